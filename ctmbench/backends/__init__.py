@@ -1,0 +1,1 @@
+"""The plugin interface, discovery, and the native backend."""

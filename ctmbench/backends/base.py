@@ -1,0 +1,77 @@
+"""What a backend is, and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from numpy.typing import ArrayLike
+
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array
+from ctmbench.referee.hint import Hint
+from ctmbench.referee.solution import DEFAULT_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A backend's proposal. The referee believes none of it."""
+
+    powers: ArrayLike | None = None
+    """In the problem's units: `[user]`, or `[state][user]`. One row serves all states."""
+    status: str = ""
+    """The solver's own words."""
+    claim: Literal["optimal", "infeasible"] | None = None
+    iterations: int | None = None
+    hint: Hint | None = None
+    """Multipliers from which the referee may prove a bound. Optional."""
+
+
+class Backend(ABC):
+    """A solver. Subclass it, write `solve`, and register it under "ctmbench.backends".
+
+    A backend that runs out of time raises `TimeoutError` or returns its best powers so far.
+    """
+
+    compared_by_default: ClassVar[bool] = True
+    """False keeps a very slow backend out of `compare` unless it is named."""
+
+    tolerance: float = DEFAULT_TOLERANCE
+    """The relative gap and violation that the referee will accept."""
+    time_limit: float | None = None
+    """Seconds for set-up and solve together."""
+    options: Mapping[str, Any] = {}
+    """The user's settings for this backend."""
+    start: Array | None = None
+    """Earlier powers to start from, in the problem's units and shape. May be ignored."""
+
+    def __init__(
+        self,
+        *,
+        tolerance: float = DEFAULT_TOLERANCE,
+        time_limit: float | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.tolerance = tolerance
+        self.time_limit = time_limit
+        self.options = dict(options or {})
+
+    @abstractmethod
+    def solve(self, problem: Any) -> Answer:
+        """Proposes powers. Receives the problem, or the model that `prepare` made of it."""
+
+    def prepare(self, problem: Problem) -> Any:
+        """Builds the solver's model. Timed as set-up."""
+        return problem
+
+    def declines(self, problem: Problem) -> str | None:
+        """Why this backend cannot express the problem, or None if it can."""
+        return None
+
+    def unavailable(self) -> str | None:
+        """What is missing and how to get it, or None if the backend can run."""
+        return None
+
+    def versions(self) -> dict[str, str]:
+        """The versions of the packages that it runs on, by name."""
+        return {}

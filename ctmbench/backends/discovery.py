@@ -1,0 +1,80 @@
+"""Finds backends, ours and everyone else's, through entry points."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from ctmbench.backends.base import Backend
+from ctmbench.errors import BackendError, InputError, suggest
+from ctmbench.referee.solution import DEFAULT_TOLERANCE
+
+GROUP = "ctmbench.backends"
+DEFAULT_BACKEND = "native"
+
+
+@cache
+def registered(group: str) -> dict[str, list[EntryPoint]]:
+    """A group's entry points by name. Nothing is imported."""
+    found: dict[str, list[EntryPoint]] = {}
+    for point in sorted(entry_points(group=group), key=lambda point: point.name):
+        found.setdefault(point.name, []).append(point)
+    return found
+
+
+def find(group: str, name: str, noun: str, error: type[InputError] = InputError) -> EntryPoint:
+    """The one entry point of this name."""
+    known = registered(group)
+    if name not in known:
+        raise error(f"there is no {noun} {name!r}; {suggest(name, known)}")
+    if len(known[name]) > 1:
+        packages = sorted(point.dist.name if point.dist else point.value for point in known[name])
+        raise error(
+            f"the packages {' and '.join(packages)} each register a {noun} named {name!r}; "
+            "uninstall one, or rename its entry point"
+        )
+    return known[name][0]
+
+
+def backend_names() -> list[str]:
+    """The names of all installed backends, the default first, available or not."""
+    return sorted(registered(GROUP), key=lambda name: name != DEFAULT_BACKEND)
+
+
+@cache
+def backend_class(name: str) -> type[Backend]:
+    """Imports a backend."""
+    point = find(GROUP, name, "backend", BackendError)
+    try:
+        loaded = point.load()
+    except (Exception, SystemExit) as error:
+        raise BackendError(f"backend {name!r} failed to import: {describe(error)}") from error
+    if not (isinstance(loaded, type) and issubclass(loaded, Backend)):
+        raise BackendError(f"backend {name!r} is {point.value}, which is not a ctmbench.Backend")
+    return loaded
+
+
+def create_backend(
+    backend: str | type[Backend],
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Backend:
+    """A configured backend, which may yet be unavailable.
+
+    Settings are assigned after construction, so a plugin may have an `__init__` of its own.
+    """
+    kind = backend_class(backend) if isinstance(backend, str) else backend
+    try:
+        instance = kind()
+    except Exception as error:
+        raise BackendError(f"backend {backend!r} failed to start: {describe(error)}") from error
+    instance.tolerance, instance.time_limit = tolerance, time_limit
+    instance.options = dict(options or {})
+    return instance
+
+
+def describe(error: BaseException) -> str:
+    """An exception on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")

@@ -1,0 +1,1 @@
+"""Problems as validated, immutable data: a channel, a cost and limits."""

@@ -1,0 +1,87 @@
+"""Checks on gain matrices."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.errors import InputError
+from ctmbench.model.values import Array, brief, frozen, is_list, subscript
+
+# Squares and products of signal-to-noise ratios must stay well inside double precision.
+_SNR_RANGE = 1e60
+
+
+def gain_array(value: Any) -> Array:
+    """A private, read-only copy of square, finite, non-negative gains with two or three axes."""
+    if isinstance(value, str | os.PathLike):
+        raise InputError("gains names a file; read it with ctmbench.load_problem(path, noise=...)")
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if np.ma.is_masked(value):
+        raise InputError(f"gains{subscript(np.argwhere(value.mask)[0])} is masked; give it a value")
+    try:
+        raw = np.asarray(value)
+    except ValueError:
+        raise InputError(_first_fault(value)) from None
+    if raw.dtype.kind == "c":
+        raise InputError("gains are complex; pass the power gains, abs(h) ** 2")
+    if raw.dtype.kind not in "fiu":
+        raise InputError(_first_fault(value))
+    if raw.ndim not in (2, 3) or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
+        shape = "×".join(map(str, raw.shape)) or "a single number"
+        raise InputError(f"gains is {shape}; it must be square, [receiver][transmitter]")
+    gains = np.array(raw, dtype=np.float64, order="C")
+    if not (gains.min() >= 0 and gains.max() < math.inf):
+        index = np.unravel_index(np.argmin((gains >= 0) & (gains < math.inf)), gains.shape)
+        entry = gains[index]
+        rule = "linear power gains, not dB, and not negative" if entry < 0 else "finite numbers"
+        raise InputError(f"gains{subscript(index)} is {entry:g}; gains must be {rule}")
+    return frozen(gains)
+
+
+def check_links(gains: Array, noise: Array, max_power: Array, needed: NDArray[np.bool_]) -> None:
+    """Rejects a needed link that cannot work. `needed` has the shape of the direct gains."""
+    direct = gains.diagonal(0, -2, -1)
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        dead = needed & ~(direct * max_power / noise >= 1 / _SNR_RANGE)
+        loud = gains.max() * max_power.max() / noise.min() > _SNR_RANGE
+        if loud:
+            ratios = gains * max_power / noise[:, None]
+            index = np.unravel_index(np.argmax(ratios), ratios.shape)
+            if ratios[index] > _SNR_RANGE:
+                raise InputError(
+                    f"gains{subscript(index)} × max_power / noise is above {_SNR_RANGE:g}; "
+                    "check the units of all three"
+                )
+    if dead.any():
+        where = tuple(np.argwhere(dead)[0])
+        entry, user = f"gains{subscript((*where, where[-1]))}", where[-1]
+        if direct[where] == 0:
+            raise InputError(
+                f"{entry} is 0, so user {user} can never finish; "
+                "give it a weight of 0 and no time limit to switch it off"
+            )
+        raise InputError(
+            f"{entry} × max_power / noise is below {1 / _SNR_RANGE:g}; check the units of all three"
+        )
+
+
+def _first_fault(value: Any) -> str:
+    """Names the first entry that keeps nested lists from being an array of numbers."""
+    level: list[tuple[str, Any]] = [("gains", value)]
+    for _ in range(3):
+        first_label, first = level[0]
+        if not is_list(first) or len(first) == 0:
+            break
+        for label, row in level:
+            if not is_list(row) or len(row) != len(first):
+                count = len(row) if is_list(row) else "no"
+                return f"{label} has {count} entries but {first_label} has {len(first)}"
+        level = [(f"{label}[{i}]", entry) for label, row in level for i, entry in enumerate(row)]
+    for label, entry in level:
+        if np.asarray(None if is_list(entry) else entry).dtype.kind not in "fiu":
+            return f"{label} is {brief(entry)}; gains must be a square matrix of numbers"
+    return "gains must be a square matrix of numbers"

@@ -1,0 +1,117 @@
+"""The problem in the units that solvers like."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.model.costs import Cost, CustomCost
+from ctmbench.model.limits import PowerBudget, TimeBudget
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledProblem:
+    """A problem with noise 1 and power caps 1, and without idle users or impossible states.
+
+    Build one with `ScaledProblem.of(problem)`. It always has a state axis. With p the powers as
+    fractions of `max_power`, user i's SINR in state s is
+
+        direct[s, i] p[s, i] / (1 + cross[s, i] @ p[s]),
+
+    or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds.
+    Costs come in their plainest form: "top:1" is "max", and so on.
+    """
+
+    problem: Problem
+    users: NDArray[np.intp]
+    """The numbers, in `problem`, of the users that transmit."""
+    states: NDArray[np.intp]
+    """The numbers of the states with a positive probability."""
+    probabilities: Array
+    direct: Array
+    """`[state][user]`: the signal-to-noise ratio at full power."""
+    cross: Array
+    """`[state][receiver][transmitter]`: the same for interference, with a zero diagonal."""
+    time_constants: Array
+    cost: Cost | CustomCost
+    weights: Array
+    max_time: Array
+    """Deadlines on the mean times, infinite where there is none."""
+    time_budgets: tuple[TimeBudget, ...]
+    power_budgets: Array
+    """`[budget][user]`: each row times p is at most 1."""
+    outage: Array | None
+    average_power: bool
+    """Whether caps and power budgets apply to the mean of p, rather than in each state."""
+    mean_of_cost: bool
+    """Whether the cost is taken in each state and then averaged."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ScaledProblem":
+        """Scales a problem."""
+        users = np.flatnonzero(problem.needed)
+        chances = np.ones(1) if problem.state_probabilities is None else problem.state_probabilities
+        states = np.flatnonzero(chances)
+        gains = problem.gains.reshape(-1, problem.users, problem.users)
+        if (len(states), len(users)) != gains.shape[:2]:
+            gains = gains[np.ix_(states, users, users)]
+        cross = gains * problem.max_power[users]
+        cross /= problem.noise[users, None]
+        diagonal = np.arange(len(users))
+        direct = cross[:, diagonal, diagonal].copy(order="C")
+        cross[:, diagonal, diagonal] = 0
+        cost = problem.cost
+        if isinstance(cost, Cost):
+            cost = cost.simplified(int(np.count_nonzero(problem.weights)))
+        return cls(
+            problem=problem,
+            users=users,
+            states=states,
+            probabilities=chances[states],
+            direct=direct,
+            cross=cross,
+            time_constants=problem.time_constants[users],
+            cost=cost,
+            weights=problem.weights[users],
+            max_time=problem.max_time[users],
+            time_budgets=tuple(
+                TimeBudget(budget.coefficients[users], budget.limit, budget.cost.simplified(terms))
+                for budget in problem.time_budgets
+                if (terms := int(np.count_nonzero(budget.coefficients)))
+            ),
+            power_budgets=_power_rows(problem.power_budgets, problem.max_power, users),
+            outage=None if problem.outage is None else problem.outage[users],
+            average_power=len(states) > 1 and problem.power_limit == "average",
+            mean_of_cost=len(states) > 1 and problem.expectation == "mean-of-cost",
+        )
+
+    @property
+    def max_log_powers(self) -> Array:
+        """`[state][user]`: the largest ln p that the caps allow."""
+        caps = np.zeros_like(self.direct)
+        return caps - np.log(self.probabilities)[:, None] if self.average_power else caps
+
+    def powers(self, log_powers: Array) -> Array:
+        """Powers in the problem's own units and shape, from ln p as `[state][user]` or flat."""
+        problem = self.problem
+        fractions = np.zeros((math.prod(problem.shape[:-1]), problem.users))
+        fractions[self.states[:, None], self.users] = np.exp(log_powers).reshape(self.direct.shape)
+        return (fractions * problem.max_power).reshape(problem.shape)
+
+    def log_powers(self, powers: Array) -> Array:
+        """The inverse of `powers`: ln p as `[state][user]`, and -inf for a power of 0."""
+        problem = self.problem
+        fractions = np.broadcast_to(powers / problem.max_power, problem.shape)
+        with np.errstate(divide="ignore"):
+            return np.log(fractions.reshape(-1, problem.users)[self.states[:, None], self.users])
+
+
+def _power_rows(budgets: tuple[PowerBudget, ...], caps: Array, users: NDArray[np.intp]) -> Array:
+    rows = np.zeros((len(budgets), len(caps)))
+    for row, budget in zip(rows, budgets, strict=True):
+        row.put(budget.users, 1 / budget.limit)
+    rows = (rows * caps)[:, users]
+    return rows[rows.any(axis=1)]
