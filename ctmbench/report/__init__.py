@@ -1,0 +1,1 @@
+"""Terminal tables, figures and pages. Everything here presents results; nothing computes them."""

@@ -1,0 +1,66 @@
+"""The terminal: its two consoles, a progress bar, and text that cannot steer it."""
+
+import unicodedata
+from functools import cache
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Column
+from rich.text import Text
+
+_JOINERS = "\u200c\u200d"  # Persian words and emoji need them, and they move no cursor.
+
+
+def printable(text: object) -> str:
+    """The text on one line, with escape, control and direction characters written out as codes."""
+    return "".join(map(_harmless, str(text)))
+
+
+def _harmless(character: str) -> str:
+    if character.isprintable() or character in _JOINERS:
+        return character
+    if character in "\t\n\r" or unicodedata.category(character).startswith("Z"):
+        return " "
+    return ascii(character)[1:-1]
+
+
+def plain(text: object, style: str = "") -> Text:
+    """A user's or a plugin's text, in which neither markup nor control characters act."""
+    return Text(printable(text), style=style)
+
+
+@cache
+def output_console() -> Console:
+    """Standard output. Strings are still read as markup, so pass others' text through `plain`."""
+    return Console(highlight=False, emoji=False)
+
+
+@cache
+def error_console() -> Console:
+    """Standard error, for progress and warnings."""
+    return Console(stderr=True, highlight=False, emoji=False)
+
+
+def progress_bar() -> Progress:
+    """A bar on standard error that vanishes when done, and is silent unless that is a terminal.
+
+    Use it as a context manager. Task descriptions are not read as markup.
+    """
+    console = error_console()
+    return Progress(
+        BarColumn(bar_width=24),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True)),
+        console=console,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    )

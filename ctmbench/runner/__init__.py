@@ -1,0 +1,1 @@
+"""Runs comparisons: worker processes, their limits, the run folder, and Dask."""
