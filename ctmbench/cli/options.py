@@ -1,0 +1,131 @@
+"""The options that `solve`, `check` and `compare` share: a problem's keys, and how to read it."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ctmbench.errors import InputError
+
+if TYPE_CHECKING:
+    from ctmbench.model.problem import Problem
+
+# Each option's placeholder and help. A placeholder that ends in ",..." takes one value for each
+# user, and an option without one is a flag.
+_PROBLEM_OPTIONS = {
+    "noise": ("POWER,...", "Noise power, such as 5e-12 or -83dBm. Default: 1."),
+    "max_power": ("POWER,...", "Each user's power cap, such as 30dBm. Default: 1."),
+    "total_power": ("POWER", "One budget over all users, and their default cap."),
+    "packet_bits": ("BITS,...", "Packet length. Default: 100."),
+    "bandwidth": ("HERTZ,...", "Such as 5MHz. Default: 100kHz."),
+    "cost": ("COST", "sum, max, top:r or norm:p of the weighted times. Default: sum."),
+    "weights": ("WEIGHT,...", "Weights of the times in the cost. Default: 1."),
+    "max_time": ("TIME,...", "Deadline, such as 10ms; inf for none."),
+    "time_budgets": ("JSON", 'Such as [{"coefficients": [1, 2], "limit": "5ms"}].'),
+    "power_budgets": ("JSON", 'Such as [{"users": [0, 1], "limit": "1W"}].'),
+    "fading": ("LAW", "rayleigh, nakagami:m or lognormal:dB; none removes the file's."),
+    "outage": ("SHARE,...", "Outage limit under --fading, such as 0.05."),
+    "cross_fading": ("LAW", "The interfering links' law, where it differs."),
+    "fading_correlation": ("RHO", "Correlation of log-normal links into one receiver."),
+    "state_probabilities": ("P,...", "Reads a stack as fading states; 'equal' for equal odds."),
+    "power_limit": ("KIND", "With states: short-term (the default) or average."),
+    "expectation": ("KIND", "With states: cost-of-mean (the default) or mean-of-cost."),
+    "names": ("NAME,...", "The users' labels."),
+}
+_MATRIX_OPTIONS = {
+    "variable": ("NAME", "The variable, dataset or sheet that holds the gains."),
+    "transpose": ("", "The matrix is [transmitter][receiver]."),
+    "db": ("", "The values are in dB."),
+    "loss": ("", "The values are path losses, not gains. Usually with --db."),
+    "amplitude": ("", "The values are real amplitudes, to be squared."),
+    "sample_axis": ("first|last", "The axis along which a stack's samples lie."),
+    "layout": (
+        "KIND",
+        "What a table's rows are: matrix (receivers), links (transmitter, receiver, gain), "
+        "flat (a sample in each row) or blocks (matrices below each other).",
+    ),
+    "empty_as_zero": ("", "An empty cell is a link with no gain."),
+    "decimal": ("point|comma", "A text file's decimal mark, where it is unclear."),
+    "encoding": ("NAME", "A text file's code page, such as cp1251."),
+}
+
+
+@dataclass(frozen=True)
+class ProblemOptions:
+    """The options that the user gave, by their names as keys."""
+
+    keys: dict[str, Any] = field(default_factory=dict)
+    """Keys of the problem, and `total_power`."""
+    reading: dict[str, Any] = field(default_factory=dict)
+    """How to read a matrix file."""
+
+    def load(self, path: str | Path) -> Sequence["Problem"]:
+        """A file's problems. Says on standard error what was read and assumed."""
+        from ctmbench.files.problems import load_problems
+
+        return load_problems(path, **self.keys, **self.reading)
+
+    def apply(self, problem: "Problem") -> "Problem":
+        """A problem from elsewhere, such as a suite, with these keys in place of its own."""
+        return problem.replace(**self.keys) if self.keys else problem
+
+
+def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a Typer command these options, which it receives as its parameter `source`."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        source = ProblemOptions(
+            _take(arguments, _PROBLEM_OPTIONS), _take(arguments, _MATRIX_OPTIONS)
+        )
+        command(**arguments, source=source)
+
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [
+        *(p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "source"),
+        *(_parameter(key, *about) for key, about in (_PROBLEM_OPTIONS | _MATRIX_OPTIONS).items()),
+    ]
+    wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def _parameter(key: str, placeholder: str, description: str) -> inspect.Parameter:
+    option = typer.Option(_flag(key), metavar=placeholder or None, help=description)
+    return inspect.Parameter(
+        key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None if placeholder else False,
+        annotation=Annotated[str | None, option] if placeholder else Annotated[bool, option],
+    )
+
+
+def _take(arguments: dict[str, Any], options: dict[str, tuple[str, str]]) -> dict[str, Any]:
+    given = {key: arguments.pop(key) for key in options}
+    return {
+        key: _parse(key, value, options[key][0])
+        for key, value in given.items()
+        if value not in (None, False)
+    }
+
+
+def _parse(key: str, value: Any, placeholder: str) -> Any:
+    if placeholder == "JSON":
+        try:
+            return json.loads(value)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{_flag(key)} is not valid JSON: {error}") from None
+    if placeholder.endswith(",..."):
+        entries = [entry.strip() for entry in value.strip("[]").split(",")]
+        is_single = len(entries) == 1 and key not in ("names", "state_probabilities")
+        return entries[0] if is_single or value.lower() == "equal" else entries
+    return None if key == "fading" and value.lower() == "none" else value

@@ -1,0 +1,1 @@
+"""Problem files, matrix files and results, in and out."""

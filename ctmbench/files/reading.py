@@ -1,0 +1,56 @@
+"""How to read a matrix file, and what came of reading it."""
+
+from dataclasses import dataclass, field, fields
+
+from ctmbench.errors import InputError
+from ctmbench.model.values import brief, choice
+
+_CHOICES = {
+    "sample_axis": ["first", "last"],
+    "layout": ["matrix", "links", "flat", "blocks"],
+    "decimal": ["point", "comma"],
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settles what a matrix file leaves open. Each field is also a command-line option."""
+
+    variable: str | None = None
+    transpose: bool = False
+    db: bool = False
+    loss: bool = False
+    amplitude: bool = False
+    sample_axis: str | None = None
+    layout: str | None = None
+    empty_as_zero: bool = False
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, is_flag = getattr(self, option.name), option.default is False
+            if not isinstance(value, bool if is_flag else str | None):
+                wanted = "true or false" if is_flag else "text"
+                raise InputError(f"{option.name} is {brief(value)}; it must be {wanted}")
+            if value is not None and option.name in _CHOICES:
+                word = choice(value, option.name, _CHOICES[option.name])
+                object.__setattr__(self, option.name, word)
+        if self.db and self.amplitude:
+            raise InputError("--db and --amplitude exclude each other: a level in dB is a power")
+
+
+READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
+
+
+@dataclass
+class Remarks:
+    """What the user should hear: notes on how a file was read, and doubts about it."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Remarks") -> None:
+        """Adds another's remarks to these."""
+        self.notes += other.notes
+        self.warnings += other.warnings
