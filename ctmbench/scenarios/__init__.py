@@ -1,0 +1,1 @@
+"""The cellular network of the paper, and the named suites of problems."""
