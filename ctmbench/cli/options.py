@@ -13,6 +13,8 @@ import typer
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
+    from ctmbench.files.reading import ReadOptions
+    from ctmbench.files.stacks import ProblemFile
     from ctmbench.model.problem import Problem
 
 # Each option's placeholder and help. A placeholder that ends in ",..." takes one value for each
@@ -53,6 +55,7 @@ _MATRIX_OPTIONS = {
     "decimal": ("point|comma", "A text file's decimal mark, where it is unclear."),
     "encoding": ("NAME", "A text file's code page, such as cp1251."),
 }
+_FOR_POWERS = ("decimal", "encoding", "empty_as_zero")
 
 
 @dataclass(frozen=True)
@@ -66,13 +69,30 @@ class ProblemOptions:
 
     def load(self, path: str | Path) -> Sequence["Problem"]:
         """A file's problems. Says on standard error what was read and assumed."""
-        from ctmbench.files.problems import load_problems
+        from ctmbench.report.solutions import print_reading
 
-        return load_problems(path, **self.keys, **self.reading)
+        problems = self.read(path)
+        print_reading(path, problems)
+        return problems
+
+    def read(self, path: str | Path) -> "ProblemFile":
+        """A file's problems, without a word."""
+        from ctmbench.files.problems import read_problems
+
+        return read_problems(Path(path), self.keys | self.reading)
+
+    def for_powers(self, variable: str | None) -> "ReadOptions":
+        """The options that also hold for a file of powers."""
+        from ctmbench.files.reading import ReadOptions
+
+        shared = {k: v for k, v in self.reading.items() if k in _FOR_POWERS}
+        return ReadOptions(variable, **shared)
 
     def apply(self, problem: "Problem") -> "Problem":
         """A problem from elsewhere, such as a suite, with these keys in place of its own."""
-        return problem.replace(**self.keys) if self.keys else problem
+        from ctmbench.files.keys import with_keys
+
+        return with_keys(problem, self.keys)
 
 
 def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,26 +1,187 @@
 """Problems from files, and to files."""
 
-import json
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path
-from ctmbench.model.problem import Problem
+from ctmbench.files.documents import document_text, read_document
+from ctmbench.files.doubts import doubts
+from ctmbench.files.formats import format_of, reading
+from ctmbench.files.gains import Gains, arrange, read_gains
+from ctmbench.files.keys import assumed, overridden
+from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks
+from ctmbench.files.stacks import ProblemFile
+from ctmbench.files.variables import Contents, Variable
+from ctmbench.model.gains import gain_array
+from ctmbench.model.problem import FORMAT, KEYS, Problem
+from ctmbench.model.values import brief, known_keys
+
+_OVERRIDES = (*(key for key in KEYS if key != "gains"), "total_power")
 
 
 def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
-    """The one problem in a file. `keys` override the file's."""
-    return Problem(**{"name": Path(path).stem} | json.loads(Path(path).read_text()) | keys)
+    """The one problem in a problem file or a matrix file. See `load_problems` for `keys`."""
+    problems = _read_and_warn(path, keys)
+    if len(problems) > 1:
+        raise InputError(
+            f"{path} holds a stack of {len(problems)} matrices; use ctmbench.load_problems for "
+            "separate problems, or give state_probabilities for fading states"
+        )
+    return problems[0]
 
 
 def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem]:
-    """Every problem in a file. In a stack, a bad sample raises InputError when it is indexed."""
-    return [load_problem(path, **keys)]
+    """Every problem in a problem file or a matrix file.
+
+    `keys` are the keys of a problem, which override the file's; `total_power`; and the options for
+    matrix files: `variable`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`, `layout`,
+    `empty_as_zero`, `decimal` and `encoding`.
+
+    A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a
+    stack raises only when it is indexed.
+    """
+    return _read_and_warn(path, keys)
 
 
 def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Writes a problem file."""
+    """Writes a problem to a .json or .toml file, from which it is read back unchanged."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".toml"):
+        raise InputError(f"cannot write {path}: a problem file ends in .json or .toml")
     with atomic_path(path) as temporary:
-        temporary.write_text(json.dumps(problem.to_dict()))
+        temporary.write_text(document_text(problem.to_dict(), suffix), encoding="utf-8")
+
+
+def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
+    """A file's problems, with remarks on how they were read."""
+    given = known_keys(keys, "the call", (*_OVERRIDES, *READ_OPTIONS))
+    settings = {key: given.pop(key) for key in READ_OPTIONS if key in given}
+    options, remarks = ReadOptions(**settings), Remarks(files=[path])
+    with reading(path):
+        format = format_of(path)
+        own: dict[str, Any] = {}
+        if format in ("json", "toml"):
+            own = _problem_keys(read_document(path, options.encoding, remarks))
+        has_states = (own | given).get("state_probabilities") is not None
+        if not own:
+            gains: Any = read_gains(path, format, options, has_states, remarks)
+        elif isinstance(own["gains"], str | dict):
+            gains = _named_gains(path.parent, own.pop("gains"), settings, has_states, remarks)
+        else:
+            gains = _listed_gains(own.pop("gains"), options, has_states, remarks)
+        if isinstance(gains, Gains) and gains.names:
+            own.setdefault("names", gains.names)
+        return _problems(gains, {"name": path.stem} | own, given, has_states, remarks)
+
+
+def _read_and_warn(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> ProblemFile:
+    problems = read_problems(Path(path), keys)
+    for warning in problems.remarks.warnings:
+        warnings.warn(f"{path}: {warning}", stacklevel=3)
+    return problems
+
+
+def _problem_keys(document: Any) -> dict[str, Any]:
+    if isinstance(document, list) and not any(isinstance(entry, dict) for entry in document):
+        return {"gains": document}
+    if not isinstance(document, dict):
+        raise InputError("a problem file holds one table of keys, such as gains and noise")
+    # A later format may have keys that this one lacks, and its version explains them.
+    version = next((v for key, v in document.items() if key.strip().lower() == "format"), FORMAT)
+    if version != FORMAT:
+        Problem(None, format=version)
+    keys = known_keys(document, "the problem", KEYS)
+    if "gains" not in keys:
+        raise InputError("the problem lacks the key 'gains'")
+    return keys
+
+
+def _named_gains(
+    folder: Path, entry: Any, settings: dict[str, Any], has_states: bool, remarks: Remarks
+) -> Gains:
+    """The gains in the matrix file that a problem file names, relative to its own folder."""
+    table = {"file": entry} if isinstance(entry, str) else entry
+    table = known_keys(table, "gains", ("file", *READ_OPTIONS))
+    name = table.pop("file", None)
+    if not isinstance(name, str) or not name.strip() or "\0" in name:
+        raise InputError(f"gains.file is {brief(name)}; it must name a matrix file")
+    path = folder / name.strip().replace("\\", "/")
+    options = ReadOptions(**table | settings)
+    remarks.notes.append(f"gains from {path}")
+    remarks.files.append(path)
+    with reading(path):
+        format = format_of(path)
+        if format in ("json", "toml"):
+            raise InputError("gains must name a matrix file, not a problem file")
+        return read_gains(path, format, options, has_states, remarks)
+
+
+def _listed_gains(
+    listed: Any, options: ReadOptions, has_states: bool, remarks: Remarks
+) -> Gains | list[Any]:
+    """Gains written in the problem file. A stack with an unsound sample stays a list."""
+    try:
+        values = np.asarray(listed)
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind in "fiu" and values.ndim > 1 and values.shape[-1] == values.shape[-2]:
+        variable = Variable.holding("", Contents(values), arranged=True)
+        return arrange(variable, options, has_states, remarks)
+    if options == ReadOptions() and not has_states and _is_listed_stack(listed):
+        return list(listed)
+    gain_array(listed)
+    raise InputError("gains must be a square matrix of numbers")
+
+
+def _is_listed_stack(listed: Any) -> bool:
+    for _ in range(3):
+        if not isinstance(listed, list) or not listed:
+            return False
+        listed = listed[0]
+    return True
+
+
+def _problems(
+    gains: Gains | list[Any],
+    own: dict[str, Any],
+    given: dict[str, Any],
+    has_states: bool,
+    remarks: Remarks,
+) -> ProblemFile:
+    is_stack = isinstance(gains, list) or gains.is_stack
+    users = len(gains[0]) if isinstance(gains, list) else gains.stored.shape[-1]
+    keys = overridden(own, given, (len(gains), users, users))
+    if is_stack and not has_states:
+        first, samples = _first_sound(gains, users, keys), gains
+    else:
+        first, samples = Problem(gains[:] if is_stack else gains[0], **keys), None
+    if isinstance(gains, Gains):
+        remarks.warnings += doubts(gains, first, keys)
+    for key in remarks.unread_keys:
+        if key not in keys:
+            option = "--" + key.replace("_", "-")
+            remarks.warnings.append(f"the file's variable {key!r} is not read; give {option}")
+    remarks.defaults = assumed(keys)
+    samples_last = isinstance(gains, Gains) and gains.samples_last
+    return ProblemFile(first, first.name, samples, samples_last, remarks)
+
+
+def _first_sound(gains: Gains | list[Any], users: int, keys: dict[str, Any]) -> Problem:
+    """The first sample that makes a problem. Bad keys, or no such sample, are bad input."""
+    try:
+        return Problem(gains[0], **keys)
+    except InputError as error:
+        fault = error
+    model = Problem(np.eye(users), **keys)
+    for index in range(1, len(gains)):
+        try:
+            return model.with_gains(gains[index])
+        except InputError:
+            continue
+    raise InputError(f"no sample is sound; in the first, {fault}")

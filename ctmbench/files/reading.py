@@ -1,6 +1,7 @@
 """How to read a matrix file, and what came of reading it."""
 
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 
 from ctmbench.errors import InputError
 from ctmbench.model.values import brief, choice
@@ -49,6 +50,12 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    """The files that were read."""
+    defaults: list[str] = field(default_factory=list)
+    """The values that were assumed for missing keys."""
+    unread_keys: list[str] = field(default_factory=list)
+    """Variables beside the gains that are named like a problem's keys."""
 
     def extend(self, other: "Remarks") -> None:
         """Adds another's remarks to these."""

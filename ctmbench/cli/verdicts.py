@@ -1,0 +1,127 @@
+"""What `solve` and `check` share: their options, and what they do with each verdict."""
+
+import io
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ctmbench.errors import InputError
+
+if TYPE_CHECKING:
+    from ctmbench.files.stacks import ProblemFile
+    from ctmbench.model.problem import Problem
+    from ctmbench.referee.solution import Solution
+
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        readable=False,
+        help="A problem file (JSON, TOML) or gains (.mat, .npy, .npz, HDF5, CSV, text, .xlsx).",
+    ),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write the results as .json, .jsonl, .csv, .npz or .mat."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each problem.")]
+ToleranceOption = Annotated[
+    float, typer.Option(metavar="SHARE", help="The relative gap and violation that count as none.")
+]
+
+_SHOWN_WARNINGS = 10
+
+
+def check_tolerance(tolerance: float) -> None:
+    """Rejects a tolerance before anything is read."""
+    if not 0 < tolerance < 1:
+        raise InputError(f"--tolerance is {tolerance:g}; it must be strictly between 0 and 1")
+
+
+def one_by_one(
+    problems: "ProblemFile", judge: Callable[[int, "Problem"], "Solution"]
+) -> Iterator["Solution"]:
+    """The verdict on each sample in turn."""
+    for index in range(len(problems)):
+        problem = problems.attempt(index)
+        if isinstance(problem, InputError):
+            yield bad_sample(problems, index, problem)
+        else:
+            yield judge(index, problem)
+
+
+def bad_sample(problems: "ProblemFile", index: int, error: InputError) -> "Solution":
+    """The result of a sample that is no valid problem."""
+    from ctmbench.referee.solution import Solution
+
+    return Solution(problem=problems.name_of(index), status="error", message=str(error))
+
+
+def deliver(
+    problems: "ProblemFile", solutions: Iterable["Solution"], out: Path | None, as_json: bool
+) -> None:
+    """Prints and stores each solution, and exits with status 1 unless all are optimal."""
+    from ctmbench.files.results import json_line, results_file
+    from ctmbench.report.solutions import StackSummary, print_solution
+    from ctmbench.report.terminal import error_console, plain, progress_bar
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit its encoding.
+    summary, all_optimal = StackSummary(), True
+    warned: set[str] = set()
+    with ExitStack() as stack:
+        write = stack.enter_context(results_file(out, problems)) if out else None
+        if not (as_json and sys.stdout.isatty()):
+            progress = stack.enter_context(progress_bar())
+            solutions = progress.track(solutions, len(problems), description=problems.name)
+        for solution in solutions:
+            all_optimal &= solution.status == "optimal"
+            summary.add(solution)
+            _warn(solution, warned, as_json)
+            if write:
+                write(solution)
+            if as_json:
+                print(json_line(solution, problems.first.names), flush=True)
+    if not as_json and problems.is_stack:
+        summary.print(problems.name)
+    elif not as_json:
+        print_solution(problems.first, solution, _full_power_cost(problems.first, solution))
+    if out:
+        error_console().print(plain(f"wrote {out}", "dim"), soft_wrap=True)
+    if not all_optimal:
+        raise typer.Exit(1)
+
+
+def _warn(solution: "Solution", warned: set[str], as_json: bool) -> None:
+    """Shows the first few distinct warnings, and the errors that JSON would leave unseen."""
+    from ctmbench.report.solutions import print_warning
+
+    errors = (solution.message,) if as_json and solution.status == "error" else ()
+    for text in (*solution.warnings, *errors):
+        if text not in warned and len(warned) <= _SHOWN_WARNINGS:
+            warned.add(text)
+            is_last = len(warned) > _SHOWN_WARNINGS
+            print_warning(
+                "there are more; see --json" if is_last else f"{solution.problem}: {text}"
+            )
+
+
+def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:
+    """The cost with every user at the cap, or at an equal share of it that the budgets allow."""
+    import numpy as np
+
+    from ctmbench.solving.single import check
+
+    if solution.cost is None:
+        return None
+    share = np.ones(problem.users)
+    for budget in problem.power_budgets:
+        users = list(budget.users)
+        allowed = budget.limit / math.fsum(problem.max_power[users])
+        share[users] = np.minimum(share[users], allowed)
+    return check(problem, share * problem.max_power).cost

@@ -1,0 +1,78 @@
+"""Text files in whatever encoding they were saved in."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ctmbench.errors import InputError
+from ctmbench.files.reading import Remarks
+
+_BLOCK = 1 << 20
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+]
+
+
+def encoding_of(path: Path, given: str | None, remarks: Remarks) -> str:
+    """A text file's encoding. A code page can only be guessed, so that brings a warning."""
+    with path.open("rb") as stream:
+        start = stream.read(_BLOCK)
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    if given is not None:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise InputError(f"the encoding {given!r} is unknown; try cp1252 or utf-8") from None
+        return given
+    if b"\0" in start:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 16:
+            raise InputError("the file is not text; check its extension")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    foreign = _first_foreign_block(path)
+    if foreign is None:
+        return "utf-8"
+    encoding = _code_page(foreign)
+    remarks.warnings.append(
+        f"{path.name} is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding"
+    )
+    return encoding
+
+
+def _first_foreign_block(path: Path) -> bytes | None:
+    with path.open("rb") as stream:
+        # Ending each block at a line's end keeps a character's bytes together.
+        while block := stream.read(_BLOCK) + stream.readline():
+            try:
+                block.decode()
+            except UnicodeDecodeError:
+                return block
+    return None
+
+
+def _code_page(block: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(w for w in re.findall(rb"[@-\xff]+", block) if not w.isascii())[:4096]
+    # Detectors do badly on a few short labels. Lone accents among ASCII letters are Western.
+    if re.search(rb"[\x80-\xff]{3}", words) or re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):
+        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+        return best.encoding if best else "latin-1"
+    return "cp1252"

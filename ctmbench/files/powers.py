@@ -1,0 +1,188 @@
+"""Powers from a file, matched to the problems that they answer."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctmbench.errors import InputError, suggest
+from ctmbench.files.capacity import check_memory
+from ctmbench.files.documents import read_document
+from ctmbench.files.formats import format_of, reading
+from ctmbench.files.labels import matching_order
+from ctmbench.files.readers import open_sheets, open_variables
+from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, filled
+from ctmbench.files.readers.records import power_column, read_records
+from ctmbench.files.readers.tables import read_table, sheet_variables
+from ctmbench.files.reading import ReadOptions, Remarks
+from ctmbench.files.stacks import ProblemFile
+from ctmbench.files.text import spreadsheet_safe
+from ctmbench.files.variables import Contents, Variable, choose, shape_text
+from ctmbench.model.units import parse_quantity
+from ctmbench.model.values import Array, brief
+
+UNITS = ("W", "mW", "dBW", "dBm", "fraction")
+
+
+def read_powers(
+    path: Path,
+    problems: ProblemFile,
+    options: ReadOptions,
+    unit: str | None = None,
+    flag: str = "--powers",
+) -> tuple[Array, Remarks]:
+    """Powers `[sample][user]` or `[sample][state][user]`, and remarks on how they were read.
+
+    Their values are not judged here: that is the referee's job. `flag` is for messages.
+    """
+    remarks = Remarks()
+    with reading(path), _variables(path, problems, options, remarks) as variables:
+        names = {variable.name for variable in variables}
+        is_result = {"powers", "lower_bound", "gap"} <= names
+        name = options.variable or ("powers" if is_result else None)
+        variable = choose(
+            variables, name, lambda v: _fits(v, problems), "powers", f"{flag}-variable"
+        )
+        if not _fits(variable, problems):
+            raise InputError(
+                f"the powers are {shape_text(variable.shape)}, but {_description(problems)}"
+            )
+        check_memory(variable.size * (variable.entry_bytes + 16), f"reading {variable}")
+        contents = variable.load()
+        if contents.values.dtype.kind == "c":
+            raise InputError("the powers are complex; save abs(x) ** 2")
+        if variable.name:
+            remarks.notes.append(f"variable {variable}")
+        remarks.extend(contents.remarks)
+        powers = _arranged(contents, problems, is_result or variable.arranged, remarks)
+        powers = _in_problem_units(powers, unit, contents.heading, problems, flag, remarks)
+        return np.broadcast_to(powers, (len(problems), *problems.first.shape)), remarks
+
+
+@contextmanager
+def _variables(
+    path: Path, problems: ProblemFile, options: ReadOptions, remarks: Remarks
+) -> Iterator[list[Variable]]:
+    format = format_of(path)
+    if format in ("json", "toml"):
+        document = read_document(path, options.encoding, remarks)
+        yield [Variable.holding("", _from_document(document, problems), arranged=True)]
+    elif format in ("text", "xlsx"):
+        with open_sheets(path, format, options) as sheets:
+            yield sheet_variables(sheets, lambda sheet: _from_sheet(sheet, options))
+    else:
+        with open_variables(path, format, options) as variables:
+            yield variables
+
+
+def _from_sheet(sheet: Sheet, options: ReadOptions) -> Variable:
+    top = list(islice(sheet.rows, HEAD_ROWS))
+    for index, (_, cells) in enumerate(top):
+        if (column := power_column(cells)) is not None:
+            contents = read_records(cells, column, filled(chain(top[index + 1 :], sheet.rows)))
+            contents.remarks = sheet.remarks
+            return Variable.holding(sheet.name, contents, arranged=True)
+    whole = replace(sheet, rows=chain(top, sheet.rows))
+    return read_table(whole, replace(options, layout="flat"))
+
+
+def _from_document(document: Any, problems: ProblemFile) -> Contents:
+    """A list of powers, or one or more results with the key `powers`."""
+    records = [document] if isinstance(document, dict) else document
+    names = None
+    if isinstance(records, list) and records and all(isinstance(r, dict) for r in records):
+        records = [{key.strip().lower(): v for key, v in record.items()} for record in records]
+        if not all("powers" in record for record in records):
+            raise InputError("the file lacks the key 'powers'")
+        unsolved = np.full(problems.first.shape, math.nan)
+        document = [unsolved if r["powers"] is None else r["powers"] for r in records]
+        listed = records[0].get("names")
+        names = [str(name) for name in listed] if isinstance(listed, list) else None
+    try:
+        return Contents(np.array(document, dtype=np.float64), column_labels=names)
+    except (ValueError, TypeError, OverflowError):
+        raise InputError("the powers must be numbers, in lists of equal length") from None
+
+
+def _essential(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
+
+
+def _rows(problems: ProblemFile) -> int:
+    """The samples or the states. A file never has both."""
+    return len(problems) * math.prod(problems.first.shape[:-1])
+
+
+def _fits(variable: Variable, problems: ProblemFile) -> bool:
+    rows, users = _rows(problems), problems.first.users
+    shapes = ((rows, users), (users, rows), (users,))
+    return _essential(variable.shape) in map(_essential, shapes)
+
+
+def _description(problems: ProblemFile) -> str:
+    rows, users = _rows(problems), problems.first.users
+    if rows == 1:
+        return f"the problem has {users} users"
+    noun = "samples" if problems.is_stack else "states"
+    return f"{rows} {noun} of {users} users need {rows}×{users}"
+
+
+def _arranged(
+    contents: Contents, problems: ProblemFile, is_row_major: bool, remarks: Remarks
+) -> Array:
+    """The powers as `[sample or state][user]`, with the users in the problem's order."""
+    rows, users = _rows(problems), problems.first.users
+    values = contents.values.astype(np.float64)
+    if values.size == users:
+        is_by_column = values.ndim == 2 and values.shape[0] == users > 1
+        if rows > 1:
+            remarks.notes.append("one row of powers serves every sample or state")
+    elif rows == users:
+        is_by_column = problems.samples_last and not is_row_major
+        remarks.notes.append("[user][sample]" if is_by_column else "[sample][user]")
+    else:
+        is_by_column = users > 1 and _essential(values.shape) == (users, rows)
+    values = values.reshape(users, -1).T if is_by_column else values.reshape(-1, users)
+
+    labels = contents.row_labels if is_by_column else contents.column_labels
+    names = problems.first.names
+    if labels is None or len(labels) != users:
+        return values
+    order = matching_order(labels, names) or matching_order(
+        labels, [spreadsheet_safe(name).strip() for name in names]
+    )
+    if order is None and not all(name.isdecimal() for name in names):
+        remarks.warnings.append("the powers' labels are not the users' names; they go by position")
+    return values if order is None else values[:, order]
+
+
+def _in_problem_units(
+    powers: Array,
+    unit: str | None,
+    heading: str,
+    problems: ProblemFile,
+    flag: str,
+    remarks: Remarks,
+) -> Array:
+    if unit is None:
+        if stated := re.search(r"(?<![a-z])(mW|dBW|dBm)(?![a-z])", heading, re.I):
+            raise InputError(f"the heading is {brief(heading)}; give {flag}-unit {stated[1]}")
+        if (powers < 0).mean() > 0.1:
+            remarks.warnings.append(f"many powers are negative; for levels, give {flag}-unit dBm")
+        remarks.notes.append("in the unit of the power caps")
+        return powers
+    name = next((name for name in UNITS if name.lower() == unit.lower()), None)
+    if name is None:
+        raise InputError(f"{flag}-unit is {brief(unit)}; {suggest(unit, UNITS)}")
+    remarks.notes.append("as fractions of the power caps" if name == "fraction" else f"in {name}")
+    if name == "fraction":
+        return powers * problems.first.max_power
+    if name.startswith("dB"):
+        return 10 ** (powers / 10) * parse_quantity(f"0 {name}", "power", flag)
+    return powers * parse_quantity(f"1 {name}", "power", flag)

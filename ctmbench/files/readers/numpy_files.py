@@ -1,0 +1,71 @@
+"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is unpickled."""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from numpy.lib import format as npy
+
+from ctmbench.errors import InputError
+from ctmbench.files.capacity import check_memory
+from ctmbench.files.reading import ReadOptions
+from ctmbench.files.variables import NUMERIC_KINDS, Contents, Variable
+
+Opener = Callable[[], IO[bytes]]
+
+_PICKLED = "holds pickled Python objects, which are never read; save a plain array of numbers"
+
+
+@contextmanager
+def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]:
+    """The arrays of a .npy or .npz file."""
+    if path.suffix.lower() == ".npy":
+        yield _numeric({"": (lambda: path.open("rb"), path.stat().st_size)})
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            raise InputError("the file is an Excel workbook; rename it to .xlsx")
+        members: dict[str, tuple[Opener, int]] = {
+            member.filename.removesuffix(".npy"): (partial(archive.open, member), member.file_size)
+            for member in archive.infolist()
+            if member.filename.endswith(".npy")
+        }
+        if {"format", "shape", "data"} <= members.keys():
+            check_memory(2 * sum(size for _, size in members.values()), "reading it")
+            yield [_sparse(path, members["shape"][0])]
+        else:
+            yield _numeric(members)
+
+
+def _numeric(members: dict[str, tuple[Opener, int]]) -> list[Variable]:
+    variables, has_objects = [], False
+    for name, (opener, size) in members.items():
+        with opener() as stream:
+            is_first_version = npy.read_magic(stream) == (1, 0)
+            header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shape, _, dtype = header(stream)
+            missing = stream.tell() + math.prod(shape) * dtype.itemsize - size
+        has_objects |= dtype.hasobject
+        if dtype.kind in NUMERIC_KINDS:
+            variables.append(Variable(name, shape, partial(_load, opener, missing), dtype.itemsize))
+    if has_objects and not variables:
+        raise InputError(f"the file {_PICKLED}")
+    return variables
+
+
+def _load(opener: Opener, missing: int = 0) -> Contents:
+    if missing > 0:
+        raise InputError(f"the file is cut short: {missing:,} bytes are missing")
+    with opener() as stream:
+        return Contents(npy.read_array(stream, allow_pickle=False))
+
+
+def _sparse(path: Path, shape_opener: Opener) -> Variable:
+    from scipy.sparse import load_npz
+
+    shape: Any = _load(shape_opener).values.tolist()
+    return Variable("", tuple(shape), lambda: Contents.from_sparse(load_npz(path)), 9)

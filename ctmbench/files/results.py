@@ -1,0 +1,145 @@
+"""Solutions as JSON, CSV, .npz and .mat."""
+
+import csv
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ctmbench.errors import InputError
+from ctmbench.files.atomic import atomic_path, check_writable
+from ctmbench.files.capacity import check_memory
+from ctmbench.files.stacks import ProblemFile
+from ctmbench.files.text import spreadsheet_safe
+from ctmbench.referee.solution import Solution
+
+Write = Callable[[Solution], None]
+
+_NUMBERS = ("cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation")
+_PER_USER = {"powers": "power", "sinr": "sinr", "times": "time", "rates": "rate"}
+_TEXTS = ("problem", "status", "message")
+_MATLAB_VARIABLE_BYTES = 2**31
+
+
+def json_line(solution: Solution, names: Sequence[str]) -> str:
+    """A solution as one line of strict JSON, with null for what is infinite or unknown."""
+    record = {"problem": solution.problem, "status": solution.status}
+    numbers = {key: _finite(getattr(solution, key)) for key in (*_NUMBERS, *_PER_USER)}
+    words = {"names": names, "message": solution.message, "warnings": solution.warnings}
+    solver = {key: getattr(solution, key) for key in ("backend", "solver_status", "iterations")}
+    return json.dumps(record | numbers | words | solver, allow_nan=False)
+
+
+def check_destination(path: Path, problems: ProblemFile, inputs: Sequence[Path]) -> None:
+    """Raises now, before any solving, if the results could not be written to `path`."""
+    suffix = path.suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"cannot write {path}: its extension must be one of {', '.join(_WRITERS)}")
+    target = check_writable(path)
+    if target.exists() and any(map(target.samefile, inputs)):
+        raise InputError(f"cannot write {path}: it is an input of this command")
+    array_bytes = 8 * len(problems) * math.prod(problems.first.shape)
+    if suffix == ".mat" and array_bytes >= _MATLAB_VARIABLE_BYTES:
+        raise InputError(f"cannot write {path}: a .mat variable holds 2 GB at most; use .npz")
+    if _WRITERS[suffix] is _arrays:
+        check_memory((len(_PER_USER) + 1) * array_bytes, f"writing {path}")
+
+
+@contextmanager
+def results_file(path: Path, problems: ProblemFile) -> Iterator[Write]:
+    """Yields a function to call with each solution in turn. The file appears at the end, whole."""
+    with (
+        atomic_path(path) as temporary,
+        _WRITERS[path.suffix.lower()](temporary, problems) as write,
+    ):
+        yield write
+
+
+def _finite(value: Any) -> Any:
+    if value is None:
+        return None
+    values = np.asarray(value)
+    finite = np.isfinite(values)
+    if not finite.all():
+        values = values.astype(object)
+        values[~finite] = None
+    return values.tolist()
+
+
+@contextmanager
+def _json(path: Path, problems: ProblemFile) -> Iterator[Write]:
+    is_list = problems.is_stack and path.suffix.lower() == ".json"
+    separator = "[\n" if is_list else ""
+
+    def write(solution: Solution) -> None:
+        nonlocal separator
+        stream.write(separator + json_line(solution, problems.first.names))
+        separator = ",\n" if is_list else "\n"
+
+    with path.open("w", encoding="ascii") as stream:
+        yield write
+        stream.write("\n]\n" if is_list else "\n")
+
+
+@contextmanager
+def _csv(path: Path, problems: ProblemFile) -> Iterator[Write]:
+    shape = problems.first.shape
+    names = [spreadsheet_safe(name) for name in problems.first.names]
+    places = list(product(*map(range, shape[:-1]), names))
+
+    def write(solution: Solution) -> None:
+        arrays = [getattr(solution, key) for key in _PER_USER]
+        columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
+        name, message = spreadsheet_safe(solution.problem), spreadsheet_safe(solution.message)
+        verdict = [solution.status, *(getattr(solution, key) for key in _NUMBERS), message]
+        rows = zip(places, *columns, strict=True)
+        table.writerows([name, *place, *values, *verdict] for place, *values in rows)
+
+    # Excel reads UTF-8 only behind a byte-order mark, which trips some other readers.
+    encoding = "utf-8" if "".join([problems.name, *names]).isascii() else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as stream:
+        table = csv.writer(stream)
+        axes = ["state", "user"][-len(shape) :]
+        table.writerow(["problem", *axes, *_PER_USER.values(), "status", *_NUMBERS, "message"])
+        yield write
+
+
+@contextmanager
+def _arrays(path: Path, problems: ProblemFile) -> Iterator[Write]:
+    count = len(problems)
+    numbers = {key: np.full(count, math.nan) for key in _NUMBERS}
+    numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
+    texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
+
+    def write(solution: Solution) -> None:
+        index = len(texts["status"])
+        for key, array in numbers.items():
+            if (value := getattr(solution, key)) is not None:
+                array[index] = value
+        for key, column in texts.items():
+            column.append(getattr(solution, key))
+
+    yield write
+    is_matlab = path.suffix.lower() == ".mat"
+    if problems.is_stack:
+        # Text is padded to its longest entry, so one long message would be paid for every sample.
+        del texts["message"]
+    arrays: dict[str, Any] = numbers | {key: np.array(column) for key, column in texts.items()}
+    if not problems.is_stack:
+        arrays = {key: array[0] for key, array in arrays.items()}
+    arrays["names"] = np.array(problems.first.names, dtype=object if is_matlab else str)
+    with path.open("wb") as stream:
+        if is_matlab:
+            from scipy.io import savemat
+
+            savemat(stream, arrays, oned_as="column")
+        else:
+            np.savez(stream, **arrays)
+
+
+_WRITERS = {".json": _json, ".jsonl": _json, ".csv": _csv, ".npz": _arrays, ".mat": _arrays}

@@ -1,0 +1,61 @@
+"""The problems of one file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+from ctmbench.errors import InputError
+from ctmbench.files.gains import Gains
+from ctmbench.files.reading import Remarks
+from ctmbench.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProblemFile(Sequence[Problem]):
+    """One problem, or a stack whose problems are made and checked as they are asked for."""
+
+    first: Problem
+    """The first sound problem. The others differ from it only in gains and name."""
+    name: str
+    samples: Gains | list[Any] | None
+    """None unless the file is a stack."""
+    samples_last: bool
+    """Whether the file has its samples or states along the last axis."""
+    remarks: Remarks
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether results have a sample axis. A stack may have a single sample."""
+        return self.samples is not None
+
+    def name_of(self, index: int) -> str:
+        """A sample's name, even if it is a bad one."""
+        return f"{self.name}[{index}]" if self.is_stack else self.name
+
+    def attempt(self, index: int) -> Problem | InputError:
+        """A sample's problem, or what is wrong with it."""
+        if self.samples is None:
+            return self.first
+        try:
+            return self.first.with_gains(self.samples[index], self.name_of(index))
+        except InputError as error:
+            return error
+
+    def __len__(self) -> int:
+        return 1 if self.samples is None else len(self.samples)
+
+    @overload
+    def __getitem__(self, index: int) -> Problem: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Problem]: ...
+    def __getitem__(self, index: int | slice) -> Problem | list[Problem]:
+        if isinstance(index, slice):
+            return [self[position] for position in range(len(self))[index]]
+        position = range(len(self))[index]
+        problem = self.attempt(position)
+        if isinstance(problem, InputError):
+            raise InputError(f"{self.name_of(position)}: {problem}")
+        return problem
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} problems like {self.first!r}>"

@@ -1,0 +1,213 @@
+"""What `solve` and `check` show in the terminal."""
+
+import math
+from array import array
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+
+from ctmbench.files.reading import Remarks
+from ctmbench.files.stacks import ProblemFile
+from ctmbench.model.problem import Problem
+from ctmbench.referee.solution import Solution
+from ctmbench.report.terminal import error_console, output_console, plain
+
+_SHOWN_USERS = 100
+_SHOWN_SAMPLES = 5
+_NAMED_SAMPLES = 50
+_TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+_RATE_UNITS = ((1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1.0, "bit/s"))
+_HEADINGS = {
+    "violated": "break a limit",
+    "suboptimal": "are within the limits but not optimal",
+    "infeasible": "are infeasible",
+    "timeout": "ran out of time",
+    "unsupported": "are not supported by the backend",
+    "error": "have an error",
+}
+
+
+def print_reading(path: str | Path, problems: ProblemFile) -> None:
+    """Says on standard error what a file held and which defaults were assumed."""
+    first = problems.first
+    size = _count(first.users, "user")
+    if problems.is_stack:
+        size = f"{_count(len(problems), 'sample')} of {size}"
+    elif first.state_probabilities is not None:
+        size += f" in {_count(len(first.state_probabilities), 'fading state')}"
+    print_remarks(path, size, problems.remarks)
+
+
+def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> None:
+    """Says on standard error how a file was read."""
+    console = error_console()
+    _line(console, f"read {path}: {'; '.join([subject, *remarks.notes])}", "dim")
+    if remarks.defaults:
+        _line(console, f"assumed by default: {', '.join(remarks.defaults)}", "dim")
+    for warning in remarks.warnings:
+        print_warning(warning)
+
+
+def print_warning(text: str) -> None:
+    """A warning on standard error."""
+    _line(error_console(), f"warning: {text}", "yellow")
+
+
+def print_solution(problem: Problem, solution: Solution, full_power_cost: float | None) -> None:
+    """A table of the users, and the verdict below it."""
+    console = output_console()
+    if solution.times is not None:
+        _print_users(console, problem, solution)
+    by = f" (backend {solution.backend})" if solution.backend else ""
+    colour = "green" if solution.status == "optimal" else "red"
+    _line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
+    facts = {"why": solution.message}
+    if solution.cost is not None:
+        facts["cost"] = f"{_seconds(solution.cost, 7)} ({problem.cost})"
+    if solution.lower_bound is not None and math.isfinite(solution.lower_bound):
+        proviso = "" if solution.quadrature_error is None else " up to the quadrature error"
+        facts["lower bound"] = f"{_seconds(solution.lower_bound, 7)}, proven{proviso}"
+    if solution.gap is not None:
+        facts["gap"] = _share(solution.gap)
+    if solution.status == "violated" and solution.violation:
+        facts["violation"] = _share(solution.violation)
+    if solution.quadrature_error is not None:
+        facts["quadrature error"] = _share(solution.quadrature_error)
+    if solution.relaxation is not None:
+        facts["relaxation"] = f"the time limits must grow at least {solution.relaxation:.6g}-fold"
+    if full_power_cost is not None and solution.cost is not None:
+        facts["full power"] = _against_full_power(problem, solution.cost, full_power_cost)
+    _print_facts(console, facts)
+
+
+class StackSummary:
+    """Takes a stack's solutions one at a time, and keeps only what the summary needs."""
+
+    def __init__(self) -> None:
+        self._statuses: Counter[str] = Counter()
+        self._examples: dict[str, list[tuple[int, str]]] = {}
+        self._gaps, self._costs = array("d"), array("d")
+        self._worst = (-math.inf, 0)
+        self._quadrature_error: float | None = None
+
+    def add(self, solution: Solution) -> None:
+        """Counts the next sample."""
+        index = self._statuses.total()
+        self._statuses[solution.status] += 1
+        examples = self._examples.setdefault(solution.status, [])
+        if len(examples) < _NAMED_SAMPLES:
+            examples.append((index, solution.message))
+        is_within_limits = solution.status in ("optimal", "suboptimal")
+        if is_within_limits and solution.gap is not None and solution.cost is not None:
+            self._gaps.append(solution.gap)
+            self._costs.append(solution.cost)
+            if solution.gap > self._worst[0]:
+                self._worst = (solution.gap, index)
+        if solution.quadrature_error is not None:
+            self._quadrature_error = max(solution.quadrature_error, self._quadrature_error or 0.0)
+
+    def print(self, name: str) -> None:
+        """The share that is optimal, the gaps, and the samples that need a look."""
+        console, total, optimal = (
+            output_console(),
+            self._statuses.total(),
+            self._statuses["optimal"],
+        )
+        # Rounded down, so that one failure in a million does not show as 100%.
+        share = f"{1000 * optimal // total / 10:g}%"
+        colour = "green" if optimal == total else "red"
+        _line(console, f"{name}: {optimal:,} of {total:,} optimal ({share})", f"bold {colour}")
+        facts = {}
+        if self._gaps:
+            facts["median gap"] = _share(float(np.median(self._gaps)))
+            facts["worst gap"] = f"{_share(self._worst[0])}, in sample {self._worst[1]}"
+            facts["median cost"] = _seconds(float(np.median(self._costs)))
+            facts["mean cost"] = _seconds(float(np.mean(self._costs)))
+        if self._quadrature_error is not None:
+            facts["quadrature error"] = f"at most {_share(self._quadrature_error)}"
+        _print_facts(console, facts)
+        for status, heading in _HEADINGS.items():
+            if count := self._statuses[status]:
+                _line(console, f"Samples that {heading}: {count:,} ({status})", "bold")
+                if status != "suboptimal":
+                    _print_examples(console, self._examples[status], count)
+
+
+def _print_examples(console: Console, examples: list[tuple[int, str]], count: int) -> None:
+    for index, message in examples[:_SHOWN_SAMPLES]:
+        _line(console, f"  sample {index}: {message}")
+    if others := [str(index) for index, _ in examples[_SHOWN_SAMPLES:]]:
+        rest = count - len(examples)
+        more = f" and {rest:,} more; --json and --out have them all" if rest else ""
+        _line(console, f"  also {', '.join(others)}{more}")
+
+
+def _print_users(console: Console, problem: Problem, solution: Solution) -> None:
+    columns = [
+        _mean_over_states(problem, values)
+        for values in (solution.powers, solution.sinr, solution.rates, solution.times)
+    ]
+    table = Table(box=None, pad_edge=False)
+    table.add_column("user", overflow="fold")
+    sinr_heading = "target SINR" if problem.fading else "SINR"
+    for heading in ("power", "of cap", sinr_heading, "rate", "time"):
+        table.add_column(heading, justify="right", overflow="fold")
+    rows = list(zip(problem.names, problem.max_power, *columns, strict=True))
+    for name, cap, power, sinr, rate, time in rows[:_SHOWN_USERS]:
+        level = f"{10 * math.log10(sinr):.2f} dB" if sinr > 0 else "off"
+        speed = _with_unit(rate, _RATE_UNITS, 4)
+        share = f"{100 * power / cap:.4g}%"
+        table.add_row(plain(name), f"{power:.6g}", share, level, speed, _seconds(time))
+    if problem.state_probabilities is not None:
+        _line(console, "Means over the fading states; --json and --out have each state.")
+    console.print(table)
+    if len(rows) > _SHOWN_USERS:
+        _line(console, f"... and {len(rows) - _SHOWN_USERS:,} more; --json and --out have them all")
+    console.print()
+
+
+def _mean_over_states(problem: Problem, values: np.ndarray | None) -> np.ndarray:
+    values, probabilities = np.asarray(values), problem.state_probabilities
+    if probabilities is None:
+        return values
+    return probabilities[probabilities > 0] @ values[probabilities > 0]
+
+
+def _against_full_power(problem: Problem, cost: float, full: float) -> str:
+    text = _seconds(full) + (", scaled down to the power budgets" if problem.power_budgets else "")
+    if not (0 < cost < math.inf and 0 < full < math.inf):
+        return text
+    if cost > full * (1 + 1e-9):
+        return f"{text}; these powers cost {cost / full:.3g} times as much"
+    return f"{text}; these powers cost {max(0.0, 1 - cost / full):.1%} less"
+
+
+def _print_facts(console: Console, facts: dict[str, str]) -> None:
+    width = max(map(len, facts), default=0)
+    for label, text in facts.items():
+        if text:
+            _line(console, f"  {label:<{width}}  {text}")
+
+
+def _line(console: Console, text: str, style: str = "") -> None:
+    console.print(plain(text, style), soft_wrap=True)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _share(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%" if 1e-3 <= abs(fraction) < 10 else f"{fraction:.2g}"
+
+
+def _seconds(time: float, digits: int = 4) -> str:
+    return "infinite" if time == math.inf else _with_unit(time, _TIME_UNITS, digits)
+
+
+def _with_unit(value: float, units: tuple[tuple[float, str], ...], digits: int) -> str:
+    factor, unit = next((pair for pair in units if value >= pair[0]), units[-1])
+    return f"{value / factor:.{digits}g} {unit}"
