@@ -1,0 +1,78 @@
+"""`ctmbench generate`: writes a scenario's problems to files."""
+
+import re
+from collections.abc import Iterator
+from itertools import count, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ctmbench.cli.experiment_options import build_experiment, make_folder, with_experiment_options
+from ctmbench.errors import InputError
+
+if TYPE_CHECKING:
+    from ctmbench.model.problem import Problem
+
+# A gain is for a moment both a Python float in a list and its digits.
+_BYTES_PER_GAIN = 80
+
+
+@with_experiment_options
+def command(
+    suite: Annotated[
+        str | None,
+        typer.Argument(help="A suite's name. Without one: the cellular experiment, as set below."),
+    ] = None,
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the files.")] = Path("problems"),
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the channels.")] = 0,
+    limit: Annotated[int | None, typer.Option(min=1, help="Write only this many.")] = None,
+    settings: dict[str, Any],
+) -> None:
+    """Write the cellular experiment's problems, or a suite's, as one JSON file each."""
+    from ctmbench.files.capacity import check_memory
+    from ctmbench.files.problems import save_problem
+    from ctmbench.report.terminal import error_console, output_console, plain, progress_bar
+
+    if suite is None:
+        problems = build_experiment(settings).problems(seed)
+    elif settings:
+        raise InputError(f"the suite {suite!r} has fixed settings; leave it out to change them")
+    else:
+        problems = _suite_problems(suite, seed)
+
+    written: set[str] = set()
+    with progress_bar() as bar:
+        for problem in bar.track(islice(problems, limit), total=limit, description="Writing"):
+            check_memory(_BYTES_PER_GAIN * problem.gains.size, f"writing {problem.name}")
+            make_folder(out)
+            name = _file_name(problem.name, written)
+            save_problem(problem, out / name)
+            written.add(name.lower())
+    output_console().print(plain(f"Problems written to {out}: {len(written)}"), soft_wrap=True)
+    if older := sum(path.name.lower() not in written for path in out.glob("*.json")):
+        warning = f"warning: {out} also holds JSON files from before this run: {older}"
+        error_console().print(plain(warning), soft_wrap=True)
+
+
+def _suite_problems(suite: str, seed: int) -> Iterator["Problem"]:
+    from ctmbench.backends.discovery import find
+    from ctmbench.cli.options import ProblemOptions
+    from ctmbench.runner.sources import GROUP, ProblemStream
+
+    find(GROUP, suite, "suite")
+    stream = ProblemStream([suite], ProblemOptions(), seed=seed)
+    for _, problem in stream:
+        if stream.faults:
+            break
+        yield problem
+    if stream.faults:
+        raise InputError(stream.faults[0])
+
+
+def _file_name(problem_name: str, taken: set[str]) -> str:
+    """A name that stays in the folder and is new there, even where letter case does not count."""
+    stem = re.sub(r"[^\w.-]+", "-", problem_name)[:60].strip(".-") or "problem"
+    names = (f"{stem}.json" if k == 1 else f"{stem}-{k}.json" for k in count(1))
+    return next(name for name in names if name.lower() not in taken)

@@ -1,0 +1,1 @@
+"""The experiments of the paper. They return data, and draw nothing."""

@@ -1,0 +1,114 @@
+"""The completion-time region of two users, and with it their rate region."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmbench.backends.discovery import DEFAULT_BACKEND
+from ctmbench.errors import InputError
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array
+from ctmbench.scenarios.settings import whole
+from ctmbench.studies.ledger import BackendChoice, Feasible, Ledger
+
+# Times that differ by less than this fraction are one time, at the referee's tolerance.
+_SAME = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The best pairs of times, from the first user's shortest time to the second's.
+
+    The region holds every pair that is no shorter than one of these and keeps the time limits.
+    """
+
+    problem: Problem
+    times: Array
+    """Seconds, `[point][user]`: means under fading states, infinite for a user who is off."""
+    powers: Array
+    """`[point][user]`, or `[point][state][user]`."""
+    gaps: Array
+    """`[point]`: the referee's gap for the weighted sum of times that the point minimises."""
+
+    @property
+    def rates(self) -> Array:
+        """Packet lengths over `times`, in bits per second."""
+        return self.problem.packet_bits / self.times
+
+
+class _Point(NamedTuple):
+    weights: Array
+    found: Feasible
+
+
+def trace_region(
+    problem: Problem, points: int = 100, backend: BackendChoice = DEFAULT_BACKEND
+) -> Region:
+    """Traces the boundary with at most `points` solves, of weighted sums of the two times.
+
+    The problem's channel and limits hold; its cost and weights play no part. Raises `InputError`
+    if the limits cannot be met, and `BackendError` if the backend fails.
+    """
+    return traced_region(problem, whole(points, "points", 3, 2000), Ledger(backend))
+
+
+def traced_region(problem: Problem, points: int, ledger: Ledger) -> Region:
+    """`trace_region`, with its solves entered in a ledger."""
+    if problem.users != 2:
+        raise InputError(f"a region needs exactly 2 users, but {problem.name} has {problem.users}")
+
+    def minimise(weights: Array) -> _Point:
+        weights = weights / weights.max()
+        return _Point(weights, ledger.solve(problem.replace(cost="sum", weights=weights)))
+
+    first, last = map(minimise, np.eye(2))
+    shortest = np.array([first.found.mean_times[0], last.found.mean_times[1]])
+    boundary = [first, minimise(1 / shortest), last]
+    lengths = [_length(a, b, shortest) for a, b in pairwise(boundary)]
+    for _ in range(points - 3):
+        k = int(np.argmax(lengths))
+        if lengths[k] == 0:
+            break
+        left, right = boundary[k : k + 2]
+        middle = minimise(_weights_between(left, right))
+        boundary.insert(k + 1, middle)
+        lengths[k : k + 1] = _length(left, middle, shortest), _length(middle, right, shortest)
+        if np.isfinite([left.found.mean_times, right.found.mean_times]).all() and not all(
+            lengths[k : k + 2]
+        ):
+            # The chord's own normal found nothing beyond its ends, so it is the boundary.
+            lengths[k : k + 2] = 0, 0
+
+    found = [point.found for point in boundary]
+    distinct = found[:1] + [
+        b for a, b in pairwise(found) if not np.allclose(a.mean_times, b.mean_times, _SAME, 0)
+    ]
+    return Region(
+        problem,
+        np.array([point.mean_times for point in distinct]),
+        np.array([point.powers for point in distinct]),
+        np.array([point.solution.gap for point in distinct], dtype=float),
+    )
+
+
+def _length(left: _Point, right: _Point, shortest: Array) -> float:
+    """How far apart two points look in the worse of the two plots, or 0 if nothing lies between."""
+    a, b = left.found.mean_times, right.found.mean_times
+    if not (a[0] * (1 + _SAME) < b[0] and b[1] * (1 + _SAME) < a[1]):
+        return 0.0
+    in_rates = math.dist(shortest / a, shortest / b)
+    ratio = max(a[1] / b[1], b[0] / a[0])
+    return max(in_rates, math.log(ratio) / 5) if ratio < math.inf else in_rates
+
+
+def _weights_between(left: _Point, right: _Point) -> Array:
+    """The normal of the chord. Toward a user who is off, a step toward that end's weights."""
+    across, down = abs(right.found.mean_times - left.found.mean_times)
+    if down == math.inf:
+        return right.weights * [4, 1]
+    if across == math.inf:
+        return left.weights * [1, 4]
+    return np.array([down, across])
