@@ -3,6 +3,7 @@
 import re
 
 from ctmbench.errors import InputError
+from ctmbench.files.readers.table_forms import is_numbering
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents
 from ctmbench.model.values import brief
@@ -33,7 +34,8 @@ def user_names(
                 f"{brief(label)} labels row {index + 1} but column {column + 1}"
                 "; give the rows and the columns the same labels, or the same order"
             )
-    return columns if options.transpose else rows, None
+    is_by_column = is_numbering(rows) or (options.transpose and not is_numbering(columns))
+    return columns if is_by_column else rows, None
 
 
 def matching_order(labels: list[str], names: list[str] | tuple[str, ...]) -> list[int] | None:

@@ -17,7 +17,7 @@ from ctmbench.files.documents import read_document
 from ctmbench.files.formats import format_of, reading
 from ctmbench.files.labels import matching_order
 from ctmbench.files.readers import open_sheets, open_variables
-from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, filled
+from ctmbench.files.readers.cells import HEAD_ROWS, Sheet
 from ctmbench.files.readers.records import power_column, read_records
 from ctmbench.files.readers.tables import read_table, sheet_variables
 from ctmbench.files.reading import ReadOptions, Remarks
@@ -75,21 +75,29 @@ def _variables(
         yield [Variable.holding("", _from_document(document, problems), arranged=True)]
     elif format in ("text", "xlsx"):
         with open_sheets(path, format, options) as sheets:
-            yield sheet_variables(sheets, lambda sheet: _from_sheet(sheet, options))
+            yield sheet_variables(sheets, lambda sheet: _from_sheet(sheet, problems, options))
     else:
         with open_variables(path, format, options) as variables:
             yield variables
 
 
-def _from_sheet(sheet: Sheet, options: ReadOptions) -> Variable:
+def _from_sheet(sheet: Sheet, problems: ProblemFile, options: ReadOptions) -> Variable:
     top = list(islice(sheet.rows, HEAD_ROWS))
     for index, (_, cells) in enumerate(top):
         if (column := power_column(cells)) is not None:
-            contents = read_records(cells, column, filled(chain(top[index + 1 :], sheet.rows)))
+            contents = read_records(cells, column, chain(top[index + 1 :], sheet.rows))
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents, arranged=True)
     whole = replace(sheet, rows=chain(top, sheet.rows))
-    return read_table(whole, replace(options, layout="flat"))
+    variable = read_table(whole, replace(options, layout="flat"))
+    contents = variable.load()
+    if len(contents.column_labels or ()) == 1:
+        contents.heading = " ".join([contents.heading, *(contents.column_labels or ())]).strip()
+    values = contents.values
+    if not _fits(variable, problems) and np.array_equal(values[0], np.arange(values.shape[1])):
+        # pandas numbers the columns, which in a narrow table only the shape gives away.
+        return Variable.holding(sheet.name, replace(contents, values=values[1:], row_labels=None))
+    return variable
 
 
 def _from_document(document: Any, problems: ProblemFile) -> Contents:

@@ -126,6 +126,7 @@ def _listed_gains(
     listed: Any, options: ReadOptions, has_states: bool, remarks: Remarks
 ) -> Gains | list[Any]:
     """Gains written in the problem file. A stack with an unsound sample stays a list."""
+    _reject_booleans(listed, "gains")
     try:
         values = np.asarray(listed)
     except ValueError:
@@ -137,6 +138,15 @@ def _listed_gains(
         return list(listed)
     gain_array(listed)
     raise InputError("gains must be a square matrix of numbers")
+
+
+def _reject_booleans(listed: Any, label: str) -> None:
+    """Among numbers, NumPy would take true for 1."""
+    if isinstance(listed, bool):
+        raise InputError(f"{label} is {listed}; gains must be a square matrix of numbers")
+    if isinstance(listed, list) and {bool, list} & set(map(type, listed)):
+        for index, entry in enumerate(listed):
+            _reject_booleans(entry, f"{label}[{index}]")
 
 
 def _is_listed_stack(listed: Any) -> bool:

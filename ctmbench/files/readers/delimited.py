@@ -25,6 +25,8 @@ from ctmbench.files.variables import Variable
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _SNIFFED_CHARACTERS = 2000
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SEVERAL = re.compile(r"[-+\d.eE]+\s[-+\d.eE\s]+")
+_NOT_A_TABLE = re.compile(r'\s*(?:[{[]\s*(?:["[{]|$)|<(?:\?xml|!doctype|html))', re.I)
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.I)
 _MARKED = re.compile(r"[-+−(]?\d*[.,][\d.,]*\d(?:[-+−\d.,eEdDij)]*)")
 _THOUSANDS = {
@@ -56,7 +58,7 @@ def open_sheets(path: Path, options: ReadOptions) -> Iterator[list[Sheet]]:
 def _rows(lines: Iterable[str], decimal: str | None) -> Iterator[Row]:
     numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
     head = list(islice(numbered, HEAD_ROWS))
-    if head and head[0][1].lstrip().startswith(('{"', "[[", "<")):
+    if head and _NOT_A_TABLE.match(head[0][1]):
         raise InputError("the file is JSON or markup, not a table; check its extension")
     samples = [line[:_SNIFFED_CHARACTERS] for _, line in head if not is_comment(line.lstrip())]
     if head and (declared := _DECLARATION.fullmatch(head[0][1])):
@@ -87,25 +89,32 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """The first delimiter that makes rows of numbers of about as many lines as any other does."""
+    """The delimiter that yields the most numbers."""
     candidates = [d for d in _DELIMITERS if d != "," or decimal != "comma"]
-    scores = {d: sum(_is_numeric_row(line, d) for line in lines) for d in candidates}
+    scores = dict.fromkeys(candidates, 0)
+    for line in lines:
+        # A label with a space can make a line look numeric to a later candidate too.
+        counts = ((d, _numbers_in_row(line, d)) for d in candidates)
+        delimiter, count = next((pair for pair in counts if pair[1]), (" ", 0))
+        scores[delimiter] += count
     if not any(scores.values()):
         scores = {d: sum(d in line for line in lines) for d in candidates}
         if 2 * max(scores.values()) <= len(lines):
             return "\t"  # One column, perhaps below a title.
-    return next(d for d in candidates if 2 * scores[d] > max(scores.values()))
+    return max(candidates, key=scores.__getitem__)
 
 
-def _is_numeric_row(line: str, delimiter: str) -> bool:
+def _numbers_in_row(line: str, delimiter: str) -> int:
+    """How many numbers a line splits into, or 0 if it does not become a row of them."""
     cells = _split(line, delimiter)[: -1 if len(line) == _SNIFFED_CHARACTERS else None]
-    cells = [re.sub(r"(?<=\d),(?=\d)", "." if "." not in c else "", c) for c in cells]
+    cells = [re.sub(r"(?<=\d),(?=\d)", "" if "." in cell else ".", cell) for cell in cells]
     cells = trimmed(without_trailing_comment(cells))
     if len(cells) < 2 or not is_number(cells[-1]):
-        return False
-    if any(re.fullmatch(r"[-+\d.eE]+\s[-+\d.eE\s]+", c) and not is_number(c) for c in cells):
-        return False  # Several numbers in one cell.
-    return len(cells) <= 4 or all(is_number(cell) or not cell for cell in cells[1:])
+        return 0
+    if any(_SEVERAL.fullmatch(c) and (delimiter == "," or not is_number(c)) for c in cells):
+        return 0
+    is_row = len(cells) <= 4 or all(is_number(cell) or not cell for cell in cells[1:])
+    return sum(map(is_number, cells)) if is_row else 0
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:

@@ -21,6 +21,7 @@ _ROLES = {
     "sample": re.compile(rf"(?:sample|state|drop|draw|snapshot|reali[sz]ation){_SUFFIX}", re.I),
 }
 _GAIN = re.compile(r"gain|loss|attenuation|value", re.I)
+USUAL_COLUMNS = ("transmitter", "receiver", "gain")
 _ASSUMED_ORDER = "the columns are taken as transmitter, receiver, gain; --transpose swaps the two"
 
 

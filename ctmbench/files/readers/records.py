@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ctmbench.errors import InputError
-from ctmbench.files.readers.cells import Row, is_number, to_number
+from ctmbench.files.readers.cells import Row, is_comment, is_number, to_number
 from ctmbench.files.readers.links import Labels
 from ctmbench.files.variables import Contents
 from ctmbench.model.values import brief
@@ -38,6 +38,9 @@ def read_records(header: list[str], column: int, body: Iterable[Row]) -> Content
     axes = [Labels() for _ in positions]
     places, values = array("q"), array("d")
     for line, cells in body:
+        # A name may begin like a comment, so only a row too short for a power can be one.
+        if not any(cells) or (is_comment(cells[0]) and not any(cells[column:])):
+            continue
         cells = cells + [""] * (len(header) - len(cells))
         value = to_number(cells[column]) if cells[column] else math.nan
         if not isinstance(value, float):
