@@ -2,7 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from ctmbench.errors import InputError
 from ctmbench.files.reading import Remarks
@@ -28,8 +31,26 @@ _CODE_PAGES = [
 ]
 
 
-def encoding_of(path: Path, given: str | None, remarks: Remarks) -> str:
-    """A text file's encoding. A code page can only be guessed, so that brings a warning."""
+@contextmanager
+def open_text(path: Path, given: str | None, remarks: Remarks) -> Iterator[TextIO]:
+    """Opens a text file. A code page can only be guessed, so that brings a warning."""
+    encoding, errors = _evident_encoding(path, given), "strict"
+    if encoding is None:
+        encoding = "utf-8"
+        if (foreign := _first_foreign_block(path)) is not None:
+            encoding, errors = _likely_encoding(foreign), "replace"
+            remarks.warnings.append(
+                f"{path.name} is not valid UTF-8 and was read as {encoding}; "
+                "if names look wrong, give --encoding"
+            )
+    try:
+        with path.open(encoding=encoding, errors=errors) as stream:
+            yield stream
+    except UnicodeError:
+        raise InputError(f"the file is not valid {encoding}; check it, or --encoding") from None
+
+
+def _evident_encoding(path: Path, given: str | None) -> str | None:
     with path.open("rb") as stream:
         start = stream.read(_BLOCK)
     for mark, encoding in _BYTE_ORDER_MARKS:
@@ -44,16 +65,9 @@ def encoding_of(path: Path, given: str | None, remarks: Remarks) -> str:
     if b"\0" in start:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 16:
-            raise InputError("the file is not text; check its extension")
+            raise InputError("the file holds NUL bytes, so it is damaged or is not text")
         return "utf-16-be" if even > odd else "utf-16-le"
-    foreign = _first_foreign_block(path)
-    if foreign is None:
-        return "utf-8"
-    encoding = _code_page(foreign)
-    remarks.warnings.append(
-        f"{path.name} is not UTF-8 and was read as {encoding}; if names look wrong, give --encoding"
-    )
-    return encoding
+    return None
 
 
 def _first_foreign_block(path: Path) -> bytes | None:
@@ -67,10 +81,13 @@ def _first_foreign_block(path: Path) -> bytes | None:
     return None
 
 
-def _code_page(block: bytes) -> str:
+def _likely_encoding(block: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(w for w in re.findall(rb"[@-\xff]+", block) if not w.isascii())[:4096]
+    as_utf8 = words.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") < sum(not character.isascii() for character in as_utf8):
+        return "utf-8"  # With a stray byte or two.
     # Detectors do badly on a few short labels. Lone accents among ASCII letters are Western.
     if re.search(rb"[\x80-\xff]{3}", words) or re.search(rb"[\x81\x8d\x8f\x90\x9d]", words):
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()

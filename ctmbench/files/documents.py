@@ -9,7 +9,7 @@ from typing import Any
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import MAX_NESTING, check_memory
-from ctmbench.files.decoding import encoding_of
+from ctmbench.files.decoding import open_text
 from ctmbench.files.reading import Remarks
 from ctmbench.model.values import brief
 
@@ -20,7 +20,8 @@ _BYTES_PER_CHARACTER = 8
 def read_document(path: Path, encoding: str | None, remarks: Remarks) -> Any:
     """A JSON or TOML file. Several JSON objects, one on each line, are read as a list."""
     check_memory(path.stat().st_size * _BYTES_PER_CHARACTER, "reading it")
-    text = path.read_text(encoding_of(path, encoding, remarks)).lstrip("\ufeff").rstrip("\x1a")
+    with open_text(path, encoding, remarks) as stream:
+        text = stream.read().lstrip("\ufeff").rstrip("\x1a")
     is_toml = path.suffix.lower() == ".toml"
     try:
         document = tomllib.loads(text) if is_toml else _parse_json(text)

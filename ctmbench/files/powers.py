@@ -114,8 +114,9 @@ def _from_document(document: Any, problems: ProblemFile) -> Contents:
         names = [str(name) for name in listed] if isinstance(listed, list) else None
     try:
         return Contents(np.array(document, dtype=np.float64), column_labels=names)
-    except (ValueError, TypeError, OverflowError):
-        raise InputError("the powers must be numbers, in lists of equal length") from None
+    except (ValueError, TypeError, OverflowError) as error:
+        cause = str(error)[:80]
+        raise InputError(f"the powers must be numbers, in lists of one length ({cause})") from None
 
 
 def _essential(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -94,9 +94,12 @@ def _problem_keys(document: Any) -> dict[str, Any]:
         raise InputError("a problem file holds one table of keys, such as gains and noise")
     # A later format may have keys that this one lacks, and its version explains them.
     version = next((v for key, v in document.items() if key.strip().lower() == "format"), FORMAT)
-    if version != FORMAT:
-        Problem(None, format=version)
-    keys = known_keys(document, "the problem", KEYS)
+    if version not in (FORMAT, str(FORMAT)) or version is True:
+        raise InputError(
+            f"format is {brief(version)}, but this ctmbench reads format {FORMAT}; "
+            "a newer file needs a newer ctmbench"
+        )
+    keys = known_keys(document, "the problem", KEYS) | {"format": FORMAT}
     if "gains" not in keys:
         raise InputError("the problem lacks the key 'gains'")
     return keys

@@ -114,6 +114,11 @@ def test_a_sheet_with_a_title_a_margin_and_labels(tmp_path):
     assert problem.names == tuple("ABCD")
 
 
+def test_numbers_pasted_into_a_sheet_as_text(tmp_path):
+    path = write(tmp_path, "data.xlsx", Gains=[["2,5", 0.25], [" 0,125", "1.001,5"]])
+    assert load_problem(path).gains.tolist() == [[2.5, 0.25], [0.125, 1001.5]]
+
+
 def test_decibels_and_losses(tmp_path):
     expected = 1e-10 * (GAINS + 0.01)
     for stored, keys in [

@@ -33,6 +33,7 @@ def load(tmp_path):
         ("# 2 users, 1 cell\n2.5,0.25 # near\n% far\n0.125,1.5\n// end\n", NUMBERED),
         ("2.5 0.25 # near, 3 m\n0.125 1.5 % far\n", NUMBERED),
         ("Gains of drop 3\n\n2.5 0.25\n0.125 1.5\n", NUMBERED),
+        ("2 users in one cell\n2.5 0.25\n0.125 1.5\n", NUMBERED),
         ("Drop 3\n2.5 0.25\n0.125 1.5\n", NUMBERED),
         ("Gains,\n2.5,0.25\n0.125,1.5\nSource: survey,\n", NUMBERED),
         ("Measured 21.12.2024;;\n;A;B\nA;2,5;0,25\nB;0,125;1,5\n", ("A", "B")),
@@ -42,6 +43,10 @@ def load(tmp_path):
         ("user,b,a\nA,0.25,2.5\nB,1.5,0.125\n", ("A", "B")),
         ("Run 7\n\tUE 1\tUE 2\nUE 1\t2.5\t0.25\nUE 2\t0.125\t1.5\n", ("UE 1", "UE 2")),
         (',UE #1,"Smith, J"\nUE #1,2.5,0.25\n"Smith, J",0.125,1.5\n', ("UE #1", "Smith, J")),
+        ("B,A,user\n0.25,2.5,A\n1.5,0.125,B\n", ("A", "B")),
+        (",A,B,note\nA,2.5,0.25,checked\nB,0.125,1.5,\n", ("A", "B")),
+        ('"North\nside",2.5,0.25\nB,0.125,1.5\n', ("North side", "B")),
+        ("２．５,0.25\n0.125,1.5\n", NUMBERED),
         (",tx1,tx2\nrx1,2.5,0.25\nrx2,0.125,1.5\n", ("rx1", "rx2")),
         (",1_1,1_2\n1_1,2.5,0.25\n1_2,0.125,1.5\n", ("1_1", "1_2")),
         (",0,1\n0,2.5,0.25\n1,0.125,1.5\n", NUMBERED),
@@ -136,6 +141,22 @@ def test_an_ambiguous_file_stops_until_its_option_is_given(load, text, cause, ke
 def test_a_fault_is_named_with_its_place(load, text, cause):
     with pytest.raises(InputError, match=cause):
         load(text)
+
+
+@pytest.mark.parametrize("number", ["1\u00a0250,5", "1 250,5", "1.250,5"])
+def test_thousands_beside_a_decimal_comma(load, number):
+    assert load(f"{number};0,5\n2;3\n").gains.tolist() == [[1250.5, 0.5], [2, 3]]
+
+
+def test_a_stray_byte_does_not_garble_the_other_names(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"# \xff\n" + "Zoë,Süd\n2,1\n1,2\n".encode())
+    with pytest.warns(UserWarning, match="not valid UTF-8"):
+        assert load_problem(tmp_path / "a.csv").names == ("Zoë", "Süd")
+
+
+def test_a_faulty_first_sample_is_not_taken_for_a_title(load):
+    with pytest.raises(InputError, match="line 1, column 1 is 'NA'"):
+        load("NA,1,1,2\n2,1,1,2\n3,1,1,3\n", layout="flat")
 
 
 def test_labels_that_suggest_the_other_orientation_bring_a_warning(load):

@@ -1,6 +1,7 @@
 """The cells of a table, from a text file or a sheet."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ HEAD_ROWS = 64
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "i": "j", " ": None})
 _TRAILING_COMMENT = re.compile(r"(.*?)\s*(?:#|//|(?<!\S)%(?=.*\w)|^%)")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '\u00a0\u202f]\d{3})+(?:\.\d+)?")
 # What a spreadsheet shows for a failed formula. It is a bad cell, not a comment.
 _FORMULA_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|#+$)")
@@ -44,6 +46,7 @@ def to_number(cell: str) -> float | complex | None:
         return None
     with suppress(ValueError):
         return float(cell)
+    cell = unicodedata.normalize("NFKC", cell) if _FULL_WIDTH.search(cell) else cell
     if _GROUPED.fullmatch(cell):
         return float(re.sub(r"[^-+.\d]", "", cell))
     if re.search(r"\d", cell) and not re.search(r"[\d.]\s+[\d.]", cell):

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ctmbench.errors import InputError
-from ctmbench.files.decoding import encoding_of
+from ctmbench.files.decoding import open_text
 from ctmbench.files.readers.cells import (
     HEAD_ROWS,
     Row,
@@ -18,6 +18,7 @@ from ctmbench.files.readers.cells import (
     trimmed,
     without_trailing_comment,
 )
+from ctmbench.files.readers.decimals import DecimalMark
 from ctmbench.files.readers.tables import read_table
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Variable
@@ -28,11 +29,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SEVERAL = re.compile(r"[-+\d.eE]+\s[-+\d.eE\s]+")
 _NOT_A_TABLE = re.compile(r'\s*(?:[{[]\s*(?:["[{]|$)|<(?:\?xml|!doctype|html))', re.I)
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.I)
-_MARKED = re.compile(r"[-+−(]?\d*[.,][\d.,]*\d(?:[-+−\d.,eEdDij)]*)")
-_THOUSANDS = {
-    "point": re.compile(r"[-+−]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
-    "comma": re.compile(r"[-+−]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
-}
+_OPEN_QUOTE = re.compile(r'(?:^|[;,\t|])"(?:[^"]|"")*$')
+_LINES_IN_A_CELL = 20
 
 
 @contextmanager
@@ -46,17 +44,13 @@ def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]
 def open_sheets(path: Path, options: ReadOptions) -> Iterator[list[Sheet]]:
     """A text file's rows."""
     remarks = Remarks()
-    encoding = encoding_of(path, options.encoding, remarks)
-    try:
-        with path.open(encoding=encoding) as stream:
-            lines = (line.strip("\ufeff\x1a\n") for line in stream)
-            yield [Sheet("", _rows(lines, options.decimal), remarks)]
-    except UnicodeError:
-        raise InputError(f"the file is not valid {encoding}; give its --encoding") from None
+    with open_text(path, options.encoding, remarks) as stream:
+        lines = (line.strip("\ufeff\x1a\n") for line in stream)
+        yield [Sheet("", _rows(lines, options.decimal), remarks)]
 
 
 def _rows(lines: Iterable[str], decimal: str | None) -> Iterator[Row]:
-    numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    numbered = _records(lines)
     head = list(islice(numbered, HEAD_ROWS))
     if head and _NOT_A_TABLE.match(head[0][1]):
         raise InputError("the file is JSON or markup, not a table; check its extension")
@@ -65,18 +59,29 @@ def _rows(lines: Iterable[str], decimal: str | None) -> Iterator[Row]:
         delimiter, head = declared[1], head[1:]
     else:
         delimiter = _delimiter(samples, decimal)
-    if decimal is None:
-        cells = [cell for line in samples for cell in _split(line, delimiter)]
-        decimal = _decimal_mark(cells, delimiter)
-        is_stated = False
-    else:
-        is_stated = True
+    cells = (cell for line in samples for cell in _split(line, delimiter))
+    mark = DecimalMark.of(cells, decimal, has_semicolons=delimiter == ";")
     for number, line in chain(head, numbered):
         row = _split(line, delimiter)
         has_commas = "," in line and (delimiter != "," or '"' in line)
-        if (has_commas or decimal == "comma") and not is_comment(line.lstrip()):
-            row = [_with_point(cell, decimal, is_stated, number) for cell in row]
+        if (has_commas or mark.name == "comma") and not is_comment(line.lstrip()):
+            row = [mark.with_point(cell, number) for cell in row]
         yield Row(number, row)
+
+
+def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, numbered. A line break within quotes becomes a space."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not is_comment(line.lstrip()):
+            for _, more in islice(numbered, _LINES_IN_A_CELL):
+                line += " " + more
+                if more.count('"') % 2:
+                    break
+            else:
+                raise InputError(f"line {number} opens a quotation mark that is never closed")
+        if line.strip():
+            yield number, line
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -115,43 +120,3 @@ def _numbers_in_row(line: str, delimiter: str) -> int:
         return 0
     is_row = len(cells) <= 4 or all(is_number(cell) or not cell for cell in cells[1:])
     return sum(map(is_number, cells)) if is_row else 0
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> str:
-    marked = [cell for cell in cells if _MARKED.fullmatch(cell)]
-    with_comma = [cell for cell in marked if "," in cell]
-    if not with_comma:
-        return "point"
-    if not all(_THOUSANDS["point"].fullmatch(cell) for cell in with_comma):
-        return "comma"
-    if any("." in cell for cell in marked):
-        return "point"
-    if delimiter == ";":
-        return "comma"
-    raise InputError(
-        f"the comma in {with_comma[0]!r} may mark decimals or thousands; "
-        "give --decimal comma or --decimal point"
-    )
-
-
-def _with_point(cell: str, decimal: str, is_stated: bool, line: int) -> str:
-    mark, other = (",", ".") if decimal == "comma" else (".", ",")
-    if not _MARKED.fullmatch(cell):
-        number, comment, _ = cell.partition("#")
-        if comment and _MARKED.fullmatch(number.strip()):
-            return _with_point(number.strip(), decimal, is_stated, line) + " #"
-        return cell
-    if other in cell:
-        if not _THOUSANDS[decimal].fullmatch(cell):
-            if not is_number(cell.replace(",", ".")):
-                return cell  # A date, say, in a title.
-            raise InputError(
-                f"line {line} has {cell!r}, but the decimal mark is a {decimal}; "
-                "use one mark throughout, and name it with --decimal"
-            )
-        if not is_stated and mark not in cell and cell.count(other) == 1:
-            raise InputError(
-                f"{cell!r} on line {line} may have decimals or thousands; give --decimal {decimal} "
-                f"if the {other!r} separates thousands"
-            )
-    return cell.replace(other, "").replace(mark, ".")

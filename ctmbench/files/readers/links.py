@@ -53,8 +53,12 @@ def read_links(body: Iterable[Row], positions: dict[str, int], heading: str | No
             if not cell:
                 raise InputError(f"line {line} has no {role}; fill it in, or remove the line")
         value = to_number(row["gain"])
-        if value is None or (heading is None and any(cells[positions["gain"] + 1 :])):
-            raise InputError(f"line {line} is not a transmitter, a receiver and a gain")
+        if value is None:
+            raise InputError(
+                f"line {line} has the gain {brief(row['gain'])}, which is not a number"
+            )
+        if heading is None and any(cells[positions["gain"] + 1 :]):
+            raise InputError(f"line {line} has more than a transmitter, a receiver and a gain")
         sender = users.index(row["transmitter"])
         places.extend((samples.index(row.get("sample", "")), users.index(row["receiver"]), sender))
         values.append(value)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ctmbench.errors import InputError
 from ctmbench.files.readers.cells import HEAD_ROWS, Row, is_number, trimmed
 
+_MISSING = re.compile("NA|#?N/A|n/a|null|NULL|None")
 _INDEX_HEADING = re.compile(r"id|index|no\.?|sample|user|link|rx|receiver|tx|transmitter", re.I)
 
 
@@ -24,6 +25,10 @@ class Form:
     width: int
     """The cells in a row of numbers, with its label."""
     has_labels: bool
+    remarks: int = 0
+    """Columns of text to the right of the numbers."""
+    labels_at: int | None = None
+    """The column of row labels: the first, or one on the right that repeats the header."""
     is_links: bool = False
     """Whether each row is two labels and a number."""
     corner: str = ""
@@ -33,9 +38,9 @@ class Form:
 def holds_data(cells: list[str]) -> bool:
     """Whether a row could be part of a table's body, faults and all, and is not just words."""
     present = list(filter(None, cells))
-    if is_number(present[0]) or is_number(present[-1]):
+    if is_number(present[-1]) or any(map(_MISSING.fullmatch, present)):
         return True
-    return 2 * sum(map(is_number, present)) > len(present)
+    return 2 * sum(map(is_number, present)) >= len(present)
 
 
 def indent(cells: list[str]) -> int:
@@ -48,10 +53,27 @@ def find_form(head: list[Row], *, is_square: bool) -> Form:
     data = [row for row in head if holds_data(row.cells)]
     if not data:
         raise NoTableError("the file holds no rows of numbers")
+    end = _end_of_numbers(data)
+    form = _form_of_numbers(
+        _cropped(head, end), _cropped(data, end), is_square, is_whole=len(head) < HEAD_ROWS
+    )
+    body = [row.cells for row in data if row.line >= form.first_line]
+    form.remarks = max(0, max(map(len, body)) - end)
+    on_the_right = {"".join(cells[end : end + 1]) for cells in body}
+    if form.has_labels:
+        form.labels_at = form.margin
+    elif on_the_right <= set(form.column_labels or ()):
+        form.labels_at = end
+    return form
+
+
+def _cropped(rows: list[Row], end: int) -> list[Row]:
+    return [Row(line, cells[:end]) for line, cells in rows if any(cells[:end])]
+
+
+def _form_of_numbers(head: list[Row], data: list[Row], is_square: bool, is_whole: bool) -> Form:
     # Of equally common widths the latest wins, as titles come first.
-    ends = Counter(len(trimmed(row.cells)) for row in reversed(data))
-    end = ends.most_common(1)[0][0]
-    is_whole = len(head) < HEAD_ROWS
+    end = Counter(len(trimmed(row.cells)) for row in reversed(data)).most_common(1)[0][0]
     header = None
     while len(data) > 1:
         if _is_numbered_header(data, is_square, is_whole):
@@ -73,6 +95,15 @@ def find_form(head: list[Row], *, is_square: bool) -> Form:
     if header is not None:
         _read_header(form, trimmed(header.cells[margin:]), firsts, is_whole)
     return form
+
+
+def _end_of_numbers(data: list[Row]) -> int:
+    """Where the numbers end. One row's word is a faulty cell, but a column of words is remarks."""
+    extent = max(len(trimmed(row.cells)) for row in data)
+    for end in range(extent, 0, -1):
+        if any(is_number(cell) for row in data for cell in row.cells[end - 1 : end]):
+            return end if len(data) > 1 else extent
+    return extent
 
 
 def is_numbering(cells: list[str]) -> bool:

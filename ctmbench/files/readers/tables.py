@@ -16,6 +16,7 @@ from ctmbench.files.readers.cells import (
     Sheet,
     filled,
     is_comment,
+    is_number,
     plain_numbers,
     to_number,
     trimmed,
@@ -124,7 +125,8 @@ def _read_matrix(body: Iterable[Row], form: Form, empty_as_zero: bool) -> Conten
     rows: list[NDArray[Any]] = []
     labels, empties = [], []
     for line, cells in body:
-        if any(cells[end:]) or any(cells[: form.margin]):
+        remarks = cells[end : end + form.remarks]
+        if any(cells[end + form.remarks :] + cells[: form.margin]) or any(map(is_number, remarks)):
             count = len(trimmed(cells)) - indent(cells)
             raise InputError(f"line {line} has {count} cells, but the table has {form.width}")
         entries = cells[start:end] + [""] * (end - max(start, len(cells)))
@@ -134,13 +136,14 @@ def _read_matrix(body: Iterable[Row], form: Form, empty_as_zero: bool) -> Conten
             values = np.array([_entry(cell, line, at, empty_as_zero) for at, cell in places])
             empties += [(len(rows), column) for column, cell in enumerate(entries) if not cell]
         rows.append(values)
-        labels.append(cells[form.margin])
+        if form.labels_at is not None:
+            labels.append("".join(cells[form.labels_at : form.labels_at + 1]))
         if len(rows) % _ROWS_BETWEEN_CHECKS == 0:
             check_memory(len(rows) * values.nbytes, "reading it")
             if len(rows) > MAX_SAMPLES:
                 raise InputError(f"the table has more than the limit of {MAX_SAMPLES:,} rows")
     contents = Contents(np.array(rows), column_labels=form.column_labels, heading=form.corner)
-    contents.row_labels = labels if form.has_labels else None
+    contents.row_labels = labels or None
     if empties:
         contents.absent = np.zeros(contents.values.shape, dtype=bool)
         contents.absent[tuple(zip(*empties, strict=True))] = True
