@@ -1,7 +1,70 @@
-from setuptools import find_packages, setup
+"""Builds the compiled core. Everything else about the package is in pyproject.toml.
 
-PLUGINS = ["cvxpy", "cyipopt", "mosek", "pyomo", "scipy"]
+CTMBENCH_CHECKED=1 builds it with bounds checks and AddressSanitizer, for `make sanitize`.
+"""
+
+import os
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+
+CORE = Path("ctmbench/_core")
+PLUGINS = [path.name for path in Path("plugins").glob("ctmbench_*")]
+CHECKED = os.environ.get("CTMBENCH_CHECKED") == "1"
+# A universal macOS build compiles each file for ARM too, so it cannot take x86 flags.
+X86_64 = sysconfig.get_platform().endswith(("x86_64", "amd64")) and "arm64" not in os.environ.get(
+    "ARCHFLAGS", ""
+)
+
+
+class BuildCore(build_ext):
+    """Chooses flags by compiler. Only the one AVX2 module gets instructions beyond the baseline."""
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            common, wide, link = ["/O2"], ["/arch:AVX2"], []
+        else:
+            common = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast"]
+            wide, link = ["-mavx2", "-mfma"], []
+            if CHECKED:
+                link = ["-fsanitize=address"]
+                common += ["-O1", "-g", "-fno-omit-frame-pointer", *link]
+        for extension in self.extensions:
+            extension.extra_compile_args = common + (wide if "avx2" in extension.name else [])
+            extension.extra_link_args = link
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+
+extensions = [
+    Extension(
+        f"ctmbench._core.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[str(CORE)],
+        depends=[header.as_posix() for header in CORE.glob("*.h")],
+    )
+    for source in sorted(CORE.glob("*.pyx"))
+    if X86_64 or "avx2" not in source.stem
+]
+
 setup(
-    packages=[*find_packages(include=["ctmbench*"]), *(f"ctmbench_{name}" for name in PLUGINS)],
-    package_dir={f"ctmbench_{name}": f"plugins/ctmbench_{name}" for name in PLUGINS},
+    packages=[*find_packages(include=["ctmbench*"]), *PLUGINS],
+    package_dir={name: f"plugins/{name}" for name in PLUGINS},
+    cmdclass={"build_ext": BuildCore},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+        },
+    ),
 )

@@ -1,0 +1,18 @@
+from ctmbench._core.runtime cimport Watch
+from ctmbench._core.vector_table cimport Index
+
+
+cdef void product(
+    bint transpose_a, bint transpose_b, Index rows, Index columns, Index depth, double scale,
+    const double* a, Index a_step, const double* b, Index b_step, double keep, double* out,
+    Index out_step,
+) noexcept nogil
+cdef int add_gram(
+    const double* left, const double* right, Index rows, double* out, Index width, Watch watch
+) except -1 nogil
+cdef int factor(double* matrix, double* inverses, Index width, Watch watch) except -1 nogil
+cdef void forward_columns(
+    const double* upper, Index step, Index size, double* matrix, Index columns, Index matrix_step
+) noexcept nogil
+cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil
+cdef void solve_general(double* matrix, int* pivots, double* x, Index size) noexcept nogil

@@ -1,0 +1,157 @@
+"""What the fading laws share. Each finds the SINR target at which a user meets its outage limit.
+
+All of them have −∇²s_i = B_i − V_i W_iᵀ − W_i V_iᵀ + κ_i W_i W_iᵀ, with a sparse B_i. The rows V_i
+are the `leans` and the numbers κ_i the `masses`.
+"""
+
+from libc.string cimport memcpy, memset
+
+from ctmbench._core cimport dense
+from ctmbench._core.runtime cimport Watch, padded, simd
+
+
+cdef class Fading(Channel):
+    def __init__(self, direct, cross, constants, Watch watch, const double[::1] outage):
+        Channel.__init__(self, direct, cross, constants, watch)
+        if outage.shape[0] != self.users:
+            raise ValueError("the channel's arrays differ in size")
+        self.outage = self.copy(outage, 0.5)
+        self.levels = self.doubles(self.width)
+        self.masses = self.doubles(self.width)
+        self.shares = self.doubles(self.users * self.width)
+        self.leans = self.doubles(self.users * self.width)
+
+    cdef double load_levels(self, Index user) noexcept nogil:
+        """Sets `levels` to the mean interference from each link. Returns their sum with noise."""
+        cdef Index j
+        cdef const double* gains = self.cross + user * self.users
+        for j in range(self.users):
+            self.levels[j] = gains[j]
+        cdef double whole = 1 + simd.dot(self.levels, self.powers, self.width)
+        for j in range(self.users):
+            self.levels[j] *= self.powers[j]
+        return whole
+
+    cdef double* share_matrix(self) except NULL nogil:
+        return self.shares
+
+    cdef void average(self, const double* step, double* out) noexcept nogil:
+        simd.multiply(self.shares, self.width, self.users, self.users, step, out)
+
+    cdef void spread(self, const double* pulls, double* out) noexcept nogil:
+        memset(out, 0, self.users * sizeof(double))
+        simd.add_transposed(self.shares, self.width, self.users, self.users, pulls, out)
+
+    cdef int add_curvature(self, double* out) except -1 nogil:
+        cdef Index i, users = self.users, width = self.width
+        self.add_own_curvature(out)
+        for i in range(users):
+            self.factors[i] = -self.pulls[i]
+        simd.scale_rows(self.shares, self.factors, self.scratch, users, width)
+        dense.add_gram(self.leans, self.scratch, users, out, width, self.watch)
+        simd.scale_rows(self.leans, self.factors, self.scratch, users, width)
+        for i in range(users):
+            self.factors[i] = self.stiffness[i] + self.pulls[i] * self.masses[i]
+        simd.add_scaled_rows(self.shares, self.factors, self.scratch, users, width)
+        return 0
+
+    cdef int add_own_curvature(self, double* out) except -1 nogil:
+        """Adds Σ b_i B_i to out, and leaves `leans` and `masses` up to date."""
+        raise NotImplementedError
+
+    cdef int reliability(self, Index user, double attenuation, double* out) except -1 nogil:
+        """At the target attenuation × direct × power, whatever its outage: writes ln Φ and its first
+        two derivatives by the log target, and sets the user's shares as if that were the root."""
+        raise NotImplementedError
+
+    cdef int mixed_derivatives(self, Index user, double slope, double* out) except -1 nogil:
+        """After `reliability`, which gave this slope: ∂² ln Φ / ∂s ∂x_j for every interferer j."""
+        raise NotImplementedError
+
+
+cdef class Integrated(Fading):
+    """A law whose outage O is an integral, and has a dense Hessian for every user.
+
+    Let η be the log levels of a receiver's links, with the noise in the user's own place, and
+    D = Σ ∂O/∂η. Then ∇²O / D = diag(W) + Q. Along a step, η moves by δx − W·δx, so only the
+    centred part of Q counts. It is of second order in the shares, so keeping it for the `detail`
+    largest of them costs Newton's method little, and leaves the Hessian positive semidefinite.
+    """
+
+    cdef int choose_detail(self, Index detail) except -1:
+        self.detail = min(detail, self.users)
+        self.detail_width = padded(self.detail)
+        self.chosen = self.indices(self.detail)
+        self.block = self.doubles(self.detail_width * self.detail_width)
+        self.block_sums = self.doubles(self.detail_width)
+        return 0
+
+    cdef void choose_links(self, Index user) noexcept nogil:
+        """Lists in `chosen` the noise, then the interferers with the largest shares."""
+        cdef Index j, place, count = 1
+        cdef const double* shares = self.shares + user * self.width
+        self.chosen[0] = user
+        for j in range(self.users):
+            if j == user:
+                continue
+            place = count
+            count = min(count + 1, self.detail)
+            while place > 1 and shares[self.chosen[place - 1]] < shares[j]:
+                if place < count:
+                    self.chosen[place] = self.chosen[place - 1]
+                place -= 1
+            if place < count:
+                self.chosen[place] = j
+
+    cdef double measure_block(self, Index user) except? -1 nogil:
+        """Adds Q on the chosen links to `block`'s upper triangle, writes their whole rows' sums to
+        `block_sums`, and returns the sum of all of Q."""
+        raise NotImplementedError
+
+    cdef int add_own_curvature(self, double* out) except -1 nogil:
+        cdef Index i, a, b, j, k, width = self.width
+        cdef double whole, noise_share, first, second, entry
+        cdef double* shares
+        cdef double* leans
+        self.spread(self.pulls, self.factors)
+        memcpy(self.leans, self.shares, self.users * width * sizeof(double))
+        for i in range(self.users):
+            self.watch.check()
+            out[i * (width + 1)] += self.factors[i]
+            self.masses[i] = 1
+            if self.pulls[i] == 0:
+                continue
+            shares, leans = self.shares + i * width, self.leans + i * width
+            noise_share = 1
+            for j in range(self.users):
+                noise_share -= shares[j]
+            self.choose_links(i)
+            memset(self.block, 0, self.detail_width * self.detail_width * sizeof(double))
+            whole = self.measure_block(i)
+            for a in range(self.detail):
+                j = self.chosen[a]
+                first = shares[j] if a else noise_share
+                for b in range(a, self.detail):
+                    k = self.chosen[b]
+                    second = shares[k] if b else noise_share
+                    entry = (
+                        self.block[a * self.detail_width + b] + whole * first * second
+                        - self.block_sums[a] * second - first * self.block_sums[b]
+                    )
+                    self.masses[i] += entry if a == b else 2 * entry
+                    if a:
+                        leans[j] += entry
+                        out[min(j, k) * width + max(j, k)] += self.pulls[i] * entry
+                    if b != a:
+                        leans[k] += entry
+        return 0
+
+    cdef int mixed_derivatives(self, Index user, double slope, double* out) except -1 nogil:
+        cdef Index a, j
+        for j in range(self.users):
+            out[j] = slope * (1 - slope) * self.shares[user * self.width + j]
+        self.choose_links(user)
+        self.measure_block(user)
+        for a in range(1, self.detail):
+            out[self.chosen[a]] += slope * self.block_sums[a]
+        return 0

@@ -1,0 +1,192 @@
+"""Log-normal fading: the wanted link's exact tail, averaged over fixed samples of the others.
+
+    outage = mean of Φ(t),    t = (ln attenuation + ln(sampled noise and interference)) / σ
+"""
+
+from functools import cache
+
+import numpy as np
+
+from libc.math cimport INFINITY, exp, fabs, log, log1p
+from libc.string cimport memset
+
+from ctmbench._core cimport dense
+from ctmbench._core.fading cimport Bracket, Integrated, guarded
+from ctmbench._core.runtime cimport simd
+from ctmbench._core.vector_table cimport MILLS_TERMS, Index
+
+cdef enum:
+    RECEIVERS = 64  # to a matrix product
+    BATCH = 64  # samples to a Hessian update
+
+
+@cache
+def _mills_coefficients():
+    """The polynomial that `simd.normal_tail` needs, by interpolation at Chebyshev points."""
+    from scipy.special import erfcx
+
+    def scaled_ratio(v):
+        a = 4 * (1 + v) / (1 - v)
+        return (4 + a) * np.sqrt(np.pi / 2) * erfcx(a / np.sqrt(2))
+
+    chebyshev = np.polynomial.chebyshev
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled_ratio, MILLS_TERMS - 1))
+
+
+cdef class LogNormal(Integrated):
+    """`samples` are fading factors, `[dimension][sample]`; `dimensions[i][j]` is the row that serves
+    link j into receiver i, or its noise if j = i. `quantiles` are the wanted link's own."""
+
+    cdef const double[:, ::1] samples
+    cdef const Index[:, ::1] dimensions
+    cdef Index count, rows
+    cdef double deviation
+    cdef double* mills
+    cdef double* ranked
+    cdef double* sampled
+    cdef double* weights
+    cdef double* logs
+    cdef double* left
+    cdef double* right
+
+    def __init__(
+        self, direct, cross, constants, watch, outage, const double[::1] quantiles,
+        double deviation, const double[:, ::1] samples, const Index[:, ::1] dimensions,
+        Index detail,
+    ):
+        Integrated.__init__(self, direct, cross, constants, watch, outage)
+        self.choose_detail(detail)
+        self.samples, self.dimensions, self.deviation = samples, dimensions, deviation
+        self.rows, self.count = samples.shape[0], samples.shape[1]
+        if self.count % BATCH:
+            raise ValueError(f"the number of samples must be a multiple of {BATCH}")
+        self.mills = self.copy(_mills_coefficients(), 0)
+        self.margins = self.copy(quantiles, 1)
+        self.ranked = self.doubles(RECEIVERS * self.rows)
+        self.sampled = self.doubles(self.users * self.count)
+        self.weights = self.doubles(min(RECEIVERS, self.users) * self.count)
+        self.logs = self.doubles(self.count)
+        self.left = self.doubles(BATCH * self.detail_width)
+        self.right = self.doubles(BATCH * self.detail_width)
+
+    cdef int find_sinr(self) except -1 nogil:
+        cdef Index i, first = 0, receivers
+        while first < self.users:
+            receivers = min(RECEIVERS, self.users - first)
+            self.sample(first, receivers)
+            for i in range(first, first + receivers):
+                self.watch.check()
+                self.find_target(i, self.weights + (i - first) * self.count)
+            self.set_shares(first, receivers)
+            first += receivers
+        return 0
+
+    cdef int reliability(self, Index user, double attenuation, double* out) except -1 nogil:
+        cdef double sums[3]
+        self.sample(user, 1)
+        self.attenuation[user] = attenuation
+        self.tail_at_target(user, sums)
+        self.weigh_samples(user, log(attenuation), 0, sums, self.weights)
+        self.set_shares(user, 1)
+        cdef double rest = self.count - sums[0]
+        out[0] = log1p(-sums[0] / self.count)
+        out[1] = -sums[1] / (self.deviation * rest)
+        out[2] = sums[2] / (self.deviation ** 2 * rest) - out[1] * out[1]
+        return 0
+
+    cdef void sample(self, Index first, Index receivers) noexcept nogil:
+        """Fills these receivers' rows of `sampled` with noise plus interference."""
+        cdef Index i, j
+        cdef double* ranked = self.ranked
+        memset(ranked, 0, receivers * self.rows * sizeof(double))
+        for i in range(first, first + receivers):
+            self.load_levels(i)
+            for j in range(self.users):
+                ranked[self.dimensions[i, j]] = 1 if j == i else self.levels[j]
+            ranked += self.rows
+        dense.product(False, False, receivers, self.count, self.rows, 1, self.ranked, self.rows,
+                      &self.samples[0, 0], self.count, 0, self.sampled + first * self.count,
+                      self.count)
+
+    cdef void find_target(self, Index user, double* weights) noexcept nogil:
+        cdef Index _
+        cdef double sums[3]
+        cdef double median = self.load_levels(user), guess = log(self.margins[user] / median)
+        cdef double error, slope, bend, step, sigma = self.deviation
+        cdef Bracket bracket = Bracket(-INFINITY, INFINITY)
+        simd.log(self.sampled + user * self.count, self.logs, self.count)
+        for _ in range(200):
+            simd.normal_tail(self.logs, guess, 1 / sigma, self.mills, weights, self.count, sums)
+            error = log(sums[0] / (self.count * self.outage[user]))
+            slope = sums[1] / sums[0]
+            bend = -sums[2] / sums[1] - slope
+            step = -sigma * error / (slope * max(0.5, 1 - 0.5 * bend * error / slope))  # Halley
+            if fabs(step) < 3e-8 * sigma:
+                break
+            guess = guarded(&bracket, guess, error > 0, step)
+        else:
+            step = 0
+        self.weigh_samples(user, guess, step, sums, weights)
+        self.attenuation[user] = exp(guess + step)
+        self.margins[user] = self.attenuation[user] * median
+        self.sinr[user] = self.direct[user] * self.powers[user] * self.attenuation[user]
+
+    cdef void weigh_samples(
+        self, Index user, double shift, double step, const double* sums, double* weights
+    ) noexcept nogil:
+        """Turns densities at `shift` into the samples' weights a tiny step further on, each
+        divided by its sample."""
+        cdef Index k
+        cdef const double* sampled = self.sampled + user * self.count
+        cdef double tilt = step / self.deviation ** 2
+        cdef double whole = sums[1] - sums[2] * step / self.deviation
+        for k in range(self.count):
+            weights[k] *= (1 - tilt * (self.logs[k] + shift)) / (whole * sampled[k])
+
+    cdef void set_shares(self, Index first, Index receivers) noexcept nogil:
+        cdef Index i, j
+        dense.product(False, True, receivers, self.rows, self.count, 1, self.weights, self.count,
+                      &self.samples[0, 0], self.count, 0, self.ranked, self.rows)
+        for i in range(first, first + receivers):
+            self.load_levels(i)
+            for j in range(self.users):
+                self.shares[i * self.width + j] = (
+                    self.levels[j] * self.ranked[(i - first) * self.rows + self.dimensions[i, j]]
+                )
+
+    cdef void tail_at_target(self, Index user, double* sums) noexcept nogil:
+        """Refills `logs`, and puts the densities in `weights`."""
+        simd.log(self.sampled + user * self.count, self.logs, self.count)
+        simd.normal_tail(self.logs, log(self.attenuation[user]), 1 / self.deviation, self.mills,
+                         self.weights, self.count, sums)
+
+    cdef double measure_block(self, Index user) except? -1 nogil:
+        # Q = −mean of (1 + t / σ) w wᵀ, weighted by density, with w the shares within a sample.
+        cdef Index k, a, row = 0, width = self.detail_width
+        cdef double sums[3]
+        cdef double weights[BATCH]
+        cdef double shift = log(self.attenuation[user]), inverse
+        cdef const double* sampled = self.sampled + user * self.count
+        self.tail_at_target(user, sums)
+        self.load_levels(user)
+        self.levels[user] = 1
+        memset(self.block_sums, 0, width * sizeof(double))
+        for k in range(self.count):
+            # At rare outages most samples weigh nothing.
+            if self.weights[k] * self.count > 1e-9 * sums[1]:
+                weights[row] = (
+                    -self.weights[k] / sums[1] * (1 + (self.logs[k] + shift) / self.deviation ** 2)
+                )
+                inverse = 1 / sampled[k]
+                for a in range(self.detail):
+                    self.left[row * width + a] = (
+                        self.samples[self.dimensions[user, self.chosen[a]], k]
+                        * self.levels[self.chosen[a]] * inverse
+                    )
+                row += 1
+            if row == BATCH or k == self.count - 1:
+                simd.scale_rows(self.left, weights, self.right, row, width)
+                simd.add_transposed(self.left, width, row, width, weights, self.block_sums)
+                dense.add_gram(self.left, self.right, row, self.block, width, self.watch)
+                row = 0
+        return -1 - sums[2] / (sums[1] * self.deviation)

@@ -1,0 +1,235 @@
+"""Nakagami fading of any shapes, by inverting a moment-generating function.
+
+With shape m on the wanted link and m′ on the others, z = levels / m′ and β = m × attenuation,
+
+    outage = (1 / 2πi) ∫ e^ψ(t) dt / t,    ψ = t − m′ Σ ln(1 − z_j t) − m ln(1 + t / β),
+
+along any upward path between 0 and 1 / max z. The path here is a hyperbola through the saddle
+point, on which the terms do not cancel, so rare outages keep their relative precision. The
+trapezoidal rule on it converges geometrically; its step is set for an error of e⁻³⁶.
+"""
+
+from libc.math cimport INFINITY, M_PI, atan2, cos, exp, fabs, log, log1p, sin, sqrt
+from libc.string cimport memset
+
+from ctmbench._core cimport dense
+from ctmbench._core.fading cimport Bracket, Integrated, guarded
+from ctmbench._core.runtime cimport simd
+from ctmbench._core.vector_table cimport Index
+
+cdef enum:
+    MAX_NODES = 8192
+    BATCH = 16
+
+
+cdef struct Node:
+    double t_real, t_imag, f_real, f_imag
+
+
+cdef inline double complex number(double real, double imag) noexcept nogil:
+    cdef double complex result
+    result.real, result.imag = real, imag
+    return result
+
+
+cdef inline double complex over(double complex a, double complex b) noexcept nogil:
+    return a * b.conjugate() * (1 / (b.real * b.real + b.imag * b.imag))
+
+
+cdef class Nakagami(Integrated):
+    """`quantiles` are the wanted link's own, at each user's outage limit."""
+
+    cdef double shape, cross_shape
+    cdef double* left
+    cdef double* right
+
+    # Set by `integrate`. The outage is e^log_scale Σ Im f over the nodes; `sums` holds that sum and
+    # its first two derivatives by ln β.
+    cdef Node* nodes
+    cdef Index count
+    cdef double log_scale
+    cdef double sums[3]
+
+    def __init__(
+        self, direct, cross, constants, watch, outage, const double[::1] quantiles, double shape,
+        double cross_shape, Index detail,
+    ):
+        Integrated.__init__(self, direct, cross, constants, watch, outage)
+        self.choose_detail(detail)
+        self.shape, self.cross_shape = shape, cross_shape
+        self.margins = self.copy(quantiles, 1)
+        self.nodes = <Node*>self.reserve(MAX_NODES * sizeof(Node))
+        self.left = self.doubles(2 * BATCH * self.detail_width)
+        self.right = self.doubles(2 * BATCH * self.detail_width)
+
+    cdef int find_sinr(self) except -1 nogil:
+        cdef Index i, _
+        cdef double mean, guess, error, slope, bend, step
+        cdef Bracket bracket
+        for i in range(self.users):
+            self.watch.check()
+            mean = self.load_scales(i)
+            guess = log(self.margins[i] / mean)
+            bracket = Bracket(-INFINITY, INFINITY)
+            for _ in range(100):
+                self.integrate(self.shape * exp(guess), mean)
+                error = self.log_scale + log(self.sums[0] / self.outage[i])
+                slope = self.sums[1] / self.sums[0]
+                bend = self.sums[2] / self.sums[1] - slope
+                # Halley's step on the log outage, which is concave.
+                step = -error / (slope * max(0.5, 1 - 0.5 * bend * error / slope))
+                if fabs(step) * (1 + self.shape) < 1e-7:
+                    break
+                guess = guarded(&bracket, guess, error > 0, step)
+            else:
+                step = 0
+            self.set_shares(i, self.shape * exp(guess), step)
+            self.attenuation[i] = exp(guess + step)
+            self.margins[i] = self.attenuation[i] * mean
+            self.sinr[i] = self.direct[i] * self.powers[i] * self.attenuation[i]
+        return 0
+
+    cdef int reliability(self, Index user, double attenuation, double* out) except -1 nogil:
+        self.integrate(self.shape * attenuation, self.load_scales(user))
+        self.set_shares(user, self.shape * attenuation, 0)
+        self.attenuation[user] = attenuation
+        cdef double scale = exp(self.log_scale), outage = min(1, scale * self.sums[0])
+        out[0] = log1p(-outage)
+        out[1] = -scale * self.sums[1] / (1 - outage)
+        out[2] = -scale * self.sums[2] / (1 - outage) - out[1] * out[1]
+        return 0
+
+    cdef double load_scales(self, Index user) noexcept nogil:
+        """Puts z in `levels`, and returns the mean of noise plus interference."""
+        cdef double mean = self.load_levels(user), factor = 1 / self.cross_shape
+        simd.scale_rows(self.levels, &factor, self.levels, 1, self.width)
+        return mean
+
+    cdef double saddle(self, double beta, double mean, double* curvature) noexcept nogil:
+        """Roughly where ψ − ln t is least on the real axis, and its second derivative there."""
+        cdef Index j, _
+        cdef double m = self.shape, low = 0, high = m + 1, first, second, term, point
+        for j in range(self.users):
+            if self.levels[j] * high > 1:
+                high = 1 / self.levels[j]
+        # Without fading on the interferers, the point would solve mean = m / (β + t) + 1 / t.
+        term = mean * beta - m - 1
+        first = sqrt(term * term + 4 * mean * beta)
+        point = min(0.7 * high, 2 * beta / (first + term) if term > 0 else (first - term) / (2 * mean))
+        for _ in range(100):
+            first = second = 0
+            for j in range(self.users):
+                term = self.levels[j] / (1 - self.levels[j] * point)
+                first += term
+                second += term * term
+            first = 1 + self.cross_shape * first - m / (beta + point) - 1 / point
+            second = self.cross_shape * second + m / (beta + point) ** 2 + 1 / point ** 2
+            if first * first < 0.01 * second:
+                break
+            if first > 0:
+                high = point
+            else:
+                low = point
+            point -= first / second
+            if not low < point < high:
+                point = (low + high) / 2
+        curvature[0] = second
+        return point
+
+    cdef void integrate(self, double beta, double mean) noexcept nogil:
+        """Lays out nodes on t = c + w (sin α − sin(α − iu)) until their terms vanish.
+
+        The angle α keeps |1 + t/β|^−m from growing, and w keeps the singularities at a distance.
+        """
+        cdef double curvature, m = self.shape
+        cdef double centre = self.saddle(beta, mean, &curvature)
+        cdef double angle = min(0.6, 0.9 / sqrt(m)), spacing = angle * M_PI / 18
+        cdef double back = 0.6 / sqrt(curvature), up = back * cos(angle) / sin(angle)
+        cdef double rising, turn, log_size, phase, size = 1
+        cdef double complex t, f, pull, ratio
+        cdef double t_real[4]
+        cdef double t_imag[4]
+        cdef double complex tangents[4]
+        cdef double product[16]
+        cdef Index k
+        self.count = 0
+        self.sums[0] = self.sums[1] = self.sums[2] = 0
+        while self.count < MAX_NODES and size > 1e-17 * self.sums[0]:
+            for k in range(4):
+                rising = exp((self.count + k) * spacing)
+                t_real[k] = centre - back * (rising - 1) ** 2 / (2 * rising)
+                t_imag[k] = up * (rising - 1 / rising) / 2
+                tangents[k] = number(-back * t_imag[k] / up, up * (rising + 1 / rising) / 2)
+            simd.contour_product(self.levels, self.users, t_real, t_imag, product)
+            for k in range(4):
+                t = number(t_real[k], t_imag[k])
+                ratio = number(1 + t.real / beta, t.imag / beta)
+                turn = -1 if product[4 + k] < 0 else 1
+                log_size = (
+                    t.real - 0.5 * m * log(ratio.real ** 2 + ratio.imag ** 2) - self.cross_shape
+                    * (product[8 + k] + 0.5 * log(product[k] ** 2 + product[4 + k] ** 2))
+                )
+                phase = (
+                    t.imag - m * atan2(ratio.imag, ratio.real) + self.cross_shape
+                    * (M_PI * product[12 + k] + atan2(fabs(product[4 + k]), turn * product[k]))
+                )
+                if self.count == 0:
+                    self.log_scale = log_size
+                size = exp(log_size - self.log_scale) * spacing / (M_PI if self.count else 2 * M_PI)
+                f = number(size * cos(phase), size * sin(phase)) * over(tangents[k], t)
+                self.nodes[self.count] = Node(t.real, t.imag, f.real, f.imag)
+                self.count += 1
+                pull = self.own_pull(t, beta)
+                self.sums[0] += f.imag
+                self.sums[1] += (f * pull).imag
+                self.sums[2] += (f * pull * (pull * (1 + 1 / m) - 1)).imag
+            # The derivative by the noise has a further factor t.
+            size *= 1 + t.imag
+
+    cdef inline double complex own_pull(self, double complex t, double beta) noexcept nogil:
+        """∂ψ / ∂ ln β."""
+        return over(t, t + beta) * self.shape
+
+    cdef void set_shares(self, Index user, double beta, double step) noexcept nogil:
+        """Writes the user's shares, at a ln β that is a tiny step from the one integrated."""
+        cdef Index k
+        cdef double complex f
+        cdef Node* node
+        cdef double* shares = self.shares + user * self.width
+        for k in range(self.count):
+            node = self.nodes + k
+            f = number(node.f_real, node.f_imag)
+            f = f + f * self.own_pull(number(node.t_real, node.t_imag), beta) * step
+            node.f_real, node.f_imag = f.real, f.imag
+        simd.contour_shares(self.levels, <double*>self.nodes, self.count, shares, self.width)
+        cdef double factor = self.cross_shape / (self.sums[1] + step * self.sums[2])
+        simd.scale_rows(shares, &factor, shares, 1, self.width)
+
+    cdef double measure_block(self, Index user) except? -1 nogil:
+        # With g = ∂ψ/∂η: D Q = Im Σ f (g gᵀ + diag(g²) / m′), the noise having no diagonal term.
+        # Scaling every level equals scaling β, which gives the sums over whole rows.
+        cdef Index k, a, row = 0, width = self.detail_width
+        cdef double beta = self.shape * self.attenuation[user], level
+        cdef double complex t, f, pull, g, weighted
+        self.integrate(beta, self.load_scales(user))
+        memset(self.block_sums, 0, width * sizeof(double))
+        for k in range(self.count):
+            t = number(self.nodes[k].t_real, self.nodes[k].t_imag)
+            f = number(self.nodes[k].f_real, self.nodes[k].f_imag) * (1 / self.sums[1])
+            pull = self.own_pull(t, beta) - 1
+            for a in range(self.detail):
+                level = self.levels[self.chosen[a]]
+                g = over(t * (self.cross_shape * level), 1 - t * level) if a else t
+                weighted = f * g
+                self.block_sums[a] += (weighted * pull).imag
+                if a:
+                    self.block[a * (width + 1)] += (weighted * g).imag / self.cross_shape
+                self.left[row * width + a] = weighted.real
+                self.right[row * width + a] = g.imag
+                self.left[(row + 1) * width + a] = weighted.imag
+                self.right[(row + 1) * width + a] = g.real
+            row += 2
+            if row == 2 * BATCH or k == self.count - 1:
+                dense.add_gram(self.left, self.right, row, self.block, width, self.watch)
+                row = 0
+        return self.sums[2] / self.sums[1] - 1

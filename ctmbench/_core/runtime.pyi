@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+VECTOR_BUILD: str
+VECTOR_BUILDS: tuple[str, ...]
+
+class Watch:
+    def __init__(
+        self, seconds: float | None = None, cancelled: Callable[[], bool] | None = None
+    ) -> None: ...

@@ -1,0 +1,65 @@
+/* A vector of doubles, as wide as the compiler's target allows, and the few operations on it
+ * that Cython cannot spell. Arithmetic uses the ordinary operators. Compilers without vector
+ * extensions get a vector of one lane. */
+#ifndef CTMBENCH_SIMD_H
+#define CTMBENCH_SIMD_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__GNUC__) || defined(__clang__)
+#ifdef __AVX2__
+#define LANES 4
+#else
+#define LANES 2
+#endif
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef uint64_t vec_bits __attribute__((vector_size(8 * LANES)));
+#define MASK(condition) ((vec_bits)(condition))
+#else
+#define LANES 1
+typedef double vec;
+typedef uint64_t vec_bits;
+#define MASK(condition) ((vec_bits)0 - (condition))
+#endif
+
+static inline vec load(const double *from) { vec v; memcpy(&v, from, sizeof v); return v; }
+static inline void store(double *to, vec v) { memcpy(to, &v, sizeof v); }
+static inline vec splat(double x) { vec zero = {0}; return x - zero; }
+static inline vec_bits to_bits(vec v) { vec_bits b; memcpy(&b, &v, sizeof b); return b; }
+static inline vec from_bits(vec_bits b) { vec v; memcpy(&v, &b, sizeof v); return v; }
+
+static inline double total(vec v) {
+#if LANES == 4
+    return (v[0] + v[2]) + (v[1] + v[3]);
+#elif LANES == 2
+    return v[0] + v[1];
+#else
+    return v;
+#endif
+}
+
+/* Lane by lane: a < b ? yes : no. */
+static inline vec if_less(vec a, vec b, vec yes, vec no) {
+    vec_bits mask = MASK(a < b);
+    return from_bits((to_bits(yes) & mask) | (to_bits(no) & ~mask));
+}
+
+static inline vec magnitude(vec v) { return from_bits(to_bits(v) & 0x7fffffffffffffffULL); }
+
+/* 2^k, given k + 1.5 * 2^52, whose low bits hold the whole number k. */
+static inline vec power_of_two(vec shifted) { return from_bits((to_bits(shifted) + 1023) << 52); }
+
+/* A positive, normal x is mantissa(x) * 2^exponent(x), with the mantissa in [sqrt(1/2), sqrt(2)). */
+#define SQRT_HALF_BITS 0x3fe6a09e667f3bcdULL
+static inline vec_bits recentred(vec x) {
+    return to_bits(x) + (0x3ff0000000000000ULL - SQRT_HALF_BITS);
+}
+static inline vec mantissa(vec x) {
+    return from_bits((recentred(x) & 0x000fffffffffffffULL) + SQRT_HALF_BITS);
+}
+static inline vec exponent(vec x) {
+    return from_bits((recentred(x) >> 52) | 0x4330000000000000ULL) - (4503599627370496.0 + 1023);
+}
+
+#endif

@@ -1,0 +1,32 @@
+from ctmbench._core.program cimport Program
+from ctmbench._core.runtime cimport Arena
+from ctmbench._core.terms cimport Term
+from ctmbench._core.vector_table cimport Index
+
+
+cdef class System(Arena):
+    cdef Program program
+    cdef double* blocks
+    cdef double* inverses
+    cdef double* diagonal
+    cdef double* forces
+    cdef double* changes
+    cdef double* vector
+    cdef double* image
+
+    # The means that terms read are inputs `first` to `first + coupled` of their scope.
+    cdef Index first, coupled
+    cdef double* response
+    cdef double* columns
+    cdef double* compliance
+    cdef double* coupling
+    cdef int* pivots
+
+    cdef int factor(self, const double* damping, double shift) except -1 nogil
+    cdef double solve(self, const double* gradient, double* step) noexcept nogil
+
+    cdef int assemble_block(self, Index state) except -1 nogil
+    cdef int add_low_rank(self, Term term) except -1 nogil
+    cdef void add_to_response(self, Term term) noexcept nogil
+    cdef int factor_coupling(self) except -1 nogil
+    cdef void descend(self, const double* gradient, double* step) noexcept nogil

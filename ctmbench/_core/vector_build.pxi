@@ -1,0 +1,30 @@
+# One build of the vector kernels. Each vector_*.pyx compiles this with its own flags.
+
+from cpython.pycapsule cimport PyCapsule_New
+
+from ctmbench._core.vector_table cimport MILLS_TERMS, Index, Kernels
+
+include "vector_functions.pxi"
+include "vector_matrices.pxi"
+include "vector_fading.pxi"
+
+cdef Kernels kernels = Kernels(
+    exp=exp_all,
+    log=log_all,
+    completion_times=completion_times,
+    dot=dot,
+    multiply=multiply,
+    add_transposed=add_transposed,
+    scale_both=scale_both,
+    scale_rows=scale_rows,
+    add_scaled_rows=add_scaled_rows,
+    add_gram=add_gram,
+    factor=factor,
+    substitute=substitute,
+    rayleigh_excess=rayleigh_excess,
+    rayleigh_shares=rayleigh_shares,
+    contour_product=contour_product,
+    contour_shares=contour_shares,
+    normal_tail=normal_tail,
+)
+table = PyCapsule_New(&kernels, NULL, NULL)

@@ -1,0 +1,253 @@
+# Products and factorisations of matrices that are too small for BLAS to reach its speed.
+
+from libc.math cimport sqrt
+
+
+cdef double dot(const double* a, const double* b, Index width) noexcept nogil:
+    cdef Index j
+    cdef vec sums = splat(0)
+    for j in range(width // LANES):
+        sums += load(a + j * LANES) * load(b + j * LANES)
+    return total(sums)
+
+
+cdef inline void dot_four(
+    const double* a, Index step, Index columns, const double* x, double* out
+) noexcept nogil:
+    """The products of four rows with x."""
+    cdef Index j = 0, row
+    cdef vec v
+    cdef vec sums[4]
+    for row in range(4):
+        sums[row] = splat(0)
+    while j + LANES <= columns:
+        v = load(x + j)
+        for row in range(4):
+            sums[row] += load(a + row * step + j) * v
+        j += LANES
+    cdef double results[4]
+    for row in range(4):
+        results[row] = total(sums[row])
+    while j < columns:
+        for row in range(4):
+            results[row] += a[row * step + j] * x[j]
+        j += 1
+    for row in range(4):
+        out[row] = results[row]
+
+
+cdef inline void add_four(
+    const double* a, Index step, Index columns, double y0, double y1, double y2, double y3,
+    double* out,
+) noexcept nogil:
+    """Adds a combination of four rows to out."""
+    cdef Index j = 0
+    cdef const double* b = a + step
+    cdef const double* c = b + step
+    cdef const double* d = c + step
+    while j + LANES <= columns:
+        store(
+            out + j,
+            load(out + j) + load(a + j) * y0 + load(b + j) * y1 + load(c + j) * y2
+            + load(d + j) * y3,
+        )
+        j += LANES
+    while j < columns:
+        out[j] += a[j] * y0 + b[j] * y1 + c[j] * y2 + d[j] * y3
+        j += 1
+
+
+cdef void multiply(
+    const double* a, Index step, Index rows, Index columns, const double* x, double* out
+) noexcept nogil:
+    """out = A x. The rows of A are `step` apart, and need no padding."""
+    cdef Index i = 0
+    cdef double repeated[4]
+    while i + 4 <= rows:
+        dot_four(a + i * step, step, columns, x, out + i)
+        i += 4
+    while i < rows:
+        dot_four(a + i * step, 0, columns, x, repeated)
+        out[i] = repeated[0]
+        i += 1
+
+
+cdef void add_transposed(
+    const double* a, Index step, Index rows, Index columns, const double* y, double* out
+) noexcept nogil:
+    """out += Aᵀ y, with A as in `multiply`."""
+    cdef Index i = 0
+    while i + 4 <= rows:
+        add_four(a + i * step, step, columns, y[i], y[i + 1], y[i + 2], y[i + 3], out)
+        i += 4
+    while i < rows:
+        add_four(a + i * step, 0, columns, y[i], 0, 0, 0, out)
+        i += 1
+
+
+cdef void scale_both(
+    const double* a, Index size, const double* rows, const double* columns, double* out,
+    Index width,
+) noexcept nogil:
+    """out = diag(rows) A diag(columns), from a square, unpadded A into padded rows."""
+    cdef Index i, j
+    cdef double factor
+    for i in range(size):
+        factor = rows[i]
+        j = 0
+        while j + LANES <= size:
+            store(out + j, load(a + j) * load(columns + j) * factor)
+            j += LANES
+        while j < size:
+            out[j] = a[j] * columns[j] * factor
+            j += 1
+        a += size
+        out += width
+
+
+cdef void scale_rows(
+    const double* a, const double* factors, double* out, Index rows, Index width
+) noexcept nogil:
+    """out = diag(factors) A."""
+    cdef Index i, j = 0
+    cdef double factor
+    for i in range(rows):
+        factor = factors[i]
+        while j < (i + 1) * width:
+            store(out + j, load(a + j) * factor)
+            j += LANES
+
+
+cdef void add_scaled_rows(
+    const double* a, const double* factors, double* out, Index rows, Index width
+) noexcept nogil:
+    """out += diag(factors) A."""
+    cdef Index i, j = 0
+    cdef double factor
+    for i in range(rows):
+        factor = factors[i]
+        while j < (i + 1) * width:
+            store(out + j, load(out + j) + load(a + j) * factor)
+            j += LANES
+
+
+cdef inline void add_tile(
+    const double* left, const double* right, Index rows, double sign, double* out, Index width,
+    int vectors,
+) noexcept nogil:
+    """Adds ± leftᵀ right to a tile of 4 rows by up to 3 vectors, which stays in registers."""
+    cdef Index _, row, column
+    cdef vec sums[12]
+    cdef vec entries[3]
+    for row in range(4):
+        for column in range(vectors):
+            sums[3 * row + column] = splat(0)
+    for _ in range(rows):
+        for column in range(vectors):
+            entries[column] = load(right + column * LANES)
+        for row in range(4):
+            for column in range(vectors):
+                sums[3 * row + column] += entries[column] * left[row]
+        left += width
+        right += width
+    for row in range(4):
+        for column in range(vectors):
+            store(
+                out + row * width + column * LANES,
+                load(out + row * width + column * LANES) + sums[3 * row + column] * sign,
+            )
+
+
+cdef void add_panel(
+    const double* left, const double* right, Index rows, double sign, double* out, Index width,
+    Index first,
+) noexcept nogil:
+    """Adds ± leftᵀ right to four rows of out, from their diagonal block rightwards."""
+    cdef Index j = first
+    left += first
+    out += first * width
+    while j + 3 * LANES <= width:
+        add_tile(left, right + j, rows, sign, out + j, width, 3)
+        j += 3 * LANES
+    if j + 2 * LANES <= width:
+        add_tile(left, right + j, rows, sign, out + j, width, 2)
+    elif j < width:
+        add_tile(left, right + j, rows, sign, out + j, width, 1)
+
+
+cdef void add_gram(
+    const double* left, const double* right, Index rows, double* out, Index width
+) noexcept nogil:
+    """Adds leftᵀ right to the upper triangle of out."""
+    cdef Index panel
+    for panel in range(width // 4):
+        add_panel(left, right, rows, 1, out, width, 4 * panel)
+
+
+cdef bint factor(double* a, double* inverses, Index width) noexcept nogil:
+    """Overwrites A's upper triangle with U, where A = UᵀU; false if A is not positive definite.
+
+    `inverses` receives the reciprocals of U's diagonal.
+    """
+    cdef Index panel, first, i, j, k
+    cdef double pivot
+    cdef double block[16]
+    cdef double scales[4]
+    cdef vec entries[4]
+    cdef double* rows
+    for panel in range(width // 4):
+        first = 4 * panel
+        add_panel(a, a, first, -1, a, width, first)
+        rows = a + first * width
+        for i in range(4):
+            for j in range(i, 4):
+                block[4 * i + j] = rows[i * width + first + j]
+                for k in range(i):
+                    block[4 * i + j] -= block[4 * k + i] * block[4 * k + j]
+            pivot = block[5 * i]
+            if not pivot > 0:
+                return False
+            scales[i] = sqrt(pivot) * (1 / pivot)
+            inverses[first + i] = scales[i]
+            for j in range(i, 4):
+                block[4 * i + j] *= scales[i]
+                rows[i * width + first + j] = block[4 * i + j]
+        j = first + 4
+        while j < width:
+            for i in range(4):
+                entries[i] = load(rows + i * width + j)
+                for k in range(i):
+                    entries[i] -= entries[k] * block[4 * k + i]
+                entries[i] *= scales[i]
+                store(rows + i * width + j, entries[i])
+            j += LANES
+    return True
+
+
+cdef void substitute(
+    const double* u, const double* inverses, double* x, Index width
+) noexcept nogil:
+    """Overwrites x with (UᵀU)⁻¹ x."""
+    cdef Index panel, first, i, k
+    cdef double y[4]
+    cdef const double* block
+    for panel in range(width // 4):
+        first = 4 * panel
+        block = u + first * (width + 1)
+        for i in range(4):
+            y[i] = x[first + i]
+            for k in range(i):
+                y[i] -= block[k * width + i] * y[k]
+            y[i] *= inverses[first + i]
+            x[first + i] = y[i]
+        add_four(block + 4, width, width - first - 4, -y[0], -y[1], -y[2], -y[3], x + first + 4)
+    for panel in range(width // 4 - 1, -1, -1):
+        first = 4 * panel
+        block = u + first * (width + 1)
+        dot_four(block + 4, width, width - first - 4, x + first + 4, y)
+        for i in range(3, -1, -1):
+            y[i] = x[first + i] - y[i]
+            for k in range(i + 1, 4):
+                y[i] -= block[i * width + k] * y[k]
+            y[i] *= inverses[first + i]
+            x[first + i] = y[i]

@@ -1,0 +1,57 @@
+"""The sample points that define a log-normal problem, for solvers and the referee alike."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array, frozen
+
+SAMPLES = 16384
+
+
+def wanted_deviation(problem: Problem) -> float:
+    """The deviation, in natural logs, of the wanted link's own fading.
+
+    Under a correlation, the factor that all links share cancels, except against the noise.
+    """
+    assert problem.fading is not None
+    return problem.fading.log_deviation * math.sqrt(1 - problem.fading_correlation)
+
+
+def fading_samples(problem: Problem, scramble: int = 0) -> Array:
+    """Fading factors, `[dimension][sample]`: row 0 for the noise, row k for the k-th interferer.
+
+    Scramble 0 defines the problem. Others serve to estimate its quadrature error.
+    """
+    assert problem.cross_fading is not None
+    deviation = problem.cross_fading.log_deviation
+    return _samples(problem.users, deviation, problem.fading_correlation, scramble)
+
+
+def sample_dimensions(problem: Problem) -> NDArray[np.intp]:
+    """`[receiver][transmitter]`: each link's row of the samples, with the noise on the diagonal.
+
+    The strongest interferers get the first, most even, dimensions of the Sobol sequence.
+    """
+    strengths = problem.gains * problem.max_power
+    np.fill_diagonal(strengths, np.inf)
+    return np.argsort(np.argsort(-strengths, axis=1, kind="stable"), axis=1)
+
+
+@lru_cache(maxsize=4)
+def _samples(users: int, deviation: float, correlation: float, scramble: int) -> Array:
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    factors = np.ones((users, SAMPLES))
+    first = 0 if correlation else 1
+    if users > first:
+        sequence = qmc.Sobol(users - first, bits=30, rng=np.random.default_rng(scramble))
+        normals = ndtri(sequence.random(SAMPLES).T + 2.0**-31)
+        deviations = np.full((users, 1), deviation * math.sqrt(1 - correlation))
+        deviations[0] = deviation * math.sqrt(correlation)
+        factors[first:] = np.exp(deviations[first:] * normals)
+    return frozen(factors)

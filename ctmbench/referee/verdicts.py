@@ -1,0 +1,96 @@
+"""From powers and a certificate to a status."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ctmbench.errors import InputError
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import subscript
+from ctmbench.referee.certificates import Certificate
+from ctmbench.referee.evaluation import Evaluation, evaluate
+from ctmbench.referee.solution import Solution, Status
+
+_LARGE_QUADRATURE_ERROR = 1e-3
+# Beyond this multiple of the caps, the arithmetic could overflow.
+_ABSURD = 1e40
+
+
+def examine(problem: Problem, powers: Any) -> Evaluation:
+    """Evaluates anyone's powers. Raises `InputError` for what cannot be powers of this problem."""
+    try:
+        array = np.asarray(powers)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiub":
+        raise InputError("the powers are not an array of real numbers")
+    one_row = array.shape in ((problem.users,), (1, problem.users)) and len(problem.shape) == 2
+    if array.shape != problem.shape and not one_row:
+        raise InputError(f"the powers have the shape {array.shape}, not {problem.shape}")
+    own = np.empty(problem.shape)
+    own[:] = array
+    with np.errstate(all="ignore"):
+        fractions = own / problem.max_power
+        if not (own.min() >= 0 and fractions.max() < _ABSURD):
+            index = np.argwhere(~((own >= 0) & (fractions < _ABSURD)))[0]
+            raise InputError(
+                f"powers{subscript(index)} is {own[tuple(index)]:g}; "
+                "a power lies between 0 and max_power"
+            )
+        # Adding 0 turns −0 into 0, whose time is +∞.
+        return evaluate(problem, own + 0.0)
+
+
+def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any) -> Solution:
+    """The verdict on evaluated powers. `report` is what the backend said of itself."""
+    problem, cost, bound = point.problem, point.cost, proof.lower_bound
+    with np.errstate(all="ignore"):
+        used, limit = max([*point.power_usage(), *point.time_usage()])
+        error = point.quadrature_error()
+    violation = max(0.0, float(used) - 1)
+    gap = relative_gap(cost, bound)
+    status: Status = "violated"
+    if proof.relaxation is not None:
+        message = f"no powers are feasible: {proof.conflict}"
+    elif violation > tolerance:
+        message = f"{limit} is exceeded by {100 * violation:.3g}%"
+    elif gap < -tolerance:
+        message = f"the powers cost less than the bound allows, by exceeding {limit}"
+    elif gap <= tolerance:
+        status, message = "optimal", ""
+    else:
+        status, message = "suboptimal", f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
+    warnings = []
+    if error is not None and error > _LARGE_QUADRATURE_ERROR:
+        warnings.append(
+            f"the quadrature error is about {error:.2%}, and the bound holds only up to it; "
+            "rare outages under log-normal fading are hard to sample"
+        )
+    feasible = proof.relaxation is None
+    return Solution(
+        problem=problem.name,
+        status=status,
+        message=message,
+        cost=cost,
+        lower_bound=bound if feasible else None,
+        gap=gap if feasible else None,
+        violation=violation,
+        powers=point.powers,
+        sinr=point.sinr,
+        times=point.times,
+        rates=point.nats * (problem.bandwidth / math.log(2)),
+        quadrature_error=error,
+        relaxation=proof.relaxation,
+        warnings=tuple(warnings),
+        **report,
+    )
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """(cost − bound) / cost, with its limits where the cost is 0 or infinite."""
+    if not math.isfinite(cost):
+        return 1.0
+    if cost == 0:
+        return 0.0 if bound == 0 else math.copysign(math.inf, -bound)
+    return (cost - bound) / abs(cost)

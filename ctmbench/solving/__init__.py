@@ -1,0 +1,1 @@
+"""Runs backends and has the referee judge them."""
