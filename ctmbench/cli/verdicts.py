@@ -115,7 +115,7 @@ def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:
     """The cost with every user at the cap, or at an equal share of it that the budgets allow."""
     import numpy as np
 
-    from ctmbench.solving.single import check
+    from ctmbench.referee.verdicts import examine
 
     if solution.cost is None:
         return None
@@ -124,4 +124,4 @@ def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:
         users = list(budget.users)
         allowed = budget.limit / math.fsum(problem.max_power[users])
         share[users] = np.minimum(share[users], allowed)
-    return check(problem, share * problem.max_power).cost
+    return examine(problem, share * problem.max_power).cost

@@ -180,9 +180,11 @@ def _against_full_power(problem: Problem, cost: float, full: float) -> str:
     text = _seconds(full) + (", scaled down to the power budgets" if problem.power_budgets else "")
     if not (0 < cost < math.inf and 0 < full < math.inf):
         return text
-    if cost > full * (1 + 1e-9):
+    if math.isclose(cost, full, rel_tol=1e-6):
+        return f"{text}; these powers cost the same"
+    if cost > full:
         return f"{text}; these powers cost {cost / full:.3g} times as much"
-    return f"{text}; these powers cost {max(0.0, 1 - cost / full):.1%} less"
+    return f"{text}; these powers cost {1 - cost / full:.1%} less"
 
 
 def _print_facts(console: Console, facts: dict[str, str]) -> None:
