@@ -1,0 +1,5 @@
+"""Ipopt, on a Pyomo model."""
+
+from ctmbench_pyomo.backend import PyomoIpopt
+
+__all__ = ["PyomoIpopt"]

@@ -1,0 +1,119 @@
+"""The chain rule from log times to log powers, for `SmoothProgram`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.kernels import Channel
+from ctmbench.model.scaled import ScaledProblem
+from ctmbench.model.values import Array
+
+
+def log_sum_exp(terms: Array) -> tuple[Array, Array]:
+    """ln Σ exp along the last axis, and each term's share of its sum."""
+    largest = terms.max(axis=-1, keepdims=True)
+    shares = np.exp(terms - largest)
+    total = shares.sum(axis=-1, keepdims=True)
+    shares /= total
+    return (largest + np.log(total))[..., 0], shares
+
+
+class Curvature:
+    """A Hessian being summed. What the channel adds is gathered first, and computed once."""
+
+    def __init__(self, size: int, shape: tuple[int, ...]) -> None:
+        self.matrix = np.zeros((size, size))
+        self.slopes = np.zeros(shape)
+        self.outer = np.zeros(shape)
+
+    def add_outer(self, rows: Array, factors: Array) -> None:
+        """Adds Σ factor × row rowᵀ. Short rows stand for the leading variables."""
+        width = rows.shape[1]
+        self.matrix[:width, :width] += (rows.T * factors) @ rows
+
+    def add_blocks(self, blocks: Array) -> None:
+        """Adds `[state][user][user]` along the diagonal."""
+        users = blocks.shape[1]
+        for state, block in enumerate(blocks):
+            span = slice(state * users, (state + 1) * users)
+            self.matrix[span, span] += block
+
+    def total(self, channel: Channel) -> Array:
+        """The finished sum."""
+        self.add_blocks(channel.hessian(self.slopes, self.outer))
+        return self.matrix
+
+
+class StateTimes:
+    """The log times y, `[row][user]`, with a row for each state."""
+
+    def __init__(self, scaled: ScaledProblem, channel: Channel) -> None:
+        self.channel = channel
+        self.states, self.users = scaled.direct.shape
+        self.probabilities = scaled.probabilities
+        self.values = np.zeros(0)
+
+    def update(self) -> None:
+        """Follows the channel to its present point."""
+        self.values = self.channel.log_times
+
+    def pattern(self) -> NDArray[np.bool_]:
+        """`[row][log power]`: which powers each row depends on."""
+        return np.eye(self.states, dtype=bool).repeat(self.users, axis=1)
+
+    def gradient(self, slopes: Array) -> Array:
+        """The gradient of Σ slopes × y, flat."""
+        return self.channel.gradient(slopes).ravel()
+
+    def jacobian(self) -> Array:
+        """`[row × user][log power]`."""
+        blocks = self.channel.jacobian()
+        if self.states == 1:
+            return blocks[0]
+        whole = np.zeros((self.states, self.users) * 2)
+        whole[np.arange(self.states), :, np.arange(self.states)] = blocks
+        return whole.reshape(self.states * self.users, -1)
+
+    def add_curvature(self, curvature: Curvature, slopes: Array, outer: Array | float) -> None:
+        """Adds Σ slopes ∇²y + outer ∇y ∇yᵀ."""
+        curvature.slopes += slopes
+        curvature.outer += outer
+
+    def add_coupling(self, curvature: Curvature, matrices: Array) -> None:
+        """Adds Σ matrices[row, i, j] ∇y[row, i] ∇y[row, j]ᵀ."""
+        blocks = self.channel.jacobian()
+        curvature.add_blocks(blocks.transpose(0, 2, 1) @ matrices @ blocks)
+
+
+class MeanTimes(StateTimes):
+    """The same for the logs of the mean times, which make one row."""
+
+    def __init__(self, scaled: ScaledProblem, channel: Channel) -> None:
+        super().__init__(scaled, channel)
+        self.probabilities = np.ones(1)
+        self._log_probabilities = np.log(scaled.probabilities)
+        self._shares = np.zeros(0)
+
+    def update(self) -> None:
+        means, shares = log_sum_exp(self.channel.log_times.T + self._log_probabilities)
+        self.values, self._shares = means[None], shares.T
+
+    def pattern(self) -> NDArray[np.bool_]:
+        return np.ones((1, self.states * self.users), dtype=bool)
+
+    def gradient(self, slopes: Array) -> Array:
+        return super().gradient(slopes * self._shares)
+
+    def jacobian(self) -> Array:
+        return np.hstack(list(self._shares[:, :, None] * self.channel.jacobian()))
+
+    def add_curvature(self, curvature: Curvature, slopes: Array, outer: Array | float) -> None:
+        # With l a state's log time, ∇²y = Σ share (∇²l + ∇l ∇lᵀ) − ∇y ∇yᵀ.
+        spread = slopes * self._shares
+        super().add_curvature(curvature, spread, spread)
+        if (rest := outer - slopes).any():
+            curvature.add_outer(self.jacobian(), rest[0])
+
+    def add_coupling(self, curvature: Curvature, matrices: Array) -> None:
+        rows = self.jacobian()
+        width = rows.shape[1]
+        curvature.matrix[:width, :width] += rows.T @ matrices[0] @ rows

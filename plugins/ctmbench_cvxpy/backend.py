@@ -1,0 +1,133 @@
+"""What the backends on the conic model share."""
+
+import math
+import time
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from ctmbench import Answer, Backend, Problem, ScaledProblem
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one run of a solver ended, read from the solver's own result."""
+
+    status: str
+    variables: Any
+    """The last point, in CVXPY's order."""
+    iterations: int
+    claim: Literal["optimal", "infeasible"] | None
+    error: float = math.inf
+    """Without a claim: how far the solver thinks that its point is from optimal."""
+    timed_out: bool = False
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The model as matrices for one solver."""
+
+    scaled: ScaledProblem
+    problem: Any
+    data: dict[str, Any]
+    chain: Any
+    log_powers: slice
+    """Where they are among the solver's variables."""
+    began: float
+
+
+class ConicBackend(Backend):
+    """A solver under CVXPY. Set-up builds and compiles the model; `options` go to the solver."""
+
+    solver: ClassVar[str]
+    """CVXPY's name for it."""
+    package: ClassVar[str]
+    remedy: ClassVar[str]
+    balances: ClassVar[tuple[float, ...]] = (0.0,)
+    """Scalings of the model, tried in turn while the solver stalls short of the tolerance."""
+
+    @abstractmethod
+    def settings(self, seconds: float | None) -> dict[str, Any]:
+        """The solver's options, given the time that is left."""
+
+    @abstractmethod
+    def read(self, result: Any) -> Outcome:
+        """Interprets what CVXPY's `solve_via_data` returns."""
+
+    def unavailable(self) -> str | None:
+        if find_spec("cvxpy") is None:
+            return "CVXPY is not installed; run: pip install cvxpy"
+        if find_spec(self.package) is None:
+            return f"{self.package} is not installed; run: {self.remedy}"
+        return None
+
+    def versions(self) -> dict[str, str]:
+        return {name: version(name) for name in ("cvxpy", self.package)}
+
+    def declines(self, problem: Problem) -> str | None:
+        if problem.cost.kind == "custom":
+            return "a cost written in Python has no conic form"
+        if problem.fading is not None and not problem.fading.is_rayleigh:
+            return f"the outage under '{problem.fading}' fading has no conic form"
+        return None
+
+    def prepare(self, problem: Problem) -> Compiled:
+        began = time.perf_counter()
+        return self._compile(ScaledProblem.of(problem), self.balances[0], began)
+
+    def solve(self, problem: Compiled) -> Answer:
+        model, runs = problem, []
+        for balance in self.balances:
+            if runs:
+                model = self._compile(model.scaled, balance, model.began)
+            outcome = self._run(model)
+            runs.append((outcome, model))
+            if outcome.claim or outcome.error <= self.tolerance / 2:
+                break
+        else:
+            outcome, model = min(runs, key=lambda run: np.nan_to_num(run[0].error, nan=math.inf))
+        powers = None
+        if outcome.claim != "infeasible" and outcome.variables is not None:
+            with np.errstate(over="ignore"):
+                powers = model.scaled.powers(np.asarray(outcome.variables)[model.log_powers])
+        status = ", then ".join(run.status for run, _ in runs)
+        return Answer(powers, status, outcome.claim, sum(run.iterations for run, _ in runs))
+
+    def _compile(self, scaled: ScaledProblem, balance: float, began: float) -> Compiled:
+        from ctmbench_cvxpy.model import build
+
+        model = build(scaled, max(self.tolerance / 100, 1e-13), balance)
+        data, chain, _ = model.problem.get_problem_data(self.solver, solver_opts={})
+        # CVXPY's own way back drops the point of a solver that stalls, however good it is.
+        first = data["param_prob"].var_id_to_col[model.log_powers.id]
+        span = slice(first, first + model.log_powers.size)
+        return Compiled(scaled, model.problem, data, chain, span, began)
+
+    def _run(self, model: Compiled) -> Outcome:
+        seconds = None
+        if self.time_limit is not None:
+            seconds = self.time_limit - (time.perf_counter() - model.began)
+            if seconds <= 0:
+                raise TimeoutError(f"the time limit passed before {self.solver} could start")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                settings = self.settings(seconds)
+                verbose = bool(settings.pop("verbose", False))
+                result = model.chain.solve_via_data(
+                    model.problem, model.data, False, verbose, settings
+                )
+        except BaseException as error:
+            # A Rust panic is not an Exception, and its class cannot be imported.
+            if type(error).__name__ != "PanicException":
+                raise
+            return Outcome(f"panic: {error}", None, 0, None)
+        outcome = self.read(result)
+        if outcome.timed_out:
+            raise TimeoutError(f"{self.solver} reached the time limit: {outcome.status}")
+        return outcome

@@ -1,0 +1,75 @@
+"""The open-source conic solvers: their options and their statuses."""
+
+from typing import Any, Literal
+
+from ctmbench_cvxpy.backend import ConicBackend, Outcome
+
+Claims = dict[Any, Literal["optimal", "infeasible"]]
+
+
+class Clarabel(ConicBackend):
+    """An interior-point method."""
+
+    solver, package, remedy = "CLARABEL", "clarabel", "pip install clarabel"
+    balances = (0.0, 0.5, 0.25)
+
+    def settings(self, seconds: float | None) -> dict[str, Any]:
+        # With thousands of exponential cones the default long steps leave the central path, and
+        # Clarabel then falls back on a weaker scaling too soon, with which it stalls.
+        settings = {"max_step_fraction": 0.8, "min_switch_step_length": 0.02, "max_threads": 1}
+        settings |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), self.tolerance / 100)
+        settings["tol_feas"] = self.tolerance / 100
+        if seconds is not None:
+            settings["time_limit"] = seconds
+        return settings | dict(self.options)
+
+    def read(self, result: Any) -> Outcome:
+        status = str(result.status)
+        claims: Claims = {
+            "Solved": "optimal",
+            "PrimalInfeasible": "infeasible",
+            "AlmostPrimalInfeasible": "infeasible",
+        }
+        error = max(abs(result.obj_val - result.obj_val_dual), result.r_prim, result.r_dual)
+        return Outcome(
+            status, result.x, result.iterations, claims.get(status), error, status == "MaxTime"
+        )
+
+
+class Ecos(ConicBackend):
+    """An interior-point method. It has no clock, so only `compare` can stop it once it runs."""
+
+    solver, package, remedy = "ECOS", "ecos", 'pip install ".[ecos]"'
+    balances = (0.0, 0.5, 0.25)
+
+    def settings(self, seconds: float | None) -> dict[str, Any]:
+        tolerances = dict.fromkeys(("abstol", "reltol", "feastol"), self.tolerance / 100)
+        return {"max_iters": 500, **tolerances, **self.options}
+
+    def read(self, result: Any) -> Outcome:
+        info = result["info"]
+        claims: Claims = {0: "optimal", 1: "infeasible", 11: "infeasible"}
+        if info["exitFlag"] == -4:  # ECOS catches Ctrl-C itself.
+            raise KeyboardInterrupt
+        error = max(info["gap"], info["pres"], info["dres"])
+        claim = claims.get(info["exitFlag"])
+        return Outcome(info["infostring"], result["x"], info["iter"], claim, error)
+
+
+class Scs(ConicBackend):
+    """A first-order method, which needs very many iterations for six digits."""
+
+    solver, package, remedy = "SCS", "scs", "pip install scs"
+    compared_by_default = False
+
+    def settings(self, seconds: float | None) -> dict[str, Any]:
+        settings = dict.fromkeys(("eps_abs", "eps_rel"), self.tolerance / 100)
+        return {**settings, "time_limit_secs": seconds or 0.0, **self.options}
+
+    def read(self, result: Any) -> Outcome:
+        info = result["info"]
+        claims: Claims = {1: "optimal", -2: "infeasible"}
+        if info["status_val"] == -5:  # SCS catches Ctrl-C itself.
+            raise KeyboardInterrupt
+        claim, late = claims.get(info["status_val"]), "time_limit" in info["status"]
+        return Outcome(info["status"], result["x"], info["iter"], claim, timed_out=late)

@@ -1,0 +1,87 @@
+"""The backend. `options` are Ipopt's."""
+
+import shutil
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from ctmbench_cyipopt import ipopt_options
+
+from ctmbench import Answer, Backend, Problem, ScaledProblem
+
+# The closed form has m terms for each link, and their sum overflows for a large m.
+_LARGEST_SHAPE = 32
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The Pyomo model, and the route by which it reaches Ipopt."""
+
+    scaled: ScaledProblem
+    model: Any
+    route: Any
+    began: float
+
+
+class PyomoIpopt(Backend):
+    """Uses the `ipopt` program if there is one on the path, and else the Ipopt inside CasADi."""
+
+    def unavailable(self) -> str | None:
+        if find_spec("pyomo") is None:
+            return "Pyomo is not installed; run: pip install pyomo"
+        if not shutil.which("ipopt") and find_spec("casadi") is None:
+            return "there is no Ipopt; put `ipopt` on the path, or run: pip install casadi"
+        return None
+
+    def versions(self) -> dict[str, str]:
+        if not shutil.which("ipopt"):
+            return {name: version(name) for name in ("pyomo", "casadi")}
+        from pyomo.environ import SolverFactory
+
+        parts = SolverFactory("ipopt").version() or ["unknown"]
+        return {"pyomo": version("pyomo"), "ipopt": ".".join(map(str, parts[:3]))}
+
+    def declines(self, problem: Problem) -> str | None:
+        fading = problem.fading
+        if problem.cost.kind == "custom":
+            return "a cost written in Python cannot be written as a Pyomo expression"
+        if fading is None:
+            return None
+        if fading.family != "nakagami" or not fading.parameter.is_integer():
+            return f"the outage under '{fading}' fading has no closed form"
+        if fading.parameter > _LARGEST_SHAPE:
+            return f"the closed form of the outage is too long for m above {_LARGEST_SHAPE}"
+        return None
+
+    def prepare(self, problem: Problem) -> Prepared:
+        began = time.perf_counter()
+        from ctmbench_pyomo.model import build
+        from ctmbench_pyomo.routes import Casadi, Executable
+
+        scaled = ScaledProblem.of(problem)
+        model = build(scaled, self.start)
+        inequalities = len(model.limits) + len(model.log_power) + len(model.epigraph)
+        options = ipopt_options(self.tolerance, inequalities) | dict(self.options)
+        route = Executable if shutil.which("ipopt") else Casadi
+        return Prepared(scaled, model, route(model, options, self._seconds_left(began)), began)
+
+    def solve(self, problem: Prepared) -> Answer:
+        self._seconds_left(problem.began)
+        ending = problem.route.solve()
+        if ending.timed_out:
+            raise TimeoutError(f"Ipopt reached the time limit: {ending.status}")
+        powers = None
+        if ending.claim != "infeasible":
+            logs = [variable.value for variable in problem.model.log_power.values()]
+            powers = problem.scaled.powers(np.array(logs))
+        return Answer(powers, ending.status, ending.claim, ending.iterations)
+
+    def _seconds_left(self, began: float) -> float | None:
+        if self.time_limit is None:
+            return None
+        if (seconds := self.time_limit - (time.perf_counter() - began)) <= 0:
+            raise TimeoutError("the time limit passed before Ipopt could start")
+        return seconds

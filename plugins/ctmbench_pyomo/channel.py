@@ -1,0 +1,101 @@
+"""From log powers to log times, as Pyomo variables and constraints."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+from scipy.special import gammaincinv
+
+from ctmbench import ScaledProblem
+
+Array = NDArray[np.float64]
+
+
+def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[Any]]:
+    """Adds the channel, given `model.log_power`, and returns the log times, `[state][user]`."""
+    fading = scaled.problem.fading
+    # The share of its signal-to-noise ratio that a user alone can count on.
+    allowance = np.ones(len(scaled.users))
+    if fading is not None:
+        allowance = gammaincinv(fading.parameter, scaled.outage) / fading.parameter
+    first_margins = -np.log1p(np.einsum("sij,sj->si", scaled.cross, np.exp(start)))
+    alone = np.log(scaled.direct * allowance)
+    first_rates = np.log(np.logaddexp(0, alone + start + first_margins))
+    # This bound is never reached. It keeps trial points from overflowing.
+    highest_rates = np.log(np.logaddexp(0, alone + scaled.max_log_powers)) + 1
+
+    links = model.log_power.index_set()
+    model.power = pyo.Expression(links, rule=lambda _, *link: pyo.exp(model.log_power[link]))
+    model.log_rate = pyo.Var(
+        links,
+        initialize=lambda _, *link: first_rates[link],
+        bounds=lambda _, *link: (None, highest_rates[link]),
+    )
+    model.shared = pyo.Expression(pyo.Any)
+    if fading is not None:
+        model.margin = pyo.Var(links, initialize=lambda _, *link: first_margins[link])
+    for link in links:
+        state, user = link
+        gains = enumerate(scaled.cross[link].tolist())
+        interference = [gain * model.power[state, other] for other, gain in gains if gain]
+        if scaled.outage is None:
+            margin = -pyo.log(1 + pyo.quicksum(interference))
+        else:
+            margin = model.margin[link]
+            noise = _shared(model, float(allowance[user]) * pyo.exp(margin))
+            limit = -math.log1p(-scaled.outage[user])
+            loss = _minus_log_reliability(model, scaled, noise, interference, limit)
+            model.limits.add(pyo.log(loss / limit) <= 0)
+        # The rate u needs the SINR e^u − 1. The .nl format has no expm1, and sinh is as precise.
+        half = pyo.exp(model.log_rate[link]) / 2
+        needed = half + pyo.log(2 * pyo.sinh(half))
+        model.limits.add(needed - model.log_power[link] - margin <= float(alone[link]))
+    constants = np.log(scaled.time_constants).tolist()
+    return [
+        [constant - model.log_rate[state, user] for user, constant in enumerate(constants)]
+        for state in range(len(scaled.states))
+    ]
+
+
+def _shared(model: Any, expression: Any) -> Any:
+    """Names an expression, so that it is written and differentiated once."""
+    return model.shared.add(len(model.shared), expression)
+
+
+def _log1p(value: Any, largest: float = math.inf) -> Any:
+    """The .nl format has no log1p. Below 1e-4 this ratio is right to 13 digits, and log is not."""
+    return value * (6 + value) / (6 + 4 * value) if largest < 1e-4 else pyo.log(1 + value)
+
+
+def _minus_log_reliability(
+    model: Any, scaled: ScaledProblem, noise: Any, interference: list[Any], limit: float
+) -> Any:
+    """−ln Φ under Nakagami fading with a whole m, where `noise` is a = target / mean SNR.
+
+    With m′ the interferers' shape and z_j = (m / m′) a × interference_j,
+
+        Φ = exp(−m a) Π (1 + z_j)^−m′ (t_0 + … + t_(m−1)),
+        t_0 = 1,   t_k = (g_1 t_(k−1) + … + g_k t_0) / k,
+        g_r = m′ Σ (z_j / (1 + z_j))^r, plus m a when r = 1.
+    """
+    assert scaled.problem.fading is not None and scaled.problem.cross_fading is not None
+    shape, cross_shape = int(scaled.problem.fading.parameter), scaled.problem.cross_fading.parameter
+    unit = noise if shape == cross_shape else _shared(model, shape / cross_shape * noise)
+    loads = [unit * term for term in interference]
+    if shape == 1:  # Then no load that meets the limit on −ln Φ is much above limit / m′.
+        return noise + cross_shape * pyo.quicksum(_log1p(z, limit / cross_shape) for z in loads)
+    loads = [_shared(model, load) for load in loads]
+    loss = shape * noise + cross_shape * pyo.quicksum(map(_log1p, loads))
+    odds = [load / (1 + load) for load in loads]
+    if shape > 2:
+        odds = [_shared(model, odd) for odd in odds]
+    sums: list[Any] = []
+    terms: list[Any] = [1]
+    for order in range(1, shape):
+        total = cross_shape * pyo.quicksum(odd**order for odd in odds)
+        sums.append(_shared(model, total + shape * noise if order == 1 else total))
+        products = (g * t for g, t in zip(sums, reversed(terms), strict=True))
+        terms.append(_shared(model, pyo.quicksum(products) / order))
+    return loss - _log1p(pyo.quicksum(terms[1:]))

@@ -1,0 +1,151 @@
+"""Three methods of `scipy.optimize.minimize`. `options` go to the method as they are."""
+
+import warnings
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ctmbench import Answer, Backend, Problem, ScaledProblem, SmoothProgram
+
+_CONVERGED = "converged, with the barrier and the residuals within the tolerance"
+_STALLED = "stalled outside the limits"
+_LATE = "reached the time limit"
+_PATIENCE = 150
+
+
+class _Minimize(Backend):
+    method: ClassVar[str]
+
+    @abstractmethod
+    def arguments(self, program: SmoothProgram) -> dict[str, Any]:
+        """What the method needs besides the objective, gradient and bounds, with its `options`."""
+
+    def stopping_test(self, program: SmoothProgram) -> Callable[[Any], str | None]:
+        """Says from the solver's state why it should stop, where its own tests are not enough."""
+        return lambda state: None
+
+    def versions(self) -> dict[str, str]:
+        return {"scipy": version("scipy")}
+
+    def prepare(self, problem: Problem) -> SmoothProgram:
+        return SmoothProgram(problem, self.start)
+
+    def solve(self, problem: SmoothProgram) -> Answer:
+        from scipy.optimize import Bounds, OptimizeWarning, minimize
+
+        program, test, stopped = problem, self.stopping_test(problem), None
+
+        def watch(intermediate_result: Any) -> None:
+            nonlocal stopped
+            late = self.time_limit is not None and program.elapsed > self.time_limit
+            if stopped := test(intermediate_result) or (_LATE if late else None):
+                raise StopIteration
+
+        arguments = {"x0": program.start, "bounds": Bounds(program.lower, program.upper)}
+        arguments |= self.arguments(program)
+        arguments["options"] |= self.options
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # SciPy warns of trial points that it goes on to reject, but also of misspelt options.
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "Unknown solver options", OptimizeWarning)
+            result = minimize(
+                program.objective,
+                jac=program.gradient,
+                method=self.method,
+                callback=watch,
+                **arguments,
+            )
+            excess = program.constraints(result.x).max(initial=0)
+        if stopped == _LATE:
+            raise TimeoutError(f"{self.method} {_LATE} in {result.nit} iterations")
+        status = f"{result.status}: {stopped or result.message}"
+        if result.success or stopped == _CONVERGED:
+            return Answer(program.powers(result.x), status, "optimal", result.nit)
+        # None of these methods proves infeasibility. They give up outside the limits instead.
+        gave_up = result.nit < arguments["options"]["maxiter"]
+        if gave_up and excess > self.tolerance and program.scaled.problem.timed.any():
+            return Answer(None, status, "infeasible", result.nit)
+        return Answer(program.powers(result.x), status, None, result.nit)
+
+
+class TrustConstr(_Minimize):
+    """A trust-region interior-point method, with exact Hessians."""
+
+    method = "trust-constr"
+
+    def arguments(self, program: SmoothProgram) -> dict[str, Any]:
+        from scipy.optimize import NonlinearConstraint
+
+        limits = NonlinearConstraint(
+            program.constraints,
+            -np.inf,
+            0,
+            program.jacobian,
+            lambda point, multipliers: program.hessian(point, multipliers, 0.0),
+        )
+        # SciPy's `gtol` ignores the barrier, and can end the solve far from the optimum.
+        options = {"gtol": 0.0, "xtol": 1e-12, "barrier_tol": self._last_barrier(program)}
+        return {
+            "hess": program.hessian,
+            "constraints": [limits] if program.constraint_count else [],
+            "options": options | {"maxiter": 3000},
+        }
+
+    def stopping_test(self, program: SmoothProgram) -> Callable[[Any], str | None]:
+        barrier = self._last_barrier(program)
+        violations: deque[float] = deque(maxlen=_PATIENCE)
+
+        def test(state: Any) -> str | None:
+            violations.append(state.constr_violation)
+            residual = max(state.optimality, state.constr_violation)
+            if state.barrier_parameter <= barrier and residual <= self.tolerance / 10:
+                return _CONVERGED
+            stuck = min(violations) > max(self.tolerance, 0.9 * violations[0])
+            return _STALLED if stuck and len(violations) == _PATIENCE else None
+
+        return test
+
+    def _last_barrier(self, program: SmoothProgram) -> float:
+        """The gap is about the barrier parameter, or the one before it, for each inequality."""
+        return self.tolerance / (10 * (len(program.start) + program.constraint_count))
+
+
+class Slsqp(_Minimize):
+    """Sequential quadratic programming, with a dense quasi-Newton Hessian."""
+
+    method = "SLSQP"
+
+    def arguments(self, program: SmoothProgram) -> dict[str, Any]:
+        limits = {
+            "type": "ineq",
+            "fun": lambda point: -program.constraints(point),
+            "jac": lambda point: -program.jacobian(point),
+        }
+        # `ftol` bounds the gain of one step, which can be far less than the gap that is left.
+        return {
+            "constraints": [limits] if program.constraint_count else [],
+            "options": {"ftol": self.tolerance * 1e-5, "maxiter": 2000},
+        }
+
+
+class Lbfgsb(_Minimize):
+    """A limited-memory quasi-Newton method, for bounds only."""
+
+    method = "L-BFGS-B"
+
+    def declines(self, problem: Problem) -> str | None:
+        if problem.timed.any():
+            return "L-BFGS-B takes only bounds, so no deadlines or time budgets"
+        scaled = ScaledProblem.of(problem)
+        if len(scaled.power_budgets) or scaled.average_power:
+            return "L-BFGS-B takes only bounds, so no power budgets or average power"
+        if scaled.cost.kind in ("max", "top"):
+            return f"L-BFGS-B needs a smooth cost, which '{scaled.cost}' is not"
+        return None
+
+    def arguments(self, program: SmoothProgram) -> dict[str, Any]:
+        return {"options": {"ftol": 0.0, "gtol": self.tolerance, "maxcor": 20, "maxiter": 15000}}
