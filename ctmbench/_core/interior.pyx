@@ -30,7 +30,10 @@ def tune(values, trace=False):
         P[i] = v
 
 
-tune([0.5, 1.0, 0.02, 0.1, 4, 1.0, 0.99, 0.3, 0.5, 1e-3])
+tune([0.5, 1.0, 0.02, 0.1, 4, 1.0, 0.99, 0.3, 0.5, 1e-3, 3])
+if os.environ.get('TUNE'):
+    for kv in os.environ['TUNE'].split():
+        P[int(kv.split('=')[0])] = float(kv.split('=')[1])
 
 # The referee's gap is the gradient times the distance to the edge of a box, which is about this.
 cdef double BOX = 10
@@ -107,10 +110,11 @@ cdef class InteriorPoint(Arena):
     cdef int minimise(self, double target, Index patience, double highest_price) except -1 nogil:
         cdef double least = INFINITY, milestone = INFINITY
         cdef Index waited = 0
-        self.begin()
+        if not self.iterations:
+            self.begin()
+            self.measure()
         self.copy_point(&self.best, &self.point)
         while True:
-            self.measure()
             if TRACE:
                 printf("%3ld f %.10g th %.3g gap %.1e pri %.1e dual %.1e inf %.1e price %.1e", self.iterations, self.program.cost, self.point.relaxation, self.gap, self.primal_error, self.dual_error, self.infeasibility, self.limit_price)
             if self.error < least:
@@ -123,13 +127,14 @@ cdef class InteriorPoint(Arena):
                 return 0
             if waited > (5 if least < 1e-8 else patience) or not isfinite(self.error):
                 break
-            if self.limit_price > highest_price and self.infeasibility > 0:
-                break
+            if self.limit_price > highest_price and self.infeasibility > 0 and self.error > 1e-3:
+                return 0
             self.iterations += 1
             if not self.factor():
                 break
             self.predict_and_correct(target)
             self.advance()
+            self.measure()
         return self.return_to_best()
 
     def restore(self):
@@ -255,7 +260,7 @@ cdef class InteriorPoint(Arena):
             )
         aim = self.gap * min(1, gap / (self.scale * self.gap)) ** 3
         # The gap must not close ahead of the residuals, which the program's curvature keeps alive.
-        aim = max(aim, min(self.gap, P[2] * self.caution * (self.primal_error + self.dual_error)))
+        aim = max(aim, min(P[10] * self.gap, P[2] * self.caution * (self.primal_error + self.dual_error)))
         aim = max(aim, 0.1 * target, self.gap * (1 - 1 / self.caution) * 0.3, 1e-15 * self.limit_price)
         aim *= self.scale / self.count
         if TRACE:

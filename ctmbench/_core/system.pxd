@@ -6,6 +6,7 @@ from ctmbench._core.vector_table cimport Index
 
 cdef class System(Arena):
     cdef Program program
+    cdef Index inputs
     cdef double* blocks
     cdef double* inverses
     cdef double* diagonal
@@ -21,6 +22,8 @@ cdef class System(Arena):
     cdef double* compliance
     cdef double* coupling
     cdef int* pivots
+    cdef double* further_step
+    cdef double* further_changes
 
     cdef int factor(self, const double* damping, double shift) except -1 nogil
     cdef double solve(self, const double* gradient, double* step) noexcept nogil
@@ -29,4 +32,5 @@ cdef class System(Arena):
     cdef int add_low_rank(self, Term term) except -1 nogil
     cdef void add_to_response(self, Term term) noexcept nogil
     cdef int factor_coupling(self) except -1 nogil
-    cdef void descend(self, const double* gradient, double* step) noexcept nogil
+    cdef void descend(self, const double* gradient, double* step, double* changes) noexcept nogil
+    cdef void couple(self, double* step) noexcept nogil

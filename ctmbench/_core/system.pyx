@@ -19,7 +19,7 @@ cdef class System(Arena):
     def __init__(self, Program program not None):
         cdef Index k, width = program.width, inputs = program.scopes * 2 * width
         cdef Index last = 0, means = 2 * program.states * width
-        self.program = program
+        self.program, self.inputs = program, inputs
         self.blocks = self.doubles(program.states * width * width)
         self.inverses = self.doubles(program.states * width)
         self.diagonal = self.doubles(inputs)
@@ -38,13 +38,15 @@ cdef class System(Arena):
             self.compliance = self.doubles(self.coupled * self.coupled)
             self.coupling = self.doubles(self.coupled * self.coupled)
             self.columns = self.doubles(width * self.coupled)
+            self.further_step = self.doubles(program.states * width)
+            self.further_changes = self.doubles(inputs)
             self.pivots = <int*>self.reserve(self.coupled * sizeof(int))
 
     cdef int factor(self, const double* damping, double shift) except -1 nogil:
         """Scales the diagonal by 1 + shift and adds the damping. Returns 0 if that is too little."""
         cdef Index k, s, i, width = self.program.width, states = self.program.states
         cdef double* block
-        memset(self.diagonal, 0, self.program.scopes * 2 * width * sizeof(double))
+        memset(self.diagonal, 0, self.inputs * sizeof(double))
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).condense(self.diagonal + self.program.place(k))
         for s in range(states):
@@ -147,26 +149,19 @@ cdef class System(Arena):
 
         Also sets the pairs' steps, and returns the cost's first-order change.
         """
-        cdef Index k, width = self.program.width
-        cdef Index means = 2 * self.program.states * width + self.first
+        cdef Index k
         cdef double change = 0
-        memset(self.forces, 0, self.program.scopes * 2 * width * sizeof(double))
+        memset(self.forces, 0, self.inputs * sizeof(double))
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).push(self.forces + self.program.place(k))
-        self.descend(gradient, step)
+        self.descend(gradient, step, self.changes)
         if self.coupled:
-            simd.multiply(self.response, self.coupled, self.coupled, self.coupled,
-                          self.changes + means, self.vector)
-            for k in range(self.coupled):
-                self.forces[means + k] += self.vector[k]
-            dense.solve_general(self.coupling, self.pivots, self.forces + means, self.coupled)
-            self.program.share_out(self.forces)
-            self.descend(gradient, step)
+            self.couple(step)
         for k in range(self.program.term_count):
             change += (<Term>self.program.terms[k]).recover(self.changes + self.program.place(k))
         return change
 
-    cdef void descend(self, const double* gradient, double* step) noexcept nogil:
+    cdef void descend(self, const double* gradient, double* step, double* changes) noexcept nogil:
         """Each state's step under the forces on its own inputs, and the inputs' changes."""
         cdef Index s, j, width = self.program.width
         self.program.pull_back(self.forces, step)
@@ -176,7 +171,33 @@ cdef class System(Arena):
             simd.substitute(
                 self.blocks + s * width * width, self.inverses + s * width, step + s * width, width
             )
-        self.program.push_forward(step, self.changes)
+        self.program.push_forward(step, changes)
+
+    cdef void couple(self, double* step) noexcept nogil:
+        """Adds the effect of the means' multipliers to the step and the changes.
+
+        A tight limit's change is a small difference of large ones, and C magnifies its rounding.
+        So the equation for w is solved again for what it still lacks.
+        """
+        cdef Index k, _, size = self.coupled
+        cdef Index means = 2 * self.program.states * self.program.width + self.first
+        cdef double* unmet = self.image
+        for k in range(size):
+            unmet[k] = self.forces[means + k]
+        for _ in range(3):
+            memset(self.forces, 0, self.inputs * sizeof(double))
+            simd.multiply(self.response, size, size, size, self.changes + means, self.vector)
+            for k in range(size):
+                self.forces[means + k] = self.vector[k] + unmet[k]
+            dense.solve_general(self.coupling, self.pivots, self.forces + means, size)
+            for k in range(size):
+                unmet[k] -= self.forces[means + k]
+            self.program.share_out(self.forces)
+            self.descend(NULL, self.further_step, self.further_changes)
+            for k in range(self.program.states * self.program.width):
+                step[k] += self.further_step[k]
+            for k in range(self.inputs):
+                self.changes[k] += self.further_changes[k]
 
 
 cdef void add_outers(Term term, double* matrix, Index step) noexcept nogil:

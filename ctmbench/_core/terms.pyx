@@ -45,10 +45,16 @@ cdef class Term(Arena):
         self.multipliers = self.doubles(self.count)
 
     def add_multipliers(self, double[::1] out, double scale):
-        """Adds scale × the multiplier of each user's input to out."""
+        """Adds scale × the multiplier of each user's input to out, for the referee.
+
+        A dual on ln T is here a dual on T, which a loose row would make costly; so each is
+        discounted by the share of its limit that is used.
+        """
         cdef Index i
+        cdef double slack
         for i in range(self.count):
-            out[self.users[i]] += scale * self.multipliers[i]
+            slack = self.own.slack[i if self.rows >= self.count else 0] if self.rows else 0
+            out[self.users[i]] += scale * self.multipliers[i] * exp(-slack)
 
     cdef void start(self, const double* inputs) noexcept nogil:
         """Chooses the first values of the term's own variables."""

@@ -22,7 +22,7 @@ from ctmbench.referee.hint import Hint
 MILD_NORM = 16
 
 # Each attempt's caution, and its patience in steps without progress. The first nearly always does.
-_ATTEMPTS = ((1, 15), (3, 60), (20, 300))
+_ATTEMPTS = ((1, 40), (3, 60), (20, 300))
 # Time limits that are still broken at this price, relative to the cost, are likely to conflict.
 _SUSPICIOUS_PRICE = 1e3
 STATS = []
@@ -44,7 +44,10 @@ def solve_with_limits(scaled: ScaledProblem, tolerance: float, watch: Watch) -> 
         answer = limits_alone.answer(limits_alone.persevere(1e-11, 1e-9))
         if answer.claim == "infeasible":
             return answer
-    return formulation.answer(formulation.persevere(target, enough, skip=0 if timed else 1))
+        solver.run(target, 40, math.inf)
+        if solver.error <= enough:
+            return formulation.answer(solver)
+    return formulation.answer(formulation.persevere(target, enough, skip=1))
 
 
 @dataclass
