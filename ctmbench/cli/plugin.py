@@ -1,0 +1,61 @@
+"""`ctmbench plugin new` and `ctmbench plugin test`."""
+
+import shlex
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Start a backend of your own, or test one.", no_args_is_help=True, rich_markup_mode=None
+)
+
+_STYLES = {"pass": "green", "declined": "dim", "FAIL": "bold red"}
+
+
+@app.command()
+def new(
+    name: Annotated[str, Argument(metavar="NAME", help="The backend's name, such as my-solver.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The package's folder. Default: ./NAME.")
+    ] = None,
+) -> None:
+    """Write an installable package with a working solver and its tests."""
+    from ctmbench.report.terminal import printable
+    from ctmbench.runner.scaffold import write_plugin
+
+    folder = out or Path(name)
+    write_plugin(name, folder)
+    # pip would take a bare name for a package on an index.
+    place = printable(shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}"))
+    print(f"Wrote {place}. Next:\n")
+    print(f"  pip install -e {place}")
+    print(f"  ctmbench plugin test {name}")
+    print(f"  ctmbench compare --backend {name} --backend native")
+
+
+@app.command()
+def test(
+    name: Annotated[
+        str, Argument(metavar="NAME", help="An installed backend, or NAME:KEY=VALUE,...")
+    ],
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 30.0,
+) -> None:
+    """Run the conformance kit on a backend. Exit status 1 if it fails."""
+    from ctmbench.report.terminal import output_console, plain
+    from ctmbench.runner.comparison import named_entries
+    from ctmbench.runner.conformance import conformance
+
+    console = output_console()
+    counts: Counter[str] = Counter()
+    for check in conformance(named_entries([name])[0], time_limit):
+        counts[check.outcome] += 1
+        outcome = plain(f"{check.outcome:9}", _STYLES[check.outcome])
+        console.print(outcome, plain(f"{check.name:26} {check.detail}"), sep="", soft_wrap=True)
+    console.print(
+        f"\n{counts['pass']} passed, {counts['FAIL']} failed, {counts['declined']} declined"
+    )
+    if counts["FAIL"]:
+        raise typer.Exit(1)

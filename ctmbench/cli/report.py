@@ -1,0 +1,52 @@
+"""`ctmbench report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ctmbench.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from ctmbench.runner.folder import Run
+
+
+def command(
+    folders: Annotated[list[Path], Argument(metavar="DIR", help="Run folders of `compare`.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            help="Where to write. Default: the run's folder, or a new one under runs/ for several.",
+        ),
+    ] = None,
+) -> None:
+    """Redraw a run's report, or merge several runs into one report."""
+    from ctmbench.report.terminal import output_console
+    from ctmbench.runner.folder import new_folder, read_run
+    from ctmbench.runner.merge import merge
+
+    run = merge([read_run(folder) for folder in folders])
+    if not run.results:
+        raise InputError(f"there are no results yet in {', '.join(map(str, folders))}")
+    out = out or (folders[0] if len(folders) == 1 else new_folder("merged"))
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file; name a folder")
+    out.mkdir(parents=True, exist_ok=True)
+    present(run, out, output_console())
+
+
+def present(run: "Run", path: Path, console: "Console", with_page: bool = True) -> None:
+    """Prints a run's summary, and writes its files into a folder."""
+    from ctmbench.report.comparison import write_report, write_spreadsheet
+    from ctmbench.report.summary import print_summary
+    from ctmbench.report.terminal import plain
+    from ctmbench.runner.standings import Standings
+
+    standings = Standings(run.results)
+    write_spreadsheet(run, path)
+    print_summary(console, run, standings)
+    if with_page:
+        console.print(plain(f"Report: {write_report(run, standings, path)}"), soft_wrap=True)

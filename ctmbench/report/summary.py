@@ -1,0 +1,89 @@
+"""A comparison in the terminal: its progress, and its closing table."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from ctmbench.report import tables
+from ctmbench.report.comparison import caveats
+from ctmbench.report.terminal import error_console, plain, progress_bar
+from ctmbench.runner.folder import Run
+from ctmbench.runner.results import Result
+from ctmbench.runner.standings import Standing, Standings
+
+_WIDTH = 80
+_LOG_SECONDS = 5.0
+_QUOTED_LENGTH = 200
+
+
+def say(text: str, style: str = "") -> None:
+    """One line on standard error, not wrapped, so that a path in it can be copied."""
+    error_console().print(plain(text, style), soft_wrap=True)
+
+
+@contextmanager
+def progress(total: int | None, bar_wanted: bool) -> Iterator[Callable[[Result], None]]:
+    """Yields a function to call with each result. Without a bar, a line is logged now and then."""
+    done, logged = 0, time.monotonic()
+    bar = progress_bar()
+    bar.disable = bar.disable or not bar_wanted
+
+    def advance(result: Result) -> None:
+        nonlocal done, logged
+        done += 1
+        latest = f"{result.problem}, {result.backend}: {result.status}"
+        bar.update(task, completed=done, description=plain(latest).plain[:40])
+        if not error_console().is_terminal and time.monotonic() > logged + _LOG_SECONDS:
+            logged = time.monotonic()
+            say(f"{done}{f' of {total}' if total else ''} results; the latest is {latest}")
+
+    with bar:
+        task = bar.add_task("", total=total)
+        yield advance
+
+
+def print_summary(console: Console, run: Run, standings: Standings) -> None:
+    """The ranking, then what went wrong and what did not run."""
+    width = min(console.width, _WIDTH)
+    ranking = tables.ranking(standings)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(ranking.columns[0], overflow="fold")
+    for column in ranking.columns[1:]:
+        table.add_column(column, justify="right", no_wrap=True)
+    for row in ranking.rows:
+        table.add_row(*map(plain, row))
+    console.print()
+    console.print(table)
+    console.print()
+    console.print(plain(ranking.note, "dim"), width=width)
+    left_out = {name: why for record in run.records for name, why in record.left_out.items()}
+    ran = {standing.backend for standing in standings.ranked}
+    lists = {
+        "Not verified": [line for s in standings.ranked if (line := _shortfall(s))],
+        "Not run": [f"{name}: {why}" for name, why in left_out.items() if name not in ran],
+        "Note": caveats(run),
+    }
+    for heading, lines in lists.items():
+        if lines:
+            console.print(f"\n[bold]{heading}")
+        for line in lines:
+            for index, part in enumerate(plain(line).wrap(console, max(width - 4, 20))):
+                part.rstrip()
+                console.print("    " if index else "  ", part, sep="")
+    console.print()
+
+
+def _shortfall(standing: Standing) -> str | None:
+    """A backend's failures counted, with the first one's cause."""
+    failed = tables.failures(standing) if standing.accepted else standing.results
+    if not failed:
+        return None
+    counts = ", ".join(f"{n} {status}" for status, n in Counter(r.status for r in failed).items())
+    first = failed[0]
+    cause = first.message[:_QUOTED_LENGTH] + "..." * (len(first.message) > _QUOTED_LENGTH)
+    return f"{standing.backend}: {counts} ({first.problem}: {cause})"

@@ -1,0 +1,51 @@
+"""Carries an answer, however malformed, from a backend's process to the referee's as plain data."""
+
+from dataclasses import fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ctmbench.backends.base import Answer
+from ctmbench.model.values import brief
+from ctmbench.referee.hint import Hint
+
+_HINT_ARRAYS = [field.name for field in fields(Hint) if field.name != "infeasible"]
+
+
+def flatten(answer: object) -> dict[str, Any]:
+    """The answer as lists, numbers and text."""
+    if not isinstance(answer, Answer):
+        raise TypeError(f"solve returned {brief(answer)}, not a ctmbench.Answer")
+    hint = None
+    if isinstance(answer.hint, Hint):
+        hint = {name: _listed(getattr(answer.hint, name)) for name in _HINT_ARRAYS}
+        hint["infeasible"] = bool(answer.hint.infeasible)
+    return {
+        "powers": _listed(answer.powers),
+        "status": str(answer.status),
+        "claim": None if answer.claim is None else str(answer.claim),
+        "iterations": int(answer.iterations) if isinstance(answer.iterations, Integral) else None,
+        "hint": hint,
+    }
+
+
+def restore(data: dict[str, Any]) -> Answer:
+    """The inverse of `flatten`."""
+    hint = data["hint"]
+    if hint is not None:
+        arrays = {name: np.array(v) for name, v in hint.items() if isinstance(v, list)}
+        hint = Hint(**arrays, infeasible=hint["infeasible"]) if "powers" in arrays else None
+    return Answer(**data | {"hint": hint})
+
+
+def _listed(values: Any) -> Any:
+    """Real numbers as nested lists. Anything else becomes text, which the referee rejects."""
+    if values is None:
+        return None
+    try:
+        if not np.iscomplexobj(values) and not np.ma.is_masked(values):
+            return np.asarray(values, dtype=np.float64).tolist()
+    except (TypeError, ValueError, OverflowError):
+        pass
+    return brief(values)

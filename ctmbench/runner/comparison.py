@@ -1,0 +1,118 @@
+"""A comparison: which backends take part, and which of them must yet meet each problem."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from ctmbench.backends.discovery import GROUP, backend_names, find, registered
+from ctmbench.errors import BackendError
+from ctmbench.model.problem import Problem
+from ctmbench.runner.folder import RunFolder
+from ctmbench.runner.pools import Pool
+from ctmbench.runner.results import Result
+from ctmbench.runner.settings import Contender, Entry, Limits
+from ctmbench.runner.tasks import Task
+
+# Below this many users, size is no likely reason for running out of time or memory.
+_LARGE = 100
+_GROWTH = 1.5
+
+
+def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
+    """The entries that the user asked for, once each. A cluster may know names that we do not."""
+    entries = {entry.label: entry for entry in map(Entry.parse, names)}
+    for entry in entries.values():
+        if installed_here or entry.backend in registered(GROUP):
+            find(GROUP, entry.backend, "backend", BackendError)
+    return list(entries.values())
+
+
+def line_up(
+    pool: Pool, named: Sequence[Entry], limits: Limits
+) -> tuple[list[Contender], dict[str, str]]:
+    """The backends that will run, and the reason for each that will not.
+
+    Without named entries, that is every available backend that is compared by default.
+    """
+    entries, left_out = list(named), {}
+    for name in () if named else backend_names():
+        try:
+            find(GROUP, name, "backend", BackendError)
+            entries.append(Entry(name, name))
+        except BackendError as error:
+            left_out[name] = str(error)
+    contenders = []
+    for entry, profile in zip(entries, pool.survey(entries), strict=True):
+        if profile.unavailable:
+            left_out[entry.label] = profile.unavailable
+        elif not named and not profile.compared_by_default:
+            left_out[entry.label] = f"runs only when named, with --backend {entry.label}"
+        else:
+            contenders.append(Contender(entry, profile, limits))
+    if not contenders:
+        reasons = "; ".join(f"{name}: {reason}" for name, reason in left_out.items())
+        raise BackendError(f"no backend is available to compare ({reasons or 'none is installed'})")
+    return contenders, left_out
+
+
+class _Reach:
+    """The sizes at which backends ran out of time or memory, so that larger ones can be spared."""
+
+    def __init__(self) -> None:
+        self._exhausted: dict[tuple[str, str], Result] = {}
+        self._answered: dict[tuple[str, str], int] = {}
+
+    def learn(self, result: Result) -> None:
+        kind = result.identity, result.formulation
+        if result.exhausted and result.users >= _LARGE:
+            if kind not in self._exhausted or result.users < self._exhausted[kind].users:
+                self._exhausted[kind] = result
+        elif result.solved:
+            self._answered[kind] = max(result.users, self._answered.get(kind, 0))
+
+    def obstacle(self, task: Task, contender: Contender) -> Result | None:
+        kind = contender.identity, task.formulation
+        result = self._exhausted.get(kind)
+        if result and self._answered.get(kind, 0) <= result.users <= task.users / _GROWTH:
+            return result
+        return None
+
+
+def compare(
+    problems: Iterable[tuple[int, Problem]],
+    contenders: Sequence[Contender],
+    pool: Pool,
+    folder: RunFolder,
+    announce: Callable[[Result], None],
+    *,
+    every_size: bool = False,
+) -> None:
+    """Runs what the folder lacks. Announces each result once it is stored, resumed ones too."""
+    reach = _Reach()
+
+    def store(result: Result) -> None:
+        folder.add(result)
+        reach.learn(result)
+        announce(result)
+
+    def tasks() -> Iterator[Task]:
+        for position, problem in problems:
+            task = Task.of(problem, position, ())
+            waiting = []
+            for contender in contenders:
+                if result := folder.finished((task.name, task.digest, contender.identity)):
+                    store(replace(result, position=position))
+                elif not every_size and (obstacle := reach.obstacle(task, contender)):
+                    store(_spared(task, contender, obstacle))
+                else:
+                    waiting.append(contender)
+            if waiting:
+                yield replace(task, contenders=tuple(waiting))
+
+    for result in pool.run(tasks()):
+        store(result)
+
+
+def _spared(task: Task, contender: Contender, obstacle: Result) -> Result:
+    status, resource = ("error", "memory") if obstacle.status == "error" else ("timeout", "time")
+    message = f"not tried, since it ran out of {resource} at {obstacle.users} users"
+    return task.result(contender, obstacle.jobs, status=status, message=message, attempted=False)

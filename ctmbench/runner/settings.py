@@ -1,0 +1,109 @@
+"""What a comparison is asked to do: its backends with their options, and its limits."""
+
+import hashlib
+import json
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import psutil
+
+from ctmbench.errors import InputError
+
+_BYTES = {"mb": 1e6, "gb": 1e9, "tb": 1e12, "mib": 2**20, "gib": 2**30, "tib": 2**40}
+
+
+def fingerprint(*parts: object) -> str:
+    """A short hash of plain data."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A backend under one choice of its options: one row of the comparison."""
+
+    label: str
+    backend: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Reads "NAME" or "NAME:KEY=VALUE,KEY=VALUE". A value is JSON, or else text."""
+        backend, _, listed = text.partition(":")
+        options: dict[str, Any] = {}
+        for pair in re.split(r",(?=\s*[\w.-]+\s*=)", listed) if listed else ():
+            key, equals, value = (part.strip() for part in pair.partition("="))
+            if not key or not equals:
+                raise InputError(f"--backend {text!r}: write options as NAME:KEY=VALUE,KEY=VALUE")
+            if key in options:
+                raise InputError(f"--backend {text!r} sets {key!r} twice; keep one")
+            options[key] = _option_value(value)
+        return cls(text if options else backend, backend, options)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What a backend says about itself on the machine where it runs."""
+
+    versions: dict[str, str] = field(default_factory=dict)
+    compared_by_default: bool = True
+    unavailable: str | None = None
+    """What is missing and how to get it."""
+    broken: str | None = None
+    """Why it could not be imported or started."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The terms that are the same for every backend."""
+
+    tolerance: float
+    seconds: float
+    memory: float | None = None
+    """Bytes for one backend. None is an equal share of half the machine's memory."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise InputError(f"--tolerance is {self.tolerance:g}; it must be between 0 and 1")
+        if not 0 < self.seconds < math.inf:
+            raise InputError(f"--time-limit is {self.seconds:g}; it must be positive and finite")
+
+    def memory_for(self, jobs: int) -> float:
+        """The bytes that one backend may hold while `jobs` of them run on this machine."""
+        return self.memory or psutil.virtual_memory().total / 2 / jobs
+
+
+@dataclass(frozen=True)
+class Contender:
+    """An entry as it was found: all that its results depend on, but for the problem."""
+
+    entry: Entry
+    profile: Profile
+    limits: Limits
+
+    @property
+    def identity(self) -> str:
+        """Changes with the options, the limits, the versions and the backend's source."""
+        return fingerprint(self.entry.label, self.profile.versions, vars(self.limits))
+
+
+def parse_memory(text: str) -> float:
+    """Bytes, from text such as "500MB", "2G" or "2 GiB"."""
+    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([mgt]i?)b?\s*", text.lower())
+    if match is None or float(match[1]) == 0:
+        raise InputError(f"--memory-limit is {text!r}; give a size with a unit, such as 2GB")
+    return float(match[1]) * _BYTES[match[2] + "b"]
+
+
+def _option_value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    try:
+        # NaN and Infinity stay text, because the run's record is strict JSON.
+        value = json.loads(text)
+        json.dumps(value, allow_nan=False)
+    except (ValueError, RecursionError):
+        return text
+    return value

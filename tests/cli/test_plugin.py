@@ -1,0 +1,75 @@
+import shutil
+import subprocess
+import sys
+
+import pytest
+from runner.harness import Site, backends, stored
+from support import CASES, ROOT
+
+from ctmbench import InputError, backend_names
+from ctmbench.backends.discovery import create_backend
+from ctmbench.runner.conformance import conformance
+from ctmbench.runner.scaffold import write_plugin
+from ctmbench.runner.settings import Entry
+
+
+def pip_install(site, package):
+    offline = ["--no-build-isolation", "--no-deps", "--no-index", "--disable-pip-version-check"]
+    command = [sys.executable, "-m", "pip", "install", "--target", site.packages, *offline, package]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_example_plugin_installs_and_appears_everywhere(tmp_path):
+    site = Site(tmp_path, with_rogues=False)
+    pip_install(site, shutil.copytree(ROOT / "examples" / "fixed-point", tmp_path / "source"))
+    assert "fixed-point" in site.run("backends").stdout
+    sources = ["ad-hoc", CASES / "cellular-max.json", CASES / "two-user-sum.json"]
+    done = site.run("compare", *sources, *backends("fixed-point", "native"), "--out=run")
+    assert done.returncode == 0, done.stderr
+    statuses = [
+        row["status"] for row in stored(tmp_path / "run") if row["backend"] == "fixed-point"
+    ]
+    assert statuses == ["optimal"] * 21 + ["unsupported"]
+    assert "fixed-point" in done.stdout
+    assert '<th scope="row">fixed-point</th>' in (tmp_path / "run" / "report.html").read_text()
+    assert site.run("plugin", "test", "fixed-point").returncode == 0
+
+
+def test_a_new_plugin_installs_and_passes_its_own_tests(tmp_path):
+    site = Site(tmp_path, with_rogues=False)
+    assert "pip install -e ./my-solver" in site.run("plugin", "new", "my-solver").stdout
+    pip_install(site, tmp_path / "my-solver")
+    with site.start("my-solver", "-q", module="pytest", stdout=subprocess.PIPE) as tests:
+        output = tests.communicate()[0]
+    assert tests.returncode == 0, output
+    found = site.compare("quick", "--limit=2", "--backend=my-solver")
+    assert [row["status"] for row in found] == ["optimal", "optimal"]
+
+
+@pytest.mark.parametrize("name", ["", "../x", "a b", "3d", 'a"b', "native", "x" * 60, "taken"])
+def test_a_bad_name_or_a_used_folder_writes_nothing(tmp_path, name):
+    (tmp_path / "taken").mkdir()
+    (tmp_path / "taken" / "notes").touch()
+    with pytest.raises(InputError):
+        write_plugin(name, tmp_path / "taken" if name == "taken" else tmp_path / "new")
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["notes", "taken"]
+
+
+def test_the_kit_fails_a_backend_that_claims_too_much(tmp_path):
+    done = Site(tmp_path).run("plugin", "test", "honest")
+    assert done.returncode == 1
+    lines = {line[9:36].strip(): line for line in done.stdout.splitlines()}
+    assert lines["sum, one user"].startswith("pass")
+    for name in ("sum", "sum, a power budget", "infeasible deadlines"):
+        assert lines[name].startswith("FAIL")
+        assert "it claimed 'optimal'" in lines[name]
+
+
+@pytest.mark.parametrize("name", backend_names())
+def test_our_own_backends_pass_the_kit(name):
+    if reason := create_backend(name).unavailable():
+        pytest.skip(reason)
+    checks = list(conformance(Entry.parse(name), time_limit=60))
+    assert [check for check in checks if check.outcome == "FAIL"] == []
+    assert sum(check.outcome == "pass" for check in checks) > 5

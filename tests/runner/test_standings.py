@@ -1,0 +1,109 @@
+import math
+
+import pytest
+from runner.harness import result
+
+from ctmbench.report import tables
+from ctmbench.runner.folder import Run
+from ctmbench.runner.merge import merge
+from ctmbench.runner.standings import Standings
+
+
+def ratios(*results):
+    standings = Standings(results)
+    return {standing.backend: standings.ratio(standing) for standing in standings.ranked}
+
+
+def test_the_ratio_is_a_geometric_mean_without_a_shift():
+    found = ratios(
+        result("p", "slow", seconds=2e-4), result("q", "slow", seconds=8e-3),
+        result("p", "fast", seconds=1e-4), result("q", "fast", seconds=1e-3),
+    )  # fmt: skip
+    assert list(found) == ["fast", "slow"]
+    assert found == pytest.approx({"fast": 1, "slow": 4})
+
+
+@pytest.mark.parametrize("status", ["suboptimal", "violated", "timeout", "error"])
+def test_a_failure_is_charged_the_time_limit_however_quick(status):
+    found = ratios(
+        result("p", "hasty"), result("q", "hasty", status, seconds=1e-6),
+        result("p", "sound"), result("q", "sound"),
+        result("p", "wrong", status, seconds=1e-6), result("q", "wrong", status, seconds=1e-6),
+    )  # fmt: skip
+    assert list(found) == ["sound", "hasty", "wrong"]
+    assert (found["hasty"], found["wrong"]) == (pytest.approx(10), None)
+
+
+def test_declining_the_hard_problems_wins_nothing():
+    results = [
+        result("easy", "picky", seconds=2), result("hard", "picky", "unsupported"),
+        result("easy", "able", seconds=1), result("hard", "able", seconds=90),
+        result("easy", "other", seconds=1.5), result("hard", "other", seconds=10),
+        result("easy", "idle", "unsupported"), result("hard", "idle", "unsupported"),
+    ]  # fmt: skip
+    standings = Standings(results)
+    able, other, picky, idle = standings.ranked
+    assert (standings.ratio(picky), standings.ratio(idle)) == (pytest.approx(2), None)
+    assert able.setup_seconds + able.solve_seconds == 1
+    assert other.slowdown(able) == pytest.approx(math.sqrt(1.5 / 9))
+    assert "1 of 2 problems" in tables.ranking(standings).note
+
+
+def test_backends_without_common_ground_are_still_ranked():
+    results = [
+        result("p", "all", seconds=1), result("q", "all", seconds=5),
+        result("p", "one", seconds=3), result("q", "one", "unsupported"),
+        result("p", "two", "unsupported"), result("q", "two", seconds=10),
+    ]  # fmt: skip
+    assert ratios(*results) == pytest.approx({"all": 1, "two": 2, "one": 3})
+
+
+def test_accuracy_counts_gap_and_violation_and_false_claims():
+    results = [
+        result("a", gap=1e-10, violation=0.0, claim="optimal"),
+        result("b", gap=1e-7, violation=0.0),
+        result("c", status="suboptimal", gap=1e-4, violation=0.0, claim="optimal"),
+        result("d", status="violated", gap=-0.1, violation=0.5),
+        result("e", status="infeasible", claim="infeasible"),
+        result("f", status="error", claim="infeasible"),
+        result("g", status="unsupported"),
+    ]
+    assert tables.accuracy(Standings(results)).rows == [
+        ["b", "4/6 (66%)", "3/6 (50%)", "2/6 (33%)", "2"]
+    ]
+    assert Standings(results).ranked[0].worst_gap == 1e-4
+
+
+def test_merging_counts_a_result_once_and_keeps_different_things_apart():
+    first = [result("p", seconds=1), result("q", seconds=1), result("p", "c")]
+    second = [
+        result("p", seconds=2), result("q", status="error"), result("p", "c", identity="newer"),
+        result("q", digest="another seed"),
+    ]  # fmt: skip
+    merged = merge([Run(["first"], first, []), Run(["second"], second, [])])
+    assert {(r.problem, r.backend): (r.seconds, merged.origins[r.key]) for r in merged.results} == {
+        ("p", "b"): (2, "second"),
+        ("q (run 1)", "b"): (1, "first"),
+        ("q (run 2)", "b"): (1, "second"),
+        ("p", "c (run 1)"): (1, "first"),
+        ("p", "c (run 2)"): (1, "second"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (0, "<1 µs"),
+        (1.234e-4, "123 µs"),
+        (9.9996e-4, "1.00 ms"),
+        (0.0456, "45.6 ms"),
+        (30, "30.0 s"),
+    ],
+)
+def test_durations_have_three_digits(seconds, text):
+    assert tables.duration(seconds) == text
+
+
+def test_finishing_only_the_small_problems_gives_no_quick_median():
+    results = [result("small", seconds=1e-3), *(result(name, status="timeout") for name in "ab")]
+    assert tables.ranking(Standings(results)).rows[0][3:5] == ["failed", "failed"]
