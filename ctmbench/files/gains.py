@@ -103,7 +103,7 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
     absent = None if contents.absent is None else arranged(contents.absent)
     gains = Gains(arranged(contents.values), absent, is_stack, layout == "last", names, options)
     _check_scale(gains, contents.heading)
-    remarks.notes.append(_description(gains))
+    remarks.notes.append(_description(gains, "[state]" if has_states else "[sample]"))
     return gains
 
 
@@ -233,11 +233,11 @@ def _check_scale(gains: Gains, heading: str) -> None:
         )
 
 
-def _description(gains: Gains) -> str:
+def _description(gains: Gains, stack_axis: str) -> str:
     options = gains.options
     axes = "[transmitter][receiver]" if options.transpose else "[receiver][transmitter]"
     if gains.is_stack:
-        axes = f"{axes}[sample]" if gains.samples_last else f"[sample]{axes}"
+        axes = axes + stack_axis if gains.samples_last else stack_axis + axes
     noun = "path losses" if options.loss else "gains"
     if gains.stored.dtype.kind == "c" or options.amplitude:
         return f"{'real' if options.amplitude else 'complex'} amplitudes, squared, {axes}"

@@ -16,6 +16,7 @@ from ctmbench.referee.solution import Solution
 from ctmbench.report.terminal import error_console, output_console, plain
 
 _SHOWN_USERS = 100
+_WIDEST = 120
 _SHOWN_SAMPLES = 5
 _NAMED_SAMPLES = 50
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
@@ -76,8 +77,6 @@ def print_solution(problem: Problem, solution: Solution, full_power_cost: float 
         facts["violation"] = _share(solution.violation)
     if solution.quadrature_error is not None:
         facts["quadrature error"] = _share(solution.quadrature_error)
-    if solution.relaxation is not None:
-        facts["relaxation"] = f"the time limits must grow at least {solution.relaxation:.6g}-fold"
     if full_power_cost is not None and solution.cost is not None:
         facts["full power"] = _against_full_power(problem, solution.cost, full_power_cost)
     _print_facts(console, facts)
@@ -154,7 +153,7 @@ def _print_users(console: Console, problem: Problem, solution: Solution) -> None
     table.add_column("user", overflow="fold")
     sinr_heading = "target SINR" if problem.fading else "SINR"
     for heading in ("power", "of cap", sinr_heading, "rate", "time"):
-        table.add_column(heading, justify="right", overflow="fold")
+        table.add_column(heading, justify="right", no_wrap=True)
     rows = list(zip(problem.names, problem.max_power, *columns, strict=True))
     for name, cap, power, sinr, rate, time in rows[:_SHOWN_USERS]:
         level = f"{10 * math.log10(sinr):.2f} dB" if sinr > 0 else "off"
@@ -163,7 +162,9 @@ def _print_users(console: Console, problem: Problem, solution: Solution) -> None
         table.add_row(plain(name), f"{power:.6g}", share, level, speed, _seconds(time))
     if problem.state_probabilities is not None:
         _line(console, "Means over the fading states; --json and --out have each state.")
-    console.print(table)
+    # A narrow terminal wraps whole lines, so that no number is cut in two.
+    table.width = console.measure(table, options=console.options.update_width(_WIDEST)).maximum
+    console.print(table, crop=False)
     if len(rows) > _SHOWN_USERS:
         _line(console, f"... and {len(rows) - _SHOWN_USERS:,} more; --json and --out have them all")
     console.print()

@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 from files.program import run_here
 from files.writers import GAINS, STACK, write
-from support import CASES, EXPECTED, run_cli
+from support import CASES, EXPECTED, case, run_cli
 
 import ctmbench
 
@@ -85,7 +85,8 @@ def test_an_infeasible_problem_says_how_far_to_relax():
     run = run_here("solve", CASES / "cellular-deadline-infeasible.json")
     assert run.returncode == 1
     assert ": infeasible" in run.stdout
-    assert "must grow at least" in run.stdout
+    assert ctmbench.solve(case("cellular-deadline-infeasible")).message in run.stdout
+    assert solve(CASES / "cellular-deadline-infeasible.json", status=1)[0]["relaxation"] > 1
 
 
 def test_states_and_quadrature_show_in_the_table():
