@@ -27,25 +27,30 @@ def command(
     settings: dict[str, Any],
 ) -> None:
     """Run the paper's experiments, and write a page with its figures."""
-    from ctmbench.backends.discovery import DEFAULT_BACKEND
+    from ctmbench.backends.discovery import DEFAULT_BACKEND, backend_class
     from ctmbench.files.atomic import check_writable
     from ctmbench.files.capacity import check_memory
-    from ctmbench.report.paper import summary
-    from ctmbench.report.paper.page import write_reproduction
     from ctmbench.report.terminal import error_console, output_console, plain, progress_bar
     from ctmbench.studies.reproduction import reproduce, working_bytes
 
     experiment = build_experiment(settings)
     check_memory(working_bytes(experiment), "this experiment")
+    backend = backend or DEFAULT_BACKEND
+    backend_class(backend)
     make_folder(out)
     check_writable(out / "index.html")
+
+    # Plotting is slow to import, and bad input should not wait for it.
+    from ctmbench.report.paper import summary
+    from ctmbench.report.paper.page import write_reproduction
+
     with progress_bar() as bar:
         task = bar.add_task("", total=None)
         reproduction = reproduce(
             experiment,
             seed,
             seeds,
-            backend or DEFAULT_BACKEND,
+            backend,
             lambda study, done, due: bar.update(task, description=study, completed=done, total=due),
         )
         bar.update(task, description="Drawing")

@@ -7,6 +7,7 @@ import numpy as np
 from ctmbench.model.costs import Cost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
+from ctmbench.solving.single import solve
 
 
 def least_cost(problem: Problem) -> float:
@@ -46,8 +47,6 @@ def rounded(value: float, digits: int) -> float:
 
 def _optimum(problem: Problem) -> tuple[float, Array]:
     """The optimal cost and mean times."""
-    from ctmbench.solving.single import solve
-
     solution = solve(problem)
     if solution.status != "optimal" or solution.cost is None or solution.times is None:
         raise RuntimeError(f"cannot set the limits of {problem.name}: {solution.message}")

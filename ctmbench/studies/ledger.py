@@ -4,15 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import BackendError, InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.solution import Solution
-from ctmbench.solving.single import solve
-
-BackendChoice = str | type[Backend] | Backend
+from ctmbench.solving.single import BackendChoice, solve
 
 
 class NoAnswerError(BackendError):

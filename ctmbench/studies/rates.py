@@ -10,7 +10,8 @@ from ctmbench.errors import InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import choice
 from ctmbench.referee.solution import Solution
-from ctmbench.studies.ledger import BackendChoice, Ledger
+from ctmbench.solving.single import BackendChoice
+from ctmbench.studies.ledger import Ledger
 
 
 @dataclass(frozen=True, eq=False)

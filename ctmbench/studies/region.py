@@ -12,7 +12,8 @@ from ctmbench.errors import InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.scenarios.settings import whole
-from ctmbench.studies.ledger import BackendChoice, Feasible, Ledger
+from ctmbench.solving.single import BackendChoice
+from ctmbench.studies.ledger import Feasible, Ledger
 
 # Times that differ by less than this fraction are one time, at the referee's tolerance.
 _SAME = 1e-5
@@ -76,22 +77,22 @@ def traced_region(problem: Problem, points: int, ledger: Ledger) -> Region:
         middle = minimise(_weights_between(left, right))
         boundary.insert(k + 1, middle)
         lengths[k : k + 1] = _length(left, middle, shortest), _length(middle, right, shortest)
-        if np.isfinite([left.found.mean_times, right.found.mean_times]).all() and not all(
-            lengths[k : k + 2]
-        ):
+        bounded = np.isfinite([left.found.mean_times, right.found.mean_times]).all()
+        if bounded and (_coincide(middle, left) or _coincide(middle, right)):
             # The chord's own normal found nothing beyond its ends, so it is the boundary.
             lengths[k : k + 2] = 0, 0
 
-    found = [point.found for point in boundary]
-    distinct = found[:1] + [
-        b for a, b in pairwise(found) if not np.allclose(a.mean_times, b.mean_times, _SAME, 0)
-    ]
+    distinct = [first.found] + [b.found for a, b in pairwise(boundary) if not _coincide(a, b)]
     return Region(
         problem,
         np.array([point.mean_times for point in distinct]),
         np.array([point.powers for point in distinct]),
         np.array([point.solution.gap for point in distinct], dtype=float),
     )
+
+
+def _coincide(one: _Point, other: _Point) -> bool:
+    return np.allclose(one.found.mean_times, other.found.mean_times, rtol=_SAME, atol=0)
 
 
 def _length(left: _Point, right: _Point, shortest: Array) -> float:

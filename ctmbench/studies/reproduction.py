@@ -12,9 +12,10 @@ from ctmbench.errors import InputError
 from ctmbench.model.values import Array
 from ctmbench.scenarios.experiment import Experiment
 from ctmbench.scenarios.settings import whole
+from ctmbench.solving.single import BackendChoice
 from ctmbench.studies.adaptation import AdaptationStudy, adaptation_study
 from ctmbench.studies.cellular import CellularStudy, cellular_study
-from ctmbench.studies.ledger import BackendChoice, Ledger
+from ctmbench.studies.ledger import Ledger
 from ctmbench.studies.two_users import TwoUserStudy, two_user_study
 
 _ADAPTATION_DROPS = 5

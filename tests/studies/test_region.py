@@ -38,6 +38,19 @@ def test_deadlines_end_the_boundary():
     assert 20 < len(region.times) <= 30
 
 
+def test_a_straight_side_does_not_hide_the_curve_beside_it():
+    # User 1 never disturbs user 0, so the boundary begins parallel to an axis.
+    problem = Problem(
+        [[60886, 0], [2.129, 0.005865]],
+        packet_bits=[945, 393],
+        max_time=[4.41, 353],
+        fading="rayleigh",
+        outage=0.1,
+    )
+    rates = trace_region(problem, 40).rates
+    assert abs(np.diff(rates / rates.max(axis=0), axis=0)).min(axis=1).max() < 0.1
+
+
 def test_users_who_do_not_interfere_have_one_best_point():
     region = trace_region(Problem(np.eye(2)))
     assert region.rates == pytest.approx(1e5 * np.array([[1, 0], [1, 1], [0, 1]]), rel=1e-5)

@@ -18,14 +18,14 @@ class Claim(NamedTuple):
 
     paper: str
     found: str
-    agrees: bool | None
+    consistent: bool | None
     """None if the run is too small to tell."""
     rule: str
 
     @property
     def verdict(self) -> str:
-        """`agrees`, in words."""
-        return {True: "Agrees", False: "Differs", None: "Not tested"}[self.agrees]
+        """`consistent`, in words."""
+        return {True: "Consistent", False: "Not consistent", None: "Not tested"}[self.consistent]
 
 
 def claims(reproduction: Reproduction) -> list[Claim]:

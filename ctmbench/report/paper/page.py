@@ -65,7 +65,7 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> Path:
 
 def _render(reproduction: Reproduction, charts: list[Chart]) -> str:
     environment = Environment(
-        loader=PackageLoader(__package__),
+        loader=PackageLoader("ctmbench.report.paper"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -46,7 +46,7 @@ def distribution_chart(study: CellularStudy) -> Chart:
     tail = np.geomspace(1e-2, 1e-5, 61)
     shares = np.concatenate([np.arange(990) / 1000, (1 - tail).round(9), [1]])
     quantiles = [np.quantile(s.times, shares, method="inverted_cdf") for s in study.schemes]
-    looks = [{"color": INK, "lw": 1.1}, {"color": BLUE, "lw": 2.6}] + [
+    looks = [{"color": INK, "lw": 1.1, "zorder": 3}, {"color": BLUE, "lw": 2.6}] + [
         {"color": ORANGE, "lw": 1.5, "dashes": dashes}
         for _, dashes in zip(study.robust, cycle(_DASHES))
     ]
@@ -62,7 +62,8 @@ def distribution_chart(study: CellularStudy) -> Chart:
     rare.set(xscale="log", yscale="log", ylabel="Share of packets that take longer")
     for axes in (whole, rare):
         axes.set_xlabel("Completion time (ms)")
-        axes.xaxis.set_major_formatter("{x:g}")
+        if axes.get_xlim()[1] < 1e5:
+            axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid()
     figure.legend(loc="outside upper center", ncols=3, handlelength=3.6)

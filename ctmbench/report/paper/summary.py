@@ -95,12 +95,13 @@ def print_summary(reproduction: Reproduction) -> None:
         table.add_row(*scheme_row(scheme))
     console = output_console()
     console.print(
-        f"Completion times of {experiment.network.users} users, over {len(study.optimal.times)} "
-        f"drops of {experiment.draws} Rayleigh draws\n"
+        f"Completion times (users: {experiment.network.users}, shadowing drops: "
+        f"{len(study.optimal.times)}, Rayleigh draws of each: {experiment.draws})\n"
     )
     console.print(table)
     console.print(
         f"\nReduction of the mean time: {reduction_in_words(reproduction)}. The paper reports "
-        f"about {PAPER_REDUCTION:.0%}. A few deep fades rule that mean, so see the medians too."
+        f"about {PAPER_REDUCTION:.0%} for its settings. A few deep fades rule that mean, so see "
+        "the medians too."
     )
     console.print(verdicts_in_words(reproduction))

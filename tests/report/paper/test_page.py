@@ -10,6 +10,7 @@ from ctmbench import Problem
 from ctmbench.report.paper.claims import claims
 from ctmbench.report.paper.page import write_reproduction
 from ctmbench.report.paper.regions import region_chart
+from ctmbench.report.paper.summary import print_summary
 from ctmbench.scenarios.experiment import Experiment
 from ctmbench.studies.region import trace_region
 from ctmbench.studies.reproduction import reproduce
@@ -73,6 +74,14 @@ def test_the_page_stands_alone_in_a_browser(run, folder, tmp_path):
             assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+def test_the_terminal_shows_the_spread_and_the_medians(run, capsys):
+    print_summary(run)
+    text = " ".join(capsys.readouterr().out.split())
+    assert f"over 3 seeds, {run.reductions.min():.1%} to {run.reductions.max():.1%}" in text
+    times = 1e3 * run.cellular.optimal.times
+    assert f"Optimal {times.mean():.3g} {np.median(times):.3g}" in text
+
+
 def test_every_claim_can_fail(run):
     study = run.cellular
     robust = [replace(scheme, outages=2 * scheme.outages) for scheme in study.robust]
@@ -82,7 +91,7 @@ def test_every_claim_can_fail(run):
         spread=tuple(result._replace(reduction=0.5) for result in run.spread),
         two_users=replace(run.two_users, time_stretch=1.01, rate_stretch=1.0),
     )
-    assert [claim.verdict for claim in claims(wrong)] == ["Differs"] * 6
+    assert [claim.verdict for claim in claims(wrong)] == ["Not consistent"] * 6
     assert claims(replace(run, spread=run.spread[:1]))[0].verdict == "Not tested"
 
 
