@@ -37,7 +37,8 @@ class SmoothProgram:
     `CustomCost` becomes a rising function of a convex one. Derivatives are exact and dense, and
     calls at one point share their work. Give each thread its own program.
 
-    `start` takes earlier powers, in the problem's units, to start from.
+    `start` takes earlier powers, in the problem's units, to start from. `exact_hessian=False`
+    asks for `Channel`'s cheaper Hessian under Nakagami and log-normal fading.
     """
 
     scaled: ScaledProblem
@@ -49,13 +50,16 @@ class SmoothProgram:
     """inf where there is no bound."""
     constraint_count: int
 
-    def __init__(self, problem: Problem, start: Array | None = None) -> None:
+    def __init__(
+        self, problem: Problem, start: Array | None = None, *, exact_hessian: bool = True
+    ) -> None:
         self._created = time.perf_counter()
         self.scaled = scaled = ScaledProblem.of(problem)
         self.start = _first_log_powers(scaled, start).ravel()
         self.lower = np.full(len(self.start), -np.inf)
-        self.upper = scaled.max_log_powers.ravel()
-        self._channel = Channel(scaled)
+        # Caps on average power are constraints, which bounds would only repeat.
+        self.upper = np.full(len(self.start), np.inf if scaled.average_power else 0.0)
+        self._channel = Channel(scaled, exact_hessian)
         self._point = b""
         self._terms: list[Term] = []
 

@@ -70,6 +70,8 @@ class ConicBackend(Backend):
         return {name: version(name) for name in ("cvxpy", self.package)}
 
     def declines(self, problem: Problem) -> str | None:
+        if not problem.needed.any():
+            return "every user is switched off"
         if problem.cost.kind == "custom":
             return "a cost written in Python has no conic form"
         if problem.fading is not None and not problem.fading.is_rayleigh:

@@ -58,8 +58,11 @@ class Cyipopt(Backend):
 
         return {"cyipopt": cyipopt.__version__, "ipopt": ".".join(map(str, cyipopt.IPOPT_VERSION))}
 
+    def declines(self, problem: Problem) -> str | None:
+        return None if problem.needed.any() else "every user is switched off"
+
     def prepare(self, problem: Problem) -> SmoothProgram:
-        return SmoothProgram(problem, self.start)
+        return SmoothProgram(problem, self.start, exact_hessian=False)
 
     def solve(self, problem: SmoothProgram) -> Answer:
         import cyipopt

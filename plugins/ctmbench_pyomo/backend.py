@@ -45,6 +45,8 @@ class PyomoIpopt(Backend):
         return {"pyomo": version("pyomo"), "ipopt": ".".join(map(str, parts[:3]))}
 
     def declines(self, problem: Problem) -> str | None:
+        if not problem.needed.any():
+            return "every user is switched off"
         fading = problem.fading
         if problem.cost.kind == "custom":
             return "a cost written in Python cannot be written as a Pyomo expression"

@@ -95,5 +95,11 @@ def _bound(model: Any, cost: Any, logs: list[Any]) -> None:
         for log, excess in zip(logs, excesses, strict=True):
             model.limits.add(log + math.log(order) <= pyo.log(threshold + excess))
         model.limits.add(threshold + pyo.quicksum(excesses) / order <= 1)
+    elif cost.kind == "sum":
+        model.limits.add(_log_sum(logs) <= 0)
     else:
-        model.limits.add(_log_sum([order * log for log in logs]) / order <= 0)
+        # Each p-th power gets a share of 1. Written as exponentials, they overflow for a large p.
+        shares = [_variable(model, 1 / len(logs), lower=0.0) for _ in logs]
+        for log, share in zip(logs, shares, strict=True):
+            model.limits.add(log <= pyo.log(share) / order)
+        model.limits.add(pyo.quicksum(shares) <= 1)

@@ -31,8 +31,11 @@ class _Minimize(Backend):
     def versions(self) -> dict[str, str]:
         return {"scipy": version("scipy")}
 
+    def declines(self, problem: Problem) -> str | None:
+        return None if problem.needed.any() else "every user is switched off"
+
     def prepare(self, problem: Problem) -> SmoothProgram:
-        return SmoothProgram(problem, self.start)
+        return SmoothProgram(problem, self.start, exact_hessian=False)
 
     def solve(self, problem: SmoothProgram) -> Answer:
         from scipy.optimize import Bounds, OptimizeWarning, minimize
@@ -78,7 +81,7 @@ class TrustConstr(_Minimize):
     method = "trust-constr"
 
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:
-        from scipy.optimize import NonlinearConstraint
+        from scipy.optimize import Bounds, NonlinearConstraint
 
         limits = NonlinearConstraint(
             program.constraints,
@@ -89,7 +92,14 @@ class TrustConstr(_Minimize):
         )
         # SciPy's `gtol` ignores the barrier, and can end the solve far from the optimum.
         options = {"gtol": 0.0, "xtol": 1e-12, "barrier_tol": self._last_barrier(program)}
+        options |= {"initial_barrier_parameter": 1e-2, "initial_tr_radius": 5.0}
+        push = 1.0 if self.start is None else 0.01
         return {
+            # It is quicker from inside the bounds. Held there, it can stall against other limits.
+            "x0": np.clip(program.start, program.lower + 0.01, program.upper - push),
+            "bounds": Bounds(
+                program.lower, program.upper, keep_feasible=not program.constraint_count
+            ),
             "hess": program.hessian,
             "constraints": [limits] if program.constraint_count else [],
             "options": options | {"maxiter": 3000},
@@ -126,9 +136,10 @@ class Slsqp(_Minimize):
             "jac": lambda point: -program.jacobian(point),
         }
         # `ftol` bounds the gain of one step, which can be far less than the gap that is left.
+        step_gain = self.tolerance * (1e-6 if program.constraint_count else 1e-4)
         return {
             "constraints": [limits] if program.constraint_count else [],
-            "options": {"ftol": self.tolerance * 1e-5, "maxiter": 2000},
+            "options": {"ftol": step_gain, "maxiter": 2000},
         }
 
 
@@ -145,7 +156,7 @@ class Lbfgsb(_Minimize):
             return "L-BFGS-B takes only bounds, so no power budgets or average power"
         if scaled.cost.kind in ("max", "top"):
             return f"L-BFGS-B needs a smooth cost, which '{scaled.cost}' is not"
-        return None
+        return super().declines(problem)
 
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:
         return {"options": {"ftol": 0.0, "gtol": self.tolerance, "maxcor": 20, "maxiter": 15000}}

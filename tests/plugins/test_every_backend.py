@@ -1,0 +1,135 @@
+"""One set of tests, for every backend that ctmbench ships."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+from importlib.metadata import distribution
+
+import numpy as np
+import pytest
+from small_problems import FORMULATIONS, STACK, small_problem
+from support import EXPECTED, case
+
+import ctmbench
+from ctmbench import Problem
+from ctmbench.backends.discovery import create_backend
+from ctmbench.solving.single import certify, verdict
+
+BACKENDS = sorted(distribution("ctmbench").entry_points.select(group="ctmbench.backends").names)
+RIVALS = [name for name in BACKENDS if name != "native"]
+# SCS is a first-order method, and is asked for fewer digits.
+TOLERANCES = {"cvxpy-scs": 1e-3}
+
+missing = cache(lambda name: create_backend(name).unavailable())
+certificate = cache(certify)
+
+
+def available(name):
+    if reason := missing(name):
+        required = os.environ.get("CI") == "true" and name != "mosek"
+        (pytest.fail if required else pytest.skip)(reason)
+    return name
+
+
+def accepts(name, channel, cost, limit):
+    """The table of backends in the manual."""
+    custom = cost in ("squares", "soft-max")
+    if name == "native":
+        return not custom
+    if name.startswith("cvxpy") or name == "mosek":
+        return not custom and not channel.startswith(("nakagami", "lognormal"))
+    if name == "pyomo-ipopt":
+        return not custom and channel not in ("nakagami-0.7", "lognormal")
+    if name == "scipy-lbfgsb":
+        return limit == "none" and cost not in ("max", "top") and "average" not in channel
+    return True
+
+
+@pytest.mark.parametrize("keys", FORMULATIONS, ids="/".join)
+@pytest.mark.parametrize("name", BACKENDS)
+def test_each_formulation_is_solved_in_silence_or_declined(name, keys, capfd):
+    problem, tolerance = small_problem(*keys), TOLERANCES.get(name, 1e-6)
+    backend = create_backend(available(name), tolerance=tolerance)
+    assert (backend.declines(problem) is None) == accepts(name, *keys)
+    if accepts(name, *keys):
+        answer = backend.solve(backend.prepare(problem))
+        solution = verdict(problem, answer, tolerance=tolerance, certificate=certificate(problem))
+        assert solution.status == "optimal", solution
+        assert answer.status
+        assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("problem", ["cellular-sum", "rayleigh-q05", "si-units"])
+@pytest.mark.parametrize("name", [name for name in RIVALS if name not in TOLERANCES])
+def test_the_reference_costs_are_reached(name, problem):
+    solution = ctmbench.solve(case(problem), available(name))
+    assert (solution.status, solution.claim) == ("optimal", "optimal")
+    assert solution.cost == pytest.approx(EXPECTED[problem]["cost"], rel=1e-6)
+    assert solution.iterations > 0
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"gains": [[3.0]]},
+        {"gains": np.diag([1.0, 1e8]), "cost": "max"},
+        {"gains": np.diag([1.0, 5.0]), "fading": "rayleigh", "outage": 0.1},
+        {"fading": "rayleigh", "outage": 1e-10},
+        {"weights": 0},
+        {"weights": 0, "max_time": 1e-3},
+        {"gains": STACK, "state_probabilities": [0.5, 0, 0.5], "weights": [1, 0, 1, 1, 1]},
+    ],
+    ids=["alone", "apart", "apart-fading", "rare", "all-off", "only-limits", "impossible-state"],
+)
+@pytest.mark.parametrize("name", RIVALS)
+def test_degenerate_problems(name, keys):
+    problem = Problem(**({"gains": STACK[0]} | keys))
+    solution = ctmbench.solve(problem, available(name), tolerance=TOLERANCES.get(name, 1e-6))
+    declined = name == "scipy-lbfgsb" and ("cost" in keys or "max_time" in keys)
+    declined |= not problem.needed.any()
+    assert solution.status == ("unsupported" if declined else "optimal"), solution
+
+
+@pytest.mark.parametrize("name", [name for name in RIVALS if name != "scipy-lbfgsb"])
+def test_infeasibility_is_claimed(name):
+    shortest = ctmbench.solve(Problem(STACK[0], cost="max")).cost
+    solution = ctmbench.solve(Problem(STACK[0], max_time=0.9 * shortest), available(name))
+    assert (solution.status, solution.claim) == ("infeasible", "infeasible")
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_time_limit_gives_a_timeout(name):
+    assert ctmbench.solve(small_problem(), available(name), time_limit=1e-6).status == "timeout"
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_options_reach_the_solver(name):
+    limits = {"cvxpy-scs": "max_iters", "cvxpy-ecos": "max_iters"}
+    limits["mosek"] = "MSK_IPAR_INTPNT_MAX_ITERATIONS"
+    option = limits.get(name, "maxiter" if name.startswith("scipy") else "max_iter")
+    solution = ctmbench.solve(small_problem(), available(name), options={option: 1})
+    assert solution.status != "optimal" and solution.claim is None and solution.solver_status
+    misspelt = ctmbench.solve(small_problem(), name, options={"no_such_option": 1})
+    assert misspelt.status == "error" and "no_such_option" in misspelt.message
+
+
+@pytest.mark.parametrize("name", ["cyipopt", "pyomo-ipopt", "scipy-slsqp", "scipy-lbfgsb"])
+def test_earlier_powers_save_iterations(name):
+    problem = Problem(STACK[0], weights=[1, 1e-4, 1e4, 1e-2, 1])
+    cold = ctmbench.solve(problem, available(name))
+    warm = ctmbench.solve(problem, name, start=cold.powers)
+    assert warm.status == "optimal" and warm.iterations < cold.iterations
+
+
+def test_missing_solvers_are_listed_with_a_remedy():
+    script = """
+import sys
+sys.modules.update(dict.fromkeys(["cvxpy", "pyomo", "cyipopt", "mosek"]))
+from ctmbench.backends.discovery import create_backend
+for name in ("cvxpy-ecos", "pyomo-ipopt", "cyipopt", "mosek"):
+    print(create_backend(name).unavailable())
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    assert len(output) == 4
+    assert all("is not installed" in line and "pip install" in line for line in output)

@@ -1,0 +1,61 @@
+"""The route through an `ipopt` program, played by a script that speaks the AMPL protocol."""
+
+import os
+import sys
+
+import pytest
+from small_problems import STACK, small_problem
+
+import ctmbench
+
+PROGRAM = """
+import sys
+if "-AMPL" not in sys.argv:
+    sys.exit(print("Ipopt 3.14.0 (stand-in), ASL(20190605)"))
+import casadi
+options = dict(word.split("=") for word in sys.argv[3:])
+assert options["bound_relax_factor"] == "0.0"
+nl = casadi.NlpBuilder()
+nl.import_nl(sys.argv[1])
+functions = {"x": casadi.vcat(nl.x), "f": nl.f, "g": casadi.vcat(nl.g)}
+limits = {"tol": float(options["tol"]), "max_iter": int(options.get("max_iter", 500))}
+solver = casadi.nlpsol("nl", "ipopt", functions, {"expand": True, "ipopt": limits})
+point = solver(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)["x"].elements()
+status = solver.stats()["return_status"]
+code = {"Solve_Succeeded": 0, "Infeasible_Problem_Detected": 200}.get(status, 400)
+lines = [f"Ipopt 3.14.0: {status}", "", "Options", 3, 1, 1, 0, len(nl.g), 0, len(point), len(point)]
+with open(sys.argv[1].removesuffix(".nl") + ".sol", "w") as file:
+    print(*lines, *point, f"objno 0 {code}", sep="\\n", file=file)
+"""
+
+
+@pytest.fixture
+def program(tmp_path, monkeypatch):
+    (tmp_path / "ipopt.py").write_text(PROGRAM)
+    (tmp_path / "ipopt").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$0.py" "$@"\n')
+    (tmp_path / "ipopt").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "status", "words"),
+    [
+        (small_problem("average", "top", "all"), {}, "optimal", "Solve_Succeeded"),
+        (ctmbench.Problem(STACK[0], max_time=3e-4), {}, "infeasible", "Infeasible"),
+        (small_problem(), {"max_iter": 1}, "suboptimal", "Maximum_Iterations"),
+    ],
+    ids=["solved", "infeasible", "stopped"],
+)
+def test_a_program_on_the_path_is_used(program, capfd, problem, options, status, words):
+    solution = ctmbench.solve(problem, "pyomo-ipopt", options=options)
+    assert solution.status == status, solution
+    assert solution.solver_status.startswith(f"Ipopt 3.14.0: {words}")
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_largest_nakagami_shape_is_solved_and_the_next_declined():
+    problem = ctmbench.Problem(STACK[0], fading="nakagami:32", outage=0.01)
+    assert ctmbench.solve(problem, "pyomo-ipopt").status == "optimal"
+    assert (
+        "above 32" in ctmbench.solve(problem.replace(fading="nakagami:33"), "pyomo-ipopt").message
+    )
