@@ -1,5 +1,6 @@
 """`ctmbench compare`."""
 
+import os
 import signal
 import sys
 from contextlib import ExitStack, closing
@@ -71,6 +72,10 @@ def command(
     ] = False,
 ) -> None:
     """Run backends on problems, referee every answer, and rank them."""
+    from ctmbench.runner.settings import ONE_THREAD, Limits, parse_memory
+
+    # Before NumPy loads: BLAS threads that spin on after drawing a problem would slow its solve.
+    os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
     from ctmbench.report.summary import progress, say
     from ctmbench.report.terminal import error_console, output_console
@@ -78,7 +83,6 @@ def command(
     from ctmbench.runner.folder import RunFolder, new_folder
     from ctmbench.runner.record import Record
     from ctmbench.runner.results import Result
-    from ctmbench.runner.settings import Limits, parse_memory
     from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
 
     sources = sources or [DEFAULT_SUITE]

@@ -1,5 +1,7 @@
 """The terminal: its two consoles, a progress bar, and text that cannot steer it."""
 
+import io
+import sys
 import unicodedata
 from functools import cache
 
@@ -38,6 +40,8 @@ def plain(text: object, style: str = "") -> Text:
 @cache
 def output_console() -> Console:
     """Standard output. Strings are still read as markup, so pass others' text through `plain`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A legacy code page must not cost the output.
     return Console(highlight=False, emoji=False)
 
 

@@ -80,8 +80,7 @@ class Bench:
         """Makes sure that the entry's worker is awake, unless its backend cannot run."""
         label, limits = entry.label, self.limits
         known = self._profiles.get(label)
-        if known and (known.broken or known.unavailable or self._solvers[label].alive):
-            self._solvers[label].resume()
+        if known and (known.broken or known.unavailable or self._solvers[label].resume()):
             return known
         self._solvers[label] = WorkerProcess("ctmbench.runner.solver_worker")
         self._warm[label] = set()
@@ -155,7 +154,7 @@ class Bench:
         return outcome | {"exhausted": seconds > limit / _GRACE and outcome["status"] != "optimal"}
 
     def _verdict(self, task: Task, answer: dict[str, Any]) -> Outcome:
-        if self._referee is None or not self._referee.alive:
+        if self._referee is None or not self._referee.resume():
             self._referee, self._certified = WorkerProcess("ctmbench.runner.referee_worker"), None
         if self._certified != task.digest:
             self._referee.ask("load", task.pickled, abandoned=self.abandoned)

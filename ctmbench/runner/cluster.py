@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
@@ -38,6 +38,7 @@ class ClusterPool:
     def __init__(self, limits: Limits, address: str, notify: Callable[[str], None]) -> None:
         self._limits, self._address, self._notify = limits, address, notify
         self._run = secrets.token_hex(8)
+        self._waiting = False
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, set_as_default=False)
@@ -64,7 +65,10 @@ class ClusterPool:
                 future.add_done_callback(finished.put)
             if not pending:
                 return
-            future = finished.get()
+            try:
+                future = finished.get(timeout=_IDLE_SECONDS)
+            except Empty:
+                continue  # Workers may have come or gone, and so may the scheduler.
             with self._connection():
                 results = _collect(future, pending.pop(future))
             yield from results
@@ -81,8 +85,9 @@ class ClusterPool:
         threads: Counter[str] = Counter()
         for address, count in self._client.nthreads().items():
             threads[get_address_host(address)] += count
-        if not threads:
-            self._notify(f"waiting for workers to join the scheduler at {self._address}")
+        if not threads and not self._waiting:
+            self._notify(f"Waiting for workers to join the scheduler at {self._address}")
+        self._waiting = not threads
         return threads
 
     def _submit(self, function: Callable[..., Any], work: object, threads: Counter[str]) -> Future:

@@ -18,13 +18,10 @@ from typing import IO, Any, Literal, cast
 import psutil
 
 from ctmbench.runner import guard, wire
+from ctmbench.runner.settings import ONE_THREAD
 
 Cause = Literal["time", "memory", "crash", "exception"]
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS", "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
-)  # fmt: skip
 _POLL_SECONDS = 0.05
 _POLLS_PER_CENSUS = 10  # Finding descendants reads the whole process table.
 _LOG_BYTES = 300
@@ -46,7 +43,7 @@ class WorkerProcess:
     """Runs a module that calls `wire.serve`, on one thread and in a process group of its own."""
 
     def __init__(self, module: str) -> None:
-        environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
+        environment = os.environ | ONE_THREAD
         # The worker must find the very plugins that this process found.
         environment["PYTHONPATH"] = os.pathsep.join(entry or os.curdir for entry in sys.path)
         self._process = subprocess.Popen(
@@ -119,9 +116,12 @@ class WorkerProcess:
         """Stops it until `resume`, so that no thread it left spinning slows the next solver."""
         self._signal("SIGSTOP")
 
-    def resume(self) -> None:
-        """Undoes `pause`."""
+    def resume(self) -> bool:
+        """Undoes `pause`. False if it is dead, which may have happened while it was idle."""
+        if self._process.poll() is not None:
+            self.close()
         self._signal("SIGCONT")
+        return self.alive
 
     def close(self) -> None:
         """Kills it, with everything that it started."""

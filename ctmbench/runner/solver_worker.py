@@ -4,10 +4,13 @@ import gc
 import hashlib
 import pickle
 import sys
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import GROUP, create_backend, find
@@ -17,6 +20,7 @@ from ctmbench.runner.formulations import miniature
 
 _MOST_REPEATS = 9
 _REPEAT_SECONDS = 0.02
+_REPEAT_SECONDS_WITH_OVERHEAD = 0.2
 _SOURCE_SUFFIXES = (".py", ".pyx", ".pxd", ".pxi", ".h")
 
 
@@ -47,14 +51,20 @@ class Solver:
         """Takes the next problem. Returns why the backend declines it, if it does."""
         self._pickled = pickled
         reason = self._new_backend().declines(self._new_problem())
-        return str(reason) if reason else None
+        if reason:
+            return str(reason)
+        # Made now, so that a slow constructor does not eat into the time limit.
+        began = perf_counter()
+        self._ready = self._new_backend()
+        self._construction = perf_counter() - began
+        return None
 
     def warm_up(self) -> None:
         """Pays for lazy imports and first calls, on another problem of the same kind."""
         problem = miniature(self._new_problem())
         try:
             if not self._new_backend().declines(problem):
-                self._time(problem)
+                _time(self._new_backend(), problem)
         finally:
             gc.freeze()  # So that no timed solve has to scan the imported packages for garbage.
 
@@ -62,14 +72,22 @@ class Solver:
         """Solves the problem, and repeats a solve that is too short to time once."""
         problem = self._new_problem()
         gc.collect()
-        first, timing = self._time(problem)
+        first, timing = _time(self._ready, problem)
         answer = answers.flatten(first)
         timings = [timing]
-        while len(timings) < _MOST_REPEATS and sum(t.total for t in timings) < _REPEAT_SECONDS:
-            # The gains differ in their last bits, so that no cache can answer a repeat.
-            copy = self._new_problem()
-            copy = copy.with_gains(copy.gains * (1 + len(timings) * sys.float_info.epsilon))
-            timings.append(self._time(copy)[1])
+        give_up = perf_counter() + _REPEAT_SECONDS_WITH_OVERHEAD
+        # The answer stands whatever a repeat does, but only one that does the same work is timed.
+        with suppress(Exception):
+            while len(timings) < _MOST_REPEATS and sum(t.total for t in timings) < _REPEAT_SECONDS:
+                if perf_counter() + self._construction > give_up:
+                    break
+                # The gains differ in their last bits, so that no cache can answer a repeat.
+                copy = self._new_problem()
+                copy = copy.with_gains(copy.gains * (1 + len(timings) * sys.float_info.epsilon))
+                again, timing = _time(self._new_backend(), copy)
+                if not _alike(answers.flatten(again), answer):
+                    break
+                timings.append(timing)
         median = sorted(timings)[(len(timings) - 1) // 2]
         return {
             "answer": answer,
@@ -86,14 +104,20 @@ class Solver:
         problem: Problem = pickle.loads(self._pickled)
         return problem
 
-    def _time(self, problem: Problem) -> tuple[object, _Timing]:
-        backend = self._new_backend()
-        began = perf_counter()
-        model = backend.prepare(problem)
-        prepared = perf_counter()
-        answer = backend.solve(model)
-        ended = perf_counter()
-        return answer, _Timing(ended - began, prepared - began, ended - prepared)
+
+def _time(backend: Backend, problem: Problem) -> tuple[object, _Timing]:
+    began = perf_counter()
+    model = backend.prepare(problem)
+    prepared = perf_counter()
+    answer = backend.solve(model)
+    ended = perf_counter()
+    return answer, _Timing(ended - began, prepared - began, ended - prepared)
+
+
+def _alike(answer: dict[str, Any], other: dict[str, Any]) -> bool:
+    if answer["powers"] is None or other["powers"] is None:
+        return bool(answer["powers"] == other["powers"] and answer["claim"] == other["claim"])
+    return np.allclose(answer["powers"], other["powers"], rtol=0.01, atol=0)
 
 
 def _intact(problem: Problem, digest: str) -> bool:

@@ -72,4 +72,5 @@ def _cause(error: BaseException) -> str:
 def _message(error: BaseException) -> str:
     if isinstance(error, SystemExit):
         return f"called exit({error.code!r})"
-    return str(error) if isinstance(error, InputError) else describe(error)
+    self_explaining = isinstance(error, InputError | TimeoutError) and str(error)
+    return str(error) if self_explaining else describe(error)

@@ -166,6 +166,24 @@ class Remembers(Honest):
         return super().solve(problem)
 
 
+class Slacks(Honest):
+    """Takes 2 ms the first time, and after that gives any answer at once."""
+
+    done = False
+
+    def solve(self, problem):
+        if Slacks.done:
+            return Answer(problem.max_power / 2)
+        Slacks.done = problem.name == "p1"
+        time.sleep(0.002)
+        return super().solve(problem)
+
+
+class Dawdles(Honest):
+    def __init__(self):
+        time.sleep(0.4)
+
+
 class Threads(Honest):
     def solve(self, problem):
         from threadpoolctl import threadpool_info

@@ -13,7 +13,7 @@ from ctmbench import InputError, Problem
 from ctmbench.cli.options import ProblemOptions
 from ctmbench.runner.folder import RunFolder, read_run
 from ctmbench.runner.formulations import formulation, miniature
-from ctmbench.runner.settings import Entry, Limits, parse_memory
+from ctmbench.runner.settings import Contender, Entry, Limits, Profile, parse_memory
 from ctmbench.runner.sources import ProblemStream
 
 
@@ -44,6 +44,17 @@ def test_options_are_typed():
 def test_bad_settings_are_refused(attempt):
     with pytest.raises(InputError):
         attempt()
+
+
+def test_every_setting_changes_a_backends_identity():
+    entry, profile, limits = Entry.parse("x:a=1"), Profile({"v": "1"}), Limits(1e-6, 30)
+    contenders = [
+        Contender(entry, profile, limits),
+        Contender(Entry.parse("x:a=2"), profile, limits),
+        Contender(entry, Profile({"v": "2"}), limits),
+        *(Contender(entry, profile, Limits(*v)) for v in [(1e-3, 30), (1e-6, 7), (1e-6, 30, 1e9)]),
+    ]
+    assert len({contender.identity for contender in contenders}) == len(contenders)
 
 
 def test_memory_has_units():

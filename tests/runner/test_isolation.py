@@ -57,15 +57,17 @@ def test_each_misbehaviour_costs_only_its_own_rows(tmp_path):
 def test_timing_is_fair(tmp_path):
     site = Site(tmp_path)
     site.environment |= {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
-    names = backends("phases", "remembers", "threads", "ticks", "listens")
+    names = backends("phases", "remembers", "slacks", "dawdles", "threads", "ticks", "listens")
     found = site.compare("endless", "--only=2", "--time-limit=1.5", *names)
-    phases, remembers, threads, _, listens = found
+    phases, remembers, slacks, dawdles, threads, _, listens = found
     # Its first call takes longer than the time limit, so only a warm solver can be optimal.
     assert phases["status"] == "optimal"
     assert phases["setup_seconds"] >= 0.03
     assert phases["solve_seconds"] >= 0.06
     assert phases["repeats"] == 1
     assert remembers["solve_seconds"] >= 0.002
+    assert (slacks["status"], slacks["repeats"]) == ("optimal", 1)
+    assert (dawdles["status"], dawdles["repeats"]) == ("optimal", 1)
     assert threads["solver_status"] == "{1}"
     assert listens["solver_status"] == "0 ticks"
 
