@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ctmbench.referee.solution import Solution
     from ctmbench.solving.many import solve_many
     from ctmbench.solving.single import check, solve
+    from ctmbench.studies.rates import solve_rates, throughput_bound
+    from ctmbench.studies.region import trace_region
 
 __all__ = [
     "Answer",
@@ -37,6 +39,9 @@ __all__ = [
     "save_problem",
     "solve",
     "solve_many",
+    "solve_rates",
+    "throughput_bound",
+    "trace_region",
 ]
 
 # Each name is imported on first use, so that `import ctmbench` costs nothing.
@@ -54,6 +59,8 @@ _HOMES = {
     "referee.solution": ["Solution"],
     "solving.many": ["solve_many"],
     "solving.single": ["check", "solve"],
+    "studies.rates": ["solve_rates", "throughput_bound"],
+    "studies.region": ["trace_region"],
 }
 
 

@@ -15,7 +15,7 @@ cdef class Balance(Arena):
 
     cdef double measure(self, const double* x) except? -1 nogil
     cdef void press(self) noexcept nogil
-    cdef int relax(self, double* x, Index rounds) except -1 nogil
+    cdef int relax(self, double* x) except -1 nogil
 
 
 cdef inline double largest(const double* values, Index count) noexcept nogil:

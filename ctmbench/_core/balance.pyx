@@ -47,7 +47,7 @@ cdef class Balance(Arena):
             self.channel.pulls[i] = self.portions[i] * self.channel.slopes[i]
         self.channel.spread(self.channel.pulls, self.pressures)
 
-    cdef int relax(self, double* x, Index rounds) except -1 nogil:
+    cdef int relax(self, double* x) except -1 nogil:
         """Moves each log power by part of ln(pull / pressure), within x ≤ 0.
 
         Newton's method gains only a factor e per step on a far-off exponential; this does not
@@ -55,7 +55,7 @@ cdef class Balance(Arena):
         """
         cdef Index i, _, users = self.channel.users
         cdef double rate = 0.5 / self.order
-        for _ in range(rounds):
+        for _ in range(6):
             self.measure(x)
             self.press()
             for i in range(users):
@@ -65,11 +65,11 @@ cdef class Balance(Arena):
                 x[i] = min(0, x[i] + max(-8, rate * self.ratios[i]))
         return 0
 
-    def improve(self, double[::1] log_powers, Index rounds):
+    def improve(self, double[::1] log_powers):
         """`relax`, in place."""
         cdef Index i
         cdef double* x = self.copy(log_powers, 0)
         with nogil:
-            self.relax(x, rounds)
+            self.relax(x)
         for i in range(self.channel.users):
             log_powers[i] = x[i]

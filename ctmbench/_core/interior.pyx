@@ -5,38 +5,21 @@ relaxation θ instead: every time limit is eased by the factor e^θ, and θ is m
 """
 
 import numpy as np
-import os
 
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
-from libc.stdio cimport printf
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from ctmbench._core.balance cimport Balance
 from ctmbench._core.program cimport Program
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.system cimport System
 from ctmbench._core.terms cimport Pairs, Term
 from ctmbench._core.vector_table cimport Index
 
-cdef double P[16]
-cdef bint TRACE = False
-
-
-def tune(values, trace=False):
-    global TRACE
-    TRACE = trace
-    for i, v in enumerate(values):
-        P[i] = v
-
-
-tune([0.5, 1.0, 0.02, 0.1, 4, 1.0, 0.99, 0.3, 0.5, 1e-3, 3])
-if os.environ.get('TUNE'):
-    for kv in os.environ['TUNE'].split():
-        P[int(kv.split('=')[0])] = float(kv.split('=')[1])
-
 # The referee's gap is the gradient times the distance to the edge of a box, which is about this.
 cdef double BOX = 10
+cdef double FIRST_SLACK = 0.5
+cdef double LONGEST_STEP = 4
 
 
 cdef struct Point:
@@ -94,29 +77,31 @@ cdef class InteriorPoint(Arena):
 
     @property
     def log_powers(self):
-        flat = np.array(<double[:self.size]>self.point.x)
-        return flat.reshape(self.program.states, -1)[:, :self.program.users]
+        cdef Index s, users = self.program.users
+        result = np.empty((self.program.states, users))
+        cdef double[:, ::1] out = result
+        for s in range(self.program.states):
+            memcpy(&out[s, 0], self.point.x + s * self.program.width, users * sizeof(double))
+        return result
 
     @property
     def relaxation(self):
         return self.point.relaxation
 
-    def run(self, double target, Index patience, double highest_price):
-        """Stops at the target error, after `patience` steps without progress, or when the time
-        limits are still broken at this price, relative to the cost."""
+    def run(self, double target, double highest_price):
+        """Stops at the target error, or when progress ends. It pauses, to be run again, if the
+        time limits are still broken at this price, relative to the cost."""
         with nogil:
-            self.minimise(target, patience, highest_price)
+            self.minimise(target, highest_price)
 
-    cdef int minimise(self, double target, Index patience, double highest_price) except -1 nogil:
+    cdef int minimise(self, double target, double highest_price) except -1 nogil:
         cdef double least = INFINITY, milestone = INFINITY
         cdef Index waited = 0
         if not self.iterations:
             self.begin()
             self.measure()
         self.copy_point(&self.best, &self.point)
-        while True:
-            if TRACE:
-                printf("%3ld f %.10g th %.3g gap %.1e pri %.1e dual %.1e inf %.1e price %.1e", self.iterations, self.program.cost, self.point.relaxation, self.gap, self.primal_error, self.dual_error, self.infeasibility, self.limit_price)
+        while isfinite(self.error):
             if self.error < least:
                 least = self.error
                 self.copy_point(&self.best, &self.point)
@@ -125,10 +110,10 @@ cdef class InteriorPoint(Arena):
                 milestone, waited = self.error, 0
             if self.error <= target:
                 return 0
-            if waited > (5 if least < 1e-8 else patience) or not isfinite(self.error):
-                break
             if self.limit_price > highest_price and self.infeasibility > 0 and self.error > 1e-3:
                 return 0
+            if waited > (5 if least < 1e-8 else 25 + 15 * self.caution):
+                break
             self.iterations += 1
             if not self.factor():
                 break
@@ -151,7 +136,7 @@ cdef class InteriorPoint(Arena):
     cdef int begin(self) except -1 nogil:
         """Gives every row a slack, feasible or not, and every pair the same product."""
         cdef Index k
-        cdef double worst = -INFINITY, weight = 0
+        cdef double worst = -INFINITY, value, weight
         self.program.evaluate(self.point.x, 0)
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).start(self.program.inputs + self.program.place(k))
@@ -160,12 +145,13 @@ cdef class InteriorPoint(Arena):
             for k in range(self.count):
                 if self.program.is_relaxed[k]:
                     worst = max(worst, self.pairs.residual[k])
-            self.point.relaxation = worst + P[0]
+            self.point.relaxation = worst + FIRST_SLACK
             self.program.evaluate_terms(self.point.relaxation)
         for k in range(self.count):
             if self.program.is_row[k]:
-                self.pairs.slack[k] = max(-self.pairs.residual[k], 0.1) if self.pairs.residual[k] < -0.1 else max(P[0], self.pairs.residual[k])
-        weight = P[1] * self.caution * (1 if self.relaxing else self.program.cost) / self.count
+                value = self.pairs.residual[k]
+                self.pairs.slack[k] = -value if value < -0.1 else max(FIRST_SLACK, value)
+        weight = self.caution * (1 if self.relaxing else self.program.cost) / self.count
         for k in range(self.count):
             self.pairs.dual[k] = weight / self.pairs.slack[k]
         return 0
@@ -178,7 +164,6 @@ cdef class InteriorPoint(Arena):
         self.scale = 1 if self.relaxing else self.program.cost
         self.gap = self.primal_error = self.dual_error = self.limit_price = 0
         self.infeasibility = -INFINITY
-        cdef double own_error = 0
         for k in range(self.count):
             self.gap += self.pairs.slack[k] * self.pairs.dual[k]
             if self.program.is_row[k]:
@@ -197,14 +182,19 @@ cdef class InteriorPoint(Arena):
         self.primal_error /= self.scale
         self.dual_error /= self.scale
         self.limit_price /= self.scale
-        self.error = self.gap + self.primal_error + BOX * self.dual_error + max(0, self.infeasibility)
+        self.error = (
+            self.gap + self.primal_error + BOX * self.dual_error + max(0, self.infeasibility)
+        )
 
     cdef int factor(self) except -1 nogil:
         """Damping in proportion to the gradient bounds the step where the logs are nearly linear."""
         cdef Index k
         cdef double shift = 4e-16
         for k in range(self.size):
-            self.damping[k] = P[3] * self.caution * fabs(self.program.gradient[k]) + 1e-14 * self.scale / self.size
+            self.damping[k] = (
+                0.05 * self.caution * fabs(self.program.gradient[k])
+                + 1e-14 * self.scale / self.size
+            )
         while not self.system.factor(self.damping, shift):
             shift *= 100
             if shift > 1e3:
@@ -260,60 +250,65 @@ cdef class InteriorPoint(Arena):
             )
         aim = self.gap * min(1, gap / (self.scale * self.gap)) ** 3
         # The gap must not close ahead of the residuals, which the program's curvature keeps alive.
-        aim = max(aim, min(P[10] * self.gap, P[2] * self.caution * (self.primal_error + self.dual_error)))
-        aim = max(aim, 0.1 * target, self.gap * (1 - 1 / self.caution) * 0.3, 1e-15 * self.limit_price)
-        aim *= self.scale / self.count
-        if TRACE:
-            printf(" aff %.2f %.2f aim %.1e", primal, dual, aim * self.count / self.scale)
-        cdef double trust = 1 if min(primal, dual) > P[7] else primal * dual
+        aim = max(aim, min(3 * self.gap, 0.02 * self.caution * (self.primal_error + self.dual_error)))
+        aim = max(aim, 0.3 * (1 - 1 / self.caution) * self.gap)
+        # Nor further than is wanted, or than the slacks of dear limits can be resolved.
+        aim = max(aim, 0.1 * target, 1e-15 * self.limit_price) * self.scale / self.count
+        # A predictor that was cut short says little about the second-order term.
+        cdef double trust = 1 if min(primal, dual) > 0.3 else primal * dual
         for k in range(self.count):
             pairs.miss[k] += aim - trust * pairs.slack_step[k] * pairs.dual_step[k]
         self.find_step()
 
     cdef int advance(self) except -1 nogil:
-        """Takes as much of the step as the boundaries and the linear model's accuracy allow."""
-        cdef Index k, attempt
+        """Takes as much of the step as the boundaries allow, and halves that while the Lagrangian
+        departs from its linear model by more than the step can hope to gain."""
+        cdef Index k, _
         cdef Pairs pairs = self.pairs
-        cdef Point old = self.previous
-        cdef double cost = self.program.cost, allowance, departure, value, longest = 0
-        cdef double share = max(P[6] if self.caution == 1 else 0.9, 1 - self.error)
-        share = min(share, 0.9999)
+        cdef double cost = self.program.cost, longest = 0
+        cdef double share = min(0.9999, max(0.99 if self.caution == 1 else 0.9, 1 - self.error))
         cdef double length = min(1, share * reach(pairs.slack, pairs.slack_step, self.count))
         cdef double dual_length = min(1, share * reach(pairs.dual, pairs.dual_step, self.count))
-        self.copy_point(&old, &self.point)
+        cdef double gain = (
+            self.scale * (self.gap + self.primal_error + 1e-13 * (1 + self.limit_price))
+        )
+        self.copy_point(&self.previous, &self.point)
         memcpy(self.residuals, pairs.residual, self.count * sizeof(double))
-        allowance = self.scale * (self.gap + self.primal_error + 1e-13 * (1 + self.limit_price))
         for k in range(self.size):
             longest = max(longest, fabs(self.step[k]))
-            allowance += fabs(self.step[k] * self.program.gradient[k]) * min(1, 1 / fabs(self.step[k]))
-        length = min(length, P[4] / longest)
+            gain += min(1, fabs(self.step[k])) * fabs(self.program.gradient[k])
+        length = min(length, LONGEST_STEP / longest)
         if self.caution > 1:
             length = dual_length = min(length, dual_length)
-        for attempt in range(20):
-            for k in range(self.size):
-                self.point.x[k] = old.x[k] + length * self.step[k]
-            for k in range(self.count):
-                pairs.slack[k] = old.slack[k] + length * pairs.slack_step[k]
-            self.point.relaxation = old.relaxation + length * self.relaxation_step
-            self.program.evaluate(self.point.x, self.point.relaxation)
-            departure = self.program.cost - cost - length * self.cost_step
-            for k in range(self.count):
-                if self.program.is_row[k]:
-                    departure += (pairs.dual[k] + max(0, length * pairs.dual_step[k])) * (
-                        pairs.residual[k] + pairs.slack[k] - (1 - length) * self.residuals[k]
-                    )
-            if departure <= P[5] / self.caution * length * allowance:
+        for _ in range(20):
+            if self.try_length(length) - cost <= length * gain / self.caution:
                 break
             length *= 0.5
             dual_length = min(dual_length, length)
-        if TRACE:
-            printf(" step %.2g len %.3g %.3g (%ld)\n", longest, length, dual_length, attempt)
         for k in range(self.count):
             pairs.dual[k] += dual_length * pairs.dual_step[k]
             # A row that holds with room to spare needs no residual.
-            if self.program.is_row[k] and -pairs.residual[k] > P[8] * pairs.slack[k]:
+            if self.program.is_row[k] and -pairs.residual[k] > 0.5 * pairs.slack[k]:
                 pairs.slack[k] = -pairs.residual[k]
         return 0
+
+    cdef double try_length(self, double length) except? -1 nogil:
+        """Moves the primal variables, and returns the old cost plus the Lagrangian's departure."""
+        cdef Index k
+        cdef Pairs pairs = self.pairs
+        for k in range(self.size):
+            self.point.x[k] = self.previous.x[k] + length * self.step[k]
+        for k in range(self.count):
+            pairs.slack[k] = self.previous.slack[k] + length * pairs.slack_step[k]
+        self.point.relaxation = self.previous.relaxation + length * self.relaxation_step
+        self.program.evaluate(self.point.x, self.point.relaxation)
+        cdef double result = self.program.cost - length * self.cost_step
+        for k in range(self.count):
+            if self.program.is_row[k]:
+                result += (pairs.dual[k] + max(0, length * pairs.dual_step[k])) * (
+                    pairs.residual[k] + pairs.slack[k] - (1 - length) * self.residuals[k]
+                )
+        return result
 
     cdef void copy_point(self, Point* to, const Point* source) noexcept nogil:
         memcpy(to.x, source.x, self.size * sizeof(double))

@@ -1,16 +1,12 @@
 """Projected Newton's method, for a sum or a norm of the times under power caps alone."""
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
-from ctmbench._core.balance cimport Balance, largest
-from ctmbench._core.channel cimport Channel
-from ctmbench._core.runtime cimport Arena
-from ctmbench._core.steps cimport Steps
-from ctmbench._core.vector_table cimport Index
+from ctmbench._core.balance cimport largest
+
+from ctmbench._core.steps import DirectSteps, IterativeSteps
 
 # The referee's gap is the gradient times the distance to the edge of a box, which is about this.
 cdef double BOX = 30
@@ -20,58 +16,45 @@ cdef double ROUNDING = 1e-14
 
 @cython.final
 cdef class Newton(Arena):
-    """After `run`, `error` estimates the relative gap that the referee will be able to prove."""
-
-    cdef readonly Index iterations
-    cdef readonly double error
-    cdef Balance cost
-    cdef Steps steps
-    cdef Channel channel
-    cdef Index rounds
-    cdef double log_cost
-    cdef double* x
-    cdef double* trial
-    cdef double* step
-    cdef double* gradient
-    cdef double* damping
-
-    def __init__(
-        self, Balance cost not None, Steps steps not None, const double[::1] start, Index rounds
-    ):
-        """`start` may be None, for full power. `rounds` of `Balance.relax` come first."""
+    def __init__(self, Balance cost not None):
         cdef Index width = cost.channel.width
-        if start is not None and start.shape[0] != cost.channel.users:
-            raise ValueError("the start and the channel differ in size")
-        self.cost, self.steps, self.channel, self.rounds = cost, steps, cost.channel, rounds
-        self.x = self.doubles(width) if start is None else self.copy(start, 0)
+        self.cost, self.channel = cost, cost.channel
+        self.steps = (IterativeSteps if type(self.channel) is Channel else DirectSteps)(self.channel)
+        self.x = self.doubles(width)
         self.trial = self.doubles(width)
         self.step = self.doubles(width)
         self.gradient = self.doubles(width)
         self.damping = self.doubles(width)
 
-    @property
-    def log_powers(self):
-        result = np.empty(self.channel.users)
-        cdef double[::1] out = result
-        memcpy(&out[0], self.x, self.channel.users * sizeof(double))
-        return result
-
-    def run(self, double target):
+    def run(self, double[::1] log_powers, double tolerance, bint warm):
+        """Improves the log powers in place, and returns whether they are within the tolerance."""
+        cdef Index size = self.channel.users * sizeof(double)
+        cdef bint converged
+        if log_powers.shape[0] != self.channel.users:
+            raise ValueError("the start and the channel differ in size")
+        memcpy(self.x, &log_powers[0], size)
         with nogil:
-            self.minimise(target)
+            converged = self.minimise(tolerance, warm)
+        memcpy(&log_powers[0], self.x, size)
+        return converged
 
-    cdef int minimise(self, double target) except -1 nogil:
-        cdef double previous = INFINITY
-        self.cost.relax(self.x, self.rounds)
+    cdef int minimise(self, double tolerance, bint warm) except -1 nogil:
+        """`error` estimates the relative gap that the referee will be able to prove."""
+        cdef double previous = INFINITY, target = 0.1 * tolerance
+        self.iterations = 0
+        if not warm:
+            self.cost.relax(self.x)
         self.log_cost = self.cost.measure(self.x)
-        while True:
+        while self.iterations < 60:
             self.differentiate()
-            if self.error <= target or previous <= self.error < 1e-10 or self.iterations == 60:
-                return 0
+            # An error that has stopped falling at this level is rounding.
+            if self.error <= target or previous <= self.error < 1e-10:
+                return 1
             previous = self.error
             self.iterations += 1
             if not (self.find_step(target) and self.search()):
-                return 0
+                break
+        return 0
 
     cdef void differentiate(self) noexcept nogil:
         cdef Index j

@@ -1,7 +1,7 @@
 """What a backend is, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -35,6 +35,8 @@ class Backend(ABC):
 
     compared_by_default: ClassVar[bool] = True
     """False keeps a very slow backend out of `compare` unless it is named."""
+    thread_safe: ClassVar[bool] = False
+    """True lets `solve_many` call one instance from several threads at once."""
 
     tolerance: float = DEFAULT_TOLERANCE
     """The relative gap and violation that the referee will accept."""
@@ -44,6 +46,8 @@ class Backend(ABC):
     """The user's settings for this backend."""
     start: Array | None = None
     """Earlier powers to start from, in the problem's units and shape. May be ignored."""
+    cancelled: Callable[[], bool] | None = None
+    """On a thread of `solve_many`: says whether the caller has given up, as after Ctrl-C."""
 
     def __init__(
         self,

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from ctmbench.errors import InputError
 from ctmbench.model.costs import SUM, Cost
 from ctmbench.model.values import (
@@ -42,6 +44,16 @@ class PowerBudget:
     def to_dict(self) -> dict[str, Any]:
         """The budget as a problem file holds it."""
         return {"users": list(self.users), "limit": self.limit}
+
+
+def budget_rows(budgets: tuple[PowerBudget, ...], users: int) -> Array:
+    """`[budget][user]`: each row times the powers is the fraction of a power budget used."""
+    rows = np.zeros((len(budgets), users))
+    rows.put(
+        [row * users + user for row, budget in enumerate(budgets) for user in budget.users],
+        [1 / budget.limit for budget in budgets for _ in budget.users],
+    )
+    return rows
 
 
 def fitting_cost(text: object, label: str, users: int) -> Cost:

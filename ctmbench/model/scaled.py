@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.model.costs import Cost, CustomCost
-from ctmbench.model.limits import PowerBudget, TimeBudget
+from ctmbench.model.limits import TimeBudget, budget_rows
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, frozen
+
+_ONE_STATE = frozen(np.zeros(1, dtype=np.intp)), frozen(np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,38 +54,42 @@ class ScaledProblem:
     @classmethod
     def of(cls, problem: Problem) -> "ScaledProblem":
         """Scales a problem."""
-        users = np.flatnonzero(problem.needed)
-        chances = np.ones(1) if problem.state_probabilities is None else problem.state_probabilities
-        states = np.flatnonzero(chances)
-        gains = problem.gains.reshape(-1, problem.users, problem.users)
+        count, chances = problem.users, problem.state_probabilities
+        gains = problem.gains.reshape(-1, count, count)
+        users = problem.needed.nonzero()[0]
+        kept = slice(None) if len(users) == count else users
+        states, probabilities = _ONE_STATE
+        if chances is not None:
+            states = chances.nonzero()[0]
+            probabilities = chances[states]
         if (len(states), len(users)) != gains.shape[:2]:
-            gains = gains[np.ix_(states, users, users)]
-        cross = gains * problem.max_power[users]
-        cross /= problem.noise[users, None]
-        diagonal = np.arange(len(users))
-        direct = cross[:, diagonal, diagonal].copy(order="C")
-        cross[:, diagonal, diagonal] = 0
+            gains, count = gains[np.ix_(states, users, users)], len(users)
+        cross = np.multiply(gains, problem.max_power[kept], order="C")
+        cross *= (1 / problem.noise[kept])[:, None]
+        diagonal = cross.reshape(len(states), count * count)[:, :: count + 1]
+        direct = diagonal.copy()
+        diagonal.fill(0)
         cost = problem.cost
-        if isinstance(cost, Cost):
+        if isinstance(cost, Cost) and cost.kind != "sum":
             cost = cost.simplified(int(np.count_nonzero(problem.weights)))
         return cls(
             problem=problem,
             users=users,
             states=states,
-            probabilities=chances[states],
+            probabilities=probabilities,
             direct=direct,
             cross=cross,
-            time_constants=problem.time_constants[users],
+            time_constants=problem.time_constants[kept],
             cost=cost,
-            weights=problem.weights[users],
-            max_time=problem.max_time[users],
+            weights=problem.weights[kept],
+            max_time=problem.max_time[kept],
             time_budgets=tuple(
-                TimeBudget(budget.coefficients[users], budget.limit, budget.cost.simplified(terms))
+                TimeBudget(budget.coefficients[kept], budget.limit, budget.cost.simplified(terms))
                 for budget in problem.time_budgets
                 if (terms := int(np.count_nonzero(budget.coefficients)))
             ),
-            power_budgets=_power_rows(problem.power_budgets, problem.max_power, users),
-            outage=None if problem.outage is None else problem.outage[users],
+            power_budgets=_power_rows(problem, users),
+            outage=None if problem.outage is None else problem.outage[kept],
             average_power=len(states) > 1 and problem.power_limit == "average",
             mean_of_cost=len(states) > 1 and problem.expectation == "mean-of-cost",
         )
@@ -97,6 +103,8 @@ class ScaledProblem:
     def powers(self, log_powers: Array) -> Array:
         """Powers in the problem's own units and shape, from ln p as `[state][user]` or flat."""
         problem = self.problem
+        if self.direct.size == math.prod(problem.shape):
+            return np.exp(log_powers).reshape(problem.shape) * problem.max_power
         fractions = np.zeros((math.prod(problem.shape[:-1]), problem.users))
         fractions[self.states[:, None], self.users] = np.exp(log_powers).reshape(self.direct.shape)
         return (fractions * problem.max_power).reshape(problem.shape)
@@ -109,9 +117,8 @@ class ScaledProblem:
             return np.log(fractions.reshape(-1, problem.users)[self.states[:, None], self.users])
 
 
-def _power_rows(budgets: tuple[PowerBudget, ...], caps: Array, users: NDArray[np.intp]) -> Array:
-    rows = np.zeros((len(budgets), len(caps)))
-    for row, budget in zip(rows, budgets, strict=True):
-        row.put(budget.users, 1 / budget.limit)
-    rows = (rows * caps)[:, users]
-    return rows[rows.any(axis=1)]
+def _power_rows(problem: Problem, users: NDArray[np.intp]) -> Array:
+    if not problem.power_budgets:
+        return np.empty((0, len(users)))
+    rows = (budget_rows(problem.power_budgets, problem.users) * problem.max_power)[:, users]
+    return np.ascontiguousarray(rows[rows.any(axis=1)])

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmbench.model.costs import Cost, CustomCost
+from ctmbench.model.costs import CustomCost
+from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
-from ctmbench.referee.evaluation import Evaluation, budget_rows, weighted
+from ctmbench.referee.evaluation import Evaluation, weighted
 from ctmbench.referee.hint import Hint
 from ctmbench.referee.minorants import custom_ceilings, minorant, slopes_of
 
@@ -90,7 +91,9 @@ def cost_box(point: Evaluation, most: float) -> tuple[Array, Array]:
         if isinstance(chances, float) or problem.expectation == "cost-of-mean":
             ceilings = custom_ceilings(problem.cost, values, most, 1) / chances
         else:
-            ceilings = np.array([custom_ceilings(problem.cost, values, most, p) for (p,) in chances])
+            ceilings = np.array(
+                [custom_ceilings(problem.cost, values, most, p) for (p,) in chances]
+            )
         ceilings = ceilings / problem.weights
     if problem.timed.any():
         ceilings = np.minimum(ceilings, _limit_ceilings(problem) / chances)
@@ -111,16 +114,8 @@ def _below_cost(problem: Problem, times: Array, shares: Array | None) -> tuple[A
     cost = cost.simplified(int(np.count_nonzero(weights)))
     if shares is None or cost == "sum":
         shares = slopes_of(cost, values) * values
-    slopes, price = _priced(cost, values, shares)
+    slopes, price = minorant(cost, shares, values)
     return (slopes * weights / price if price > 0 else 0 * weights), 0.0
-
-
-def _priced(cost: Cost, values: Array, shares: Array) -> tuple[Array, float]:
-    """A minorant whose parts at these values are close to the shares."""
-    if cost == "sum":
-        price = float(shares.sum() / values.sum()) if values.any() else 0.0
-        return np.full_like(values, price), price
-    return minorant(cost, np.divide(shares, values, out=np.zeros_like(values), where=values > 0))
 
 
 def _add_time_limits(tangent: Tangent, point: Evaluation, hint: Hint, scale: float) -> None:
@@ -136,7 +131,7 @@ def _add_time_limits(tangent: Tangent, point: Evaluation, hint: Hint, scale: flo
         for budget, shares in zip(problem.time_budgets, hint.time_budgets, strict=True):
             cost = budget.cost.simplified(int(np.count_nonzero(budget.coefficients)))
             values = weighted(budget.coefficients, point.mean_times)
-            own, price = _priced(cost, values, scale * shares)
+            own, price = minorant(cost, scale * shares, values)
             slopes += own * budget.coefficients
             tangent.offset -= price * budget.limit
     tangent.on_times = tangent.on_times + weighted(slopes * _chances(problem), point.times)
@@ -151,7 +146,7 @@ def _add_power_limits(tangent: Tangent, point: Evaluation, hint: Hint, scale: fl
         slopes += np.where(powers > 0, scale * hint.caps / powers, 0)
         tangent.offset -= float((slopes * problem.max_power).sum())
     if hint.power_budgets is not None:
-        rows = budget_rows(problem)
+        rows = budget_rows(problem.power_budgets, problem.users)
         used = powers @ rows.T
         prices = np.where(used > 0, scale * hint.power_budgets / used, 0)
         slopes += prices @ rows

@@ -105,11 +105,15 @@ def _conflict(problem: Problem, hint: Hint, factor: float) -> str:
     budgets = np.zeros(0) if hint.time_budgets is None else hint.time_budgets.sum(axis=1)
     least = 1e-6 * (deadlines.sum() + budgets.sum())
     limits = [f"time_budgets[{index}]" for index in np.flatnonzero(budgets > least)]
-    users = [problem.names[i] for i in np.argsort(-deadlines, kind="stable") if deadlines[i] > least]
+    users = [
+        problem.names[i] for i in np.argsort(-deadlines, kind="stable") if deadlines[i] > least
+    ]
     if users:
         more = f" and {len(users) - 8} more" if len(users) > 8 else ""
         plural = "s" * (len(users) > 1)
-        limits.insert(0, f"the deadline{plural} (max_time) of user{plural} {', '.join(users[:8])}{more}")
+        limits.insert(
+            0, f"the deadline{plural} (max_time) of user{plural} {', '.join(users[:8])}{more}"
+        )
     powers = ["the power caps"]
     if hint.power_budgets is not None:
         prices = np.atleast_2d(hint.power_budgets).sum(axis=0)

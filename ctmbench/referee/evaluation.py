@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctmbench.model.costs import CustomCost
+from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.links import Links, links_at
@@ -58,7 +59,7 @@ class Evaluation:
         worst = used.argmax()
         yield used.flat[worst], f"the power cap of user {problem.names[worst % problem.users]}"
         if problem.power_budgets:
-            used = powers @ budget_rows(problem).T
+            used = powers @ budget_rows(problem.power_budgets, problem.users).T
             worst = used.argmax()
             yield used.flat[worst], f"power_budgets[{worst % len(problem.power_budgets)}]"
 
@@ -112,11 +113,3 @@ def cost_of(problem: Problem, times: Array) -> float:
 def weighted(coefficients: Array, times: Array) -> Array:
     """Their product, in which a coefficient of 0 cancels even an infinite time."""
     return np.fmax(coefficients * times, 0)
-
-
-def budget_rows(problem: Problem) -> Array:
-    """`[budget][user]`: each row times the powers is the fraction of a power budget used."""
-    rows = np.zeros((len(problem.power_budgets), problem.users))
-    for row, budget in zip(rows, problem.power_budgets, strict=True):
-        row.put(budget.users, 1 / budget.limit)
-    return rows

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy.optimize import linprog
 
+from ctmbench.model.limits import budget_rows
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import Tangent, cost_box, cost_tangent, power_chances
-from ctmbench.referee.evaluation import Evaluation, budget_rows, weighted
+from ctmbench.referee.evaluation import Evaluation, weighted
 from ctmbench.referee.hint import Hint
 from ctmbench.referee.minorants import slopes_of
 
@@ -90,7 +91,7 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
             columns.add_times(target, used * unit[user], -1 / cost.order)
         columns.top_sets.append((range(first, len(columns.values)), cost.order))
 
-    rows = budget_rows(problem)
+    rows = budget_rows(problem.power_budgets, problem.users)
     power_budgets = np.zeros((*point.limited_powers.shape[:-1], len(rows)))
     for place in np.ndindex(power_budgets.shape):
         columns.add_powers(power_budgets, place, rows[place[-1]])

@@ -44,7 +44,9 @@ def nakagami(problem: Problem, levels: Array) -> Targets:
         t, terms = outage.parts
         whole = terms.imag.sum()
         zt = np.outer(t, scales)
-        shares[user, row > 0] = cross_shape * (terms @ (zt / (1 - zt))).imag / (whole * outage.slope)
+        shares[user, row > 0] = (
+            cross_shape * (terms @ (zt / (1 - zt))).imag / (whole * outage.slope)
+        )
         halved = 2 * terms[::2].imag.sum()
         coarse[user] = attenuation[user] * (halved / whole) ** (-1 / outage.slope)
     return attenuation, shares, best, lambda: [coarse]

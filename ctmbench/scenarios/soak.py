@@ -121,7 +121,9 @@ def _fading(rng: Generator, channel: str) -> dict[str, Any]:
 
 def _outages(rng: Generator, users: int) -> Array:
     size = users if rng.random() < 0.5 else 1
-    return _log_uniform(rng, 1e-6, 0.9, size) if rng.random() < 0.7 else rng.uniform(0.01, 0.9, size)
+    return (
+        _log_uniform(rng, 1e-6, 0.9, size) if rng.random() < 0.7 else rng.uniform(0.01, 0.9, size)
+    )
 
 
 def _with_time_limits(rng: Generator, problem: Problem, tied: bool) -> Problem:

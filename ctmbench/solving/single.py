@@ -14,10 +14,12 @@ from ctmbench.backends.native import Native
 from ctmbench.errors import BackendError, InputError
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.problem import Problem
+from ctmbench.model.stacks import Stack, is_plain
 from ctmbench.model.values import POSITIVE, PROBABILITY, brief, number
 from ctmbench.referee.certificates import Certificate, prove
 from ctmbench.referee.hint import Hint
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution, Status
+from ctmbench.referee.stacks import confirm
 from ctmbench.referee.verdicts import examine, judge
 
 BackendChoice = str | type[Backend] | Backend
@@ -51,7 +53,7 @@ def solve(
             solver.start = examine(problem, start).powers
         except InputError as error:
             raise InputError(f"start: {error}") from None
-    return run(problem, solver, name)
+    return run([problem], solver, name)[0]
 
 
 def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE) -> Solution:
@@ -150,7 +152,9 @@ def configured(
         solver.time_limit = time_limit or backend.time_limit
         solver.options = {**backend.options, **(options or {})}
     elif isinstance(backend, str) or (isinstance(backend, type) and issubclass(backend, Backend)):
-        solver = create_backend(backend, tolerance=tolerance, time_limit=time_limit, options=options)
+        solver = create_backend(
+            backend, tolerance=tolerance, time_limit=time_limit, options=options
+        )
     else:
         raise BackendError(f"backend is {brief(backend)}; give a name or a ctmbench.Backend")
     name = backend if isinstance(backend, str) else type(solver).__name__
@@ -159,8 +163,25 @@ def configured(
     return solver, name
 
 
-def run(problem: Problem, solver: Backend, name: str) -> Solution:
-    """Runs a configured backend in this process, and referees it."""
+def run(problems: list[Problem], solver: Backend, name: str) -> list[Solution]:
+    """Runs a configured backend in this process, and referees it.
+
+    If the first problem is plain, all must be, and of one size.
+    """
+    confirmed: list[Solution | None] = [None] * len(problems)
+    if type(solver) is Native and is_plain(problems[0]):
+        stack = Stack.of(problems)
+        if result := solver.solve_stack(stack):
+            report = {"backend": name, "solver_status": solver.stack_status, "claim": "optimal"}
+            reports = [{**report, "iterations": n if n >= 0 else None} for n in result[1].tolist()]
+            confirmed = confirm(problems, stack, result[0], solver.tolerance, reports)
+    return [
+        solution or _run_one(problem, solver, name)
+        for problem, solution in zip(problems, confirmed, strict=True)
+    ]
+
+
+def _run_one(problem: Problem, solver: Backend, name: str) -> Solution:
     try:
         if reason := solver.declines(problem):
             return _failure(problem, "unsupported", str(reason), name)
@@ -174,13 +195,14 @@ def run(problem: Problem, solver: Backend, name: str) -> Solution:
     return verdict(problem, answer, tolerance=solver.tolerance, backend=name)
 
 
-def require_problem(problem: object) -> None:
+def require_problem(problem: object) -> Problem:
     """Rejects anything but a `Problem`."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"expected a ctmbench.Problem, not {type(problem).__name__}; make one with "
             "Problem(gains, ...) or load_problem(path), and use solve_many for several"
         )
+    return problem
 
 
 def _failure(problem: Problem, status: Status, message: str, backend: str | None) -> Solution:

@@ -1,0 +1,61 @@
+# Every target installs what it needs into .venv first. Nothing needs root.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard $(addprefix ctmbench/_core/*.,pyx pxd pxi h))
+BUILT := $(VENV)/.built
+
+.PHONY: setup compare test lint soak bench sanitize wheel-check clean
+
+setup: $(BUILT) $(VENV)/.cyipopt
+
+compare: setup
+	$(BIN)/ctmbench compare
+
+test: setup
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter-out %.h,$(CORE))
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: setup
+	$(BIN)/python scripts/soak.py $(ARGS)
+
+bench: setup
+	$(BIN)/pytest benchmarks -o addopts=--import-mode=importlib --benchmark-autosave \
+		--benchmark-columns=median,iqr,rounds --benchmark-sort=min $(ARGS)
+
+# Builds a checked copy of the project, so that the fast build stays as it is.
+sanitize: setup
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -R setup.py pyproject.toml README.md LICENSE ctmbench plugins tests build/sanitize
+	cd build/sanitize && CTMBENCH_CHECKED=1 $(abspath $(BIN))/python setup.py -q build_ext -if
+	cd build/sanitize && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q tests/core tests/solving tests/referee
+
+wheel-check: setup
+	scripts/check_wheel.sh $(BIN)/python
+
+clean:
+	rm -rf build dist *.egg-info ctmbench/_core/*.so $(BUILT)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"ctmbench needs Python 3.11 or later; name one, as in: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(BUILT): pyproject.toml setup.py $(CORE) | $(BIN)/python
+	@echo "Installing the solvers and compiling the core; the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+# cyipopt is optional, so a failed build leaves only its notice. Delete the stamp to try again.
+$(VENV)/.cyipopt: scripts/build_cyipopt.py | $(BUILT)
+	$(BIN)/python scripts/build_cyipopt.py || test -z "$$CI"
+	touch $@

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Builds the sdist and, from it, a wheel; then runs that wheel outside the checkout, without extras.
+set -euo pipefail
+python=$1
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+"$python" -m build --outdir "$scratch/dist" >"$scratch/build.log" 2>&1 ||
+    { cat "$scratch/build.log"; exit 1; }
+"$python" -m venv "$scratch/venv"
+cd "$scratch"
+venv/bin/pip install --quiet --disable-pip-version-check dist/*.whl
+venv/bin/ctmbench --version
+venv/bin/ctmbench compare --limit 2 --json >results.jsonl
+venv/bin/python - <<'PYTHON'
+import json
+
+rows = [json.loads(line) for line in open("results.jsonl")]
+verified = {row["backend"] for row in rows if row["status"] == "optimal"}
+assert verified >= {"native", "cvxpy-clarabel", "pyomo-ipopt", "scipy-trust-constr"}, rows
+PYTHON
+venv/bin/ctmbench reproduce --out reproduction
+venv/bin/ctmbench plugin new example
+echo "The wheel works."

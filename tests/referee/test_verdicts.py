@@ -1,0 +1,180 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import EXPECTED, case
+
+import ctmbench
+from ctmbench import Answer, Hint, Problem
+from ctmbench.backends.native import Native
+from ctmbench.model.costs import Cost
+from ctmbench.model.stacks import Stack
+from ctmbench.referee.certificates import prove
+from ctmbench.referee.minorants import minorant
+from ctmbench.referee.stacks import confirm
+from ctmbench.scenarios.soak import soak_problem
+from ctmbench.solving.single import verdict
+
+PARTS = ("powers", "cost", "deadlines", "time_budgets", "caps", "power_budgets")
+
+
+def test_the_figures_of_a_problem_worked_by_hand():
+    solution = ctmbench.check(Problem([[6, 1], [2, 3]], weights=[1, 2]), [1, 1])
+    assert solution.sinr == pytest.approx([3, 1])
+    assert solution.rates == pytest.approx([2e5, 1e5])
+    assert solution.times == pytest.approx([5e-4, 1e-3])
+    assert solution.cost == pytest.approx(2.5e-3)
+
+
+@pytest.mark.parametrize("name", ["cellular-sum", "cellular-max", "rayleigh-q05"])
+def test_wrong_powers_get_their_true_gap(name):
+    problem = case(name)
+    solution = ctmbench.check(problem, problem.max_power)
+    assert solution.status == "suboptimal"
+    assert solution.gap == pytest.approx(1 - EXPECTED[name]["cost"] / solution.cost, rel=1e-6)
+
+
+def test_a_slightly_wrong_answer_is_not_optimal():
+    problem = case("cellular-sum")
+    powers = ctmbench.solve(problem).powers
+    assert ctmbench.check(problem, powers).status == "optimal"
+    powers[5] *= 0.95
+    assert ctmbench.check(problem, powers).status == "suboptimal"
+
+
+@pytest.mark.parametrize(
+    ("powers", "message"),
+    [
+        ([1, 1.001], "the power cap of user 1"),
+        ([1, -1], "powers[1] is -1"),
+        ([math.nan, 1], "powers[0] is nan"),
+        ([1, 1e300], "powers[1]"),
+        ([1, 1, 1], "shape"),
+        ([[1], [1, 1]], "real numbers"),
+        ("ab", "real numbers"),
+        ([1, 1e-3], "the deadline of user 1"),
+        ([0, 1], "the deadline of user 0"),
+    ],
+)
+def test_powers_that_break_a_rule(powers, message):
+    solution = ctmbench.check(case("two-user-sum"), powers)
+    assert solution.status == "violated"
+    assert message in solution.message
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("cellular-site-budgets", "power_budgets["), ("cellular-time-budget", "time_budgets[0]")],
+)
+def test_ignoring_a_budget_is_a_violation(name, limit):
+    solution = ctmbench.check(case(name), ctmbench.solve(case("cellular-sum")).powers)
+    assert solution.status == "violated"
+    assert limit in solution.message
+
+
+@pytest.mark.parametrize("name", ["si-units", "rayleigh-q1e-5", "nakagami-0.7", "lognormal-4"])
+@pytest.mark.parametrize("zero", [0.0, -0.0])
+def test_zero_power_is_legitimate_and_infinitely_slow(name, zero):
+    problem = case(name)
+    powers = problem.max_power.copy()
+    powers[0] = zero
+    solution = ctmbench.check(problem, powers)
+    assert (solution.status, solution.cost, solution.gap) == ("suboptimal", math.inf, 1)
+    assert solution.rates[0] == 0
+
+
+def test_bending_a_dear_limit_within_the_tolerance_does_not_pay():
+    gains = [[1e4, 1e4], [1e4, 1e4]]
+    alone = 100 / (1e5 * math.log2(1 + 1e4))
+    problem = Problem(gains, max_time=[alone * (1 + 1e-4), None])
+    bent = ctmbench.solve(problem.replace(max_time=[alone * (1 + 1e-4 + 5e-7), None]))
+    solution = ctmbench.check(problem, bent.powers)
+    assert solution.violation < 1e-6
+    assert solution.status == "violated"
+    assert "less than the bound" in solution.message
+
+
+def test_claims_are_not_believed():
+    feasible, infeasible = case("cellular-deadline"), case("cellular-deadline-infeasible")
+    proof = Native().solve(infeasible).hint
+    assert verdict(feasible, Answer(claim="infeasible", hint=proof)).status == "error"
+    assert verdict(infeasible, Answer(claim="infeasible")).status == "infeasible"
+    assert verdict(infeasible, Answer(infeasible.max_power, claim="optimal")).status == "violated"
+    assert verdict(feasible, Answer(claim="optimal")).status == "error"
+    assert verdict(feasible, feasible.max_power).status == "error"
+
+
+@pytest.mark.parametrize("index", range(60))
+def test_no_hint_proves_a_false_bound(index):
+    problem = soak_problem(7, index)
+    if problem.name.endswith("infeasible"):
+        problem = problem.replace(max_time=None, time_budgets=None)
+    answer, rng = Native().solve(problem), np.random.default_rng(index)
+    best = verdict(problem, answer)
+    assert best.status == "optimal"
+    for spread in (1e-4, 1e-2, 1, 5)[: 2 if problem.fading else 4]:
+        noisy = {
+            part: value * np.exp(spread * rng.normal(size=value.shape))
+            for part in PARTS
+            if (value := getattr(answer.hint, part)) is not None
+        }
+        assert prove(problem, Hint(**noisy)).lower_bound <= best.cost * (1 + 1e-7)
+        assert prove(problem, Hint(**noisy, infeasible=True)).relaxation is None
+
+
+def test_the_box_reaches_above_the_cap_under_average_power():
+    # One user, whose power is best spent in a rare, weak state, at many times its average cap.
+    problem = Problem([[[1e-3]], [[1e3]]], state_probabilities=[0.02, 0.98], power_limit="average")
+    best = ctmbench.solve(problem)
+    assert best.powers[0, 0] > 20
+    assert prove(problem, Hint(np.ones((2, 1)))).lower_bound <= best.cost
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("junk", [-1.0, math.nan, math.inf, "x"])
+def test_a_malformed_hint_proves_nothing_false(part, junk):
+    problem = case("cellular-deadline")
+    hint = replace(Native().solve(problem).hint, **{part: np.full(problem.users, junk)})
+    assert 0 <= prove(problem, hint).lower_bound <= EXPECTED[problem.name]["cost"] * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("cost", ["sum", "max", "top:3", "norm:1.5", "norm:400"])
+def test_a_minorant_lies_below_its_cost(cost):
+    rng, cost = np.random.default_rng(0), Cost(cost)
+    for shares, values, other in rng.exponential(size=(300, 3, 6)) ** 4:
+        slopes, price = minorant(cost, shares, values)
+        for times in (other, slopes, np.ones(6), *np.eye(6)):
+            assert slopes @ times <= price * cost.value(times) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("name", ["cellular-weighted", "si-units", "very-high-sinr"])
+def test_the_stacked_referee_proves_what_the_general_one_does(name):
+    problem = case(name)
+    best = ctmbench.solve(problem).powers
+    near = best * np.linspace(0.999, 1, problem.users)
+    rows = np.array([near, best * 1.0001, best * 0, -best, best * math.nan])
+    problems = [problem] * len(rows)
+    first, *others = confirm(problems, Stack.of(problems), rows, 0.5, [{}] * len(rows))
+    assert first.lower_bound == pytest.approx(prove(problem, Hint(near)).lower_bound, rel=1e-12)
+    assert others == [None] * 4
+    assert confirm([problem], Stack.of([problem]), near[None], first.gap / 2, [{}]) == [None]
+
+
+def test_a_conflict_is_named_and_measured():
+    gains = np.eye(4) + 0.5 * np.array([[0, 1, 0, 0], [1, 0, 0, 0], [0] * 4, [0] * 4])
+    fastest = 1e-3 / math.log2(1 + 1 / 1.5)
+    problem = Problem(gains, names=list("abcd"), max_time=[fastest / 1.25] * 2 + [1, None])
+    solution = ctmbench.solve(problem)
+    assert solution.status == "infeasible"
+    assert solution.relaxation == pytest.approx(1.25, rel=1e-8)
+    assert "users a, b cannot" in solution.message or "users b, a cannot" in solution.message
+    assert "25%" in solution.message
+
+
+def test_rare_lognormal_outages_come_with_a_warning():
+    problem = case("lognormal-8")
+    usual, rare = ctmbench.solve(problem), ctmbench.solve(problem.replace(outage=1e-6))
+    assert 0 < usual.quadrature_error < 1e-3 < rare.quadrature_error
+    assert not usual.warnings
+    assert "quadrature" in rare.warnings[0]
