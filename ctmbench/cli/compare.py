@@ -120,7 +120,7 @@ def command(
                 left_out=left_out,
             )
             folder.begin(record)
-            say(f"Comparing {len(contenders)} backend(s); results go to {folder.path}")
+            say(f"Comparing. Results go to {folder.path}")
             total = problems.expected and problems.expected * len(contenders)
             try:
                 with progress(total, not (as_json and output_console().is_terminal)) as advance:

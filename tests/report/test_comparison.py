@@ -6,17 +6,21 @@ import html
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from markdown_it import MarkdownIt
-from runner.harness import FORMAT_1, Site, backends, stored
+from runner.harness import FORMAT_1, Site, backends, result, stored
 from runner.rogues import HOSTILE
 from support import run_cli
 
 from ctmbench.report import exports
+from ctmbench.report.comparison import write_report
 from ctmbench.report.tables import Table
 from ctmbench.report.terminal import plain
+from ctmbench.runner.folder import read_run
+from ctmbench.runner.standings import Standings
 
 LABEL = f"lies:note={HOSTILE}"
 SHOWN = LABEL.replace("\x1b", "\\x1b")
@@ -119,6 +123,24 @@ def test_a_format_1_folder_still_opens_and_merges(run, tmp_path):
     tables = (tmp_path / "merged" / "tables.md").read_text()
     assert "| native | 2/2 (100%) |" in tables
     assert "| honest | 11/11 (100%) |" in tables
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"status": "unsupported"},
+        {"status": "error"},
+        {"status": "violated"},
+        {"status": "infeasible"},
+        {"status": "suboptimal", "gap": 1.0, "violation": 0.0},
+        {"status": "optimal", "gap": -0.0, "violation": 0.0, "seconds": 0.0},
+    ],
+)
+def test_a_report_needs_only_one_result_of_any_kind(tmp_path, fields):
+    old = read_run(FORMAT_1)
+    only = result(backend="lonely", identity=old.results[0].identity, **fields)
+    page = write_report(replace(old, results=[only]), Standings([only]), tmp_path)
+    assert '<th scope="row">lonely</th>' in page.read_text()
 
 
 def test_an_unfinished_run_is_redrawn_with_a_warning(tmp_path):
