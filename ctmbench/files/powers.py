@@ -17,7 +17,7 @@ from ctmbench.files.documents import read_document
 from ctmbench.files.formats import format_of, reading
 from ctmbench.files.labels import matching_order
 from ctmbench.files.readers import open_sheets, open_variables
-from ctmbench.files.readers.cells import HEAD_ROWS, Sheet
+from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, heads_columns
 from ctmbench.files.readers.records import power_column, read_records
 from ctmbench.files.readers.tables import read_table, sheet_variables
 from ctmbench.files.reading import ReadOptions, Remarks
@@ -60,6 +60,8 @@ def read_powers(
         if variable.name:
             remarks.notes.append(f"variable {variable}")
         remarks.extend(contents.remarks)
+        if contents.absent is not None and (unit or "").lower().startswith("db"):
+            contents.values = np.where(contents.absent, -math.inf, contents.values)
         powers = _arranged(contents, problems, is_result or variable.arranged, remarks)
         powers = _in_problem_units(powers, unit, contents.heading, problems, flag, remarks)
         return np.broadcast_to(powers, (len(problems), *problems.first.shape)), remarks
@@ -84,7 +86,8 @@ def _variables(
 def _from_sheet(sheet: Sheet, problems: ProblemFile, options: ReadOptions) -> Variable:
     top = list(islice(sheet.rows, HEAD_ROWS))
     for index, (_, cells) in enumerate(top):
-        if (column := power_column(cells)) is not None:
+        column = power_column(cells)
+        if column is not None and heads_columns(cells, top[index + 1 :], column):
             contents = read_records(cells, column, chain(top[index + 1 :], sheet.rows))
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents, arranged=True)

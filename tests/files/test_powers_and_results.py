@@ -107,6 +107,7 @@ def test_square_powers_follow_the_gains_sample_axis(tmp_path):
         ("p.csv", "power\n1\n2\n3\n4\n"),
         ("p.csv", "Learned powers\n1\n2\n3\n4\n"),
         ("p.csv", "1,2,3,4\n"),
+        ("p.txt", "Power per user\n1 2 3 4\n"),
         ("p.csv", "0\n1\n2\n3\n4\n"),
         ("p.csv", "0,1,2,3\n1,2,3,4\n"),
         ("p.csv", ",0\n0,1\n1,2\n2,3\n3,4\n"),
@@ -128,6 +129,12 @@ def test_labelled_powers_go_to_the_users_of_those_names(tmp_path, name, text):
 def test_units_of_powers(tmp_path, unit, stored):
     path = write(tmp_path, "data.npy", p=np.full(4, stored))
     assert_allclose(powers_in(path, problems_of(tmp_path, GAINS, max_power=2), unit), 0.1)
+
+
+def test_an_empty_cell_among_levels_is_no_power(tmp_path):
+    (tmp_path / "p.csv").write_text("30,,0,20\n")
+    powers = powers_in(tmp_path / "p.csv", problems_of(tmp_path, GAINS), "dBm", empty_as_zero=True)
+    assert_allclose(powers, [[1, 0, 0.001, 0.1]])
 
 
 def test_powers_that_are_ambiguous_or_do_not_fit_stop(tmp_path):

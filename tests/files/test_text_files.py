@@ -34,6 +34,7 @@ def load(tmp_path):
         ("2.5 0.25 # near, 3 m\n0.125 1.5 % far\n", NUMBERED),
         ("Gains of drop 3\n\n2.5 0.25\n0.125 1.5\n", NUMBERED),
         ("2 users in one cell\n2.5 0.25\n0.125 1.5\n", NUMBERED),
+        ("# gain from A to B\nGains from transmitter to receiver\n2.5 0.25\n0.125 1.5\n", NUMBERED),
         ("Drop 3\n2.5 0.25\n0.125 1.5\n", NUMBERED),
         ("Gains,\n2.5,0.25\n0.125,1.5\nSource: survey,\n", NUMBERED),
         ("Measured 21.12.2024;;\n;A;B\nA;2,5;0,25\nB;0,125;1,5\n", ("A", "B")),
@@ -59,6 +60,7 @@ def load(tmp_path):
         ("A,A,2.5\nB,A,0.25\nA,B,0.125\nB,B,1.5\n", ("A", "B")),
         ("gain;rx_id;tx_id;metres\n1,5;10;10;3\n0,25;9;10;8\n0,125;10;9;7\n2,5;9;9;2", ("9", "10")),
         ("# receiver transmitter gain\n0 0 2.5\n0 1 0.25\n1 0 0.125\n1.0 1.0 1.5\n", NUMBERED),
+        ("rx,tx,gain,\nA,A,2.5\nA,B,0.25\nB,A,0.125\nB,B,1.5\n", ("A", "B")),
         ("i,j,g\n1,1,2.5\n2,1,0.25\n1,2,0.125\n2,2,1.5\n", ("1", "2")),
     ],
 )

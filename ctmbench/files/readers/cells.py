@@ -99,3 +99,11 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
         first = next(filter(None, cells), "")
         if first and not is_comment(first):
             yield Row(line, without_trailing_comment(cells))
+
+
+def heads_columns(header: list[str], below: Iterable[Row], last_named: int) -> bool:
+    """Whether a row fits over the next row with numbers, as a title's words rarely do."""
+    for _, cells in filled(below):
+        if numbers := [index for index, cell in enumerate(cells) if is_number(cell)]:
+            return last_named < len(cells) and numbers[-1] < len(header)
+    return True

@@ -33,6 +33,8 @@ def link_columns(header: list[str]) -> dict[str, int] | None:
         for index, cell in enumerate(header)
         if pattern.fullmatch(cell)
     }
+    if sum(bool(p.fullmatch(cell)) for p in _ROLES.values() for cell in header) > len(positions):
+        return None  # A sentence, such as "gain from tx to rx".
     others = [i for i, cell in enumerate(header) if cell and i not in positions.values()]
     if not ({"transmitter", "receiver"} <= positions.keys() and others):
         return None

@@ -15,6 +15,7 @@ from ctmbench.files.readers.cells import (
     Row,
     Sheet,
     filled,
+    heads_columns,
     is_comment,
     is_number,
     plain_numbers,
@@ -89,11 +90,14 @@ def _check_width(users: int, *, is_long: bool) -> None:
 
 def _link_header(top: list[Row]) -> tuple[int, dict[str, int], str] | None:
     """The row that names a list's columns. `numpy.savetxt` writes it as a comment."""
-    for line, cells in top:
+    for index, (line, cells) in enumerate(top):
         if cells and is_comment(cells[0]):
             first = cells[0].lstrip("#%/ ")
             cells = [first, *cells[1:]] if first else cells[1:]
-        if positions := link_columns(cells):
+            if len(cells) > len(USUAL_COLUMNS) + 1:
+                continue  # A sentence.
+        positions = link_columns(cells)
+        if positions and heads_columns(cells, top[index + 1 :], max(positions.values())):
             return line, positions, cells[positions["gain"]]
     return None
 
