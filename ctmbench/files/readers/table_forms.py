@@ -53,9 +53,12 @@ def find_form(head: list[Row], *, is_square: bool) -> Form:
     data = [row for row in head if holds_data(row.cells)]
     if not data:
         raise NoTableError("the file holds no rows of numbers")
-    end = _end_of_numbers(data)
+    extent = max(len(trimmed(row.cells)) for row in data)
+    end = _end_of_numbers(data, extent)
+    # Words that reach beyond the table are a title, and must not be cut down to a header.
+    within = [row for row in head if len(trimmed(row.cells)) <= extent]
     form = _form_of_numbers(
-        _cropped(head, end), _cropped(data, end), is_square, is_whole=len(head) < HEAD_ROWS
+        _cropped(within, end), _cropped(data, end), is_square, is_whole=len(head) < HEAD_ROWS
     )
     body = [row.cells for row in data if row.line >= form.first_line]
     form.remarks = max(0, max(map(len, body)) - end)
@@ -97,9 +100,8 @@ def _form_of_numbers(head: list[Row], data: list[Row], is_square: bool, is_whole
     return form
 
 
-def _end_of_numbers(data: list[Row]) -> int:
+def _end_of_numbers(data: list[Row], extent: int) -> int:
     """Where the numbers end. One row's word is a faulty cell, but a column of words is remarks."""
-    extent = max(len(trimmed(row.cells)) for row in data)
     for end in range(extent, 0, -1):
         if any(is_number(cell) for row in data for cell in row.cells[end - 1 : end]):
             return end if len(data) > 1 else extent
