@@ -9,6 +9,7 @@ import math
 import warnings
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, optimize
 
 from ctmbench.backends.smooth import SmoothProgram
@@ -22,7 +23,7 @@ _NEWTON_STEPS = 12
 _ROUNDS = 3
 
 
-def polish(problem: Problem, start: Array | None = None) -> Array | None:
+def polish(problem: Problem, start: ArrayLike | None = None) -> Array | None:
     """Powers that meet the optimality conditions as nearly as can be found, or None if none do.
 
     `start` holds powers in the problem's units. If they lead nowhere, the solve starts afresh.
@@ -32,7 +33,7 @@ def polish(problem: Problem, start: Array | None = None) -> Array | None:
     best, least = None, math.inf
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for powers in [None] if start is None else [start, None]:
+        for powers in [None] if start is None else [np.asarray(start, dtype=float), None]:
             program = SmoothProgram(problem, powers)
             point = program.start
             for _ in range(_ROUNDS):

@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any, ClassVar, Literal
@@ -12,6 +12,14 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem, ScaledProblem
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One way to run a solver: a scaling of the model, and changes to its usual settings."""
+
+    balance: float = 0.0
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,16 @@ class ConicBackend(Backend):
     """CVXPY's name for it."""
     package: ClassVar[str]
     remedy: ClassVar[str]
-    balances: ClassVar[tuple[float, ...]] = (0.0,)
-    """Scalings of the model, tried in turn while the solver stalls short of the tolerance."""
+    attempts: ClassVar[tuple[Attempt, ...]] = (Attempt(),)
+    """Tried in turn while the solver stalls short of the tolerance."""
 
     @abstractmethod
     def settings(self, seconds: float | None) -> dict[str, Any]:
-        """The solver's options, given the time that is left."""
+        """The solver's usual settings, given the time that is left."""
+
+    def arguments(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The settings as CVXPY wants them for this solver."""
+        return settings
 
     @abstractmethod
     def read(self, result: Any) -> Outcome:
@@ -80,14 +92,19 @@ class ConicBackend(Backend):
 
     def prepare(self, problem: Problem) -> Compiled:
         began = time.perf_counter()
-        return self._compile(ScaledProblem.of(problem), self.balances[0], began)
+        return self._compile(ScaledProblem.of(problem), self.attempts[0].balance, began)
 
     def solve(self, problem: Compiled) -> Answer:
-        model, runs = problem, []
-        for balance in self.balances:
-            if runs:
-                model = self._compile(model.scaled, balance, model.began)
-            outcome = self._run(model)
+        runs: list[tuple[Outcome, Compiled]] = []
+        for attempt in self.attempts:
+            model = problem
+            if attempt.balance != self.attempts[0].balance:
+                model = self._compile(problem.scaled, attempt.balance, problem.began)
+            try:
+                outcome = self._run(model, attempt)
+            except TimeoutError as error:
+                earlier = "".join(f"{run.status}, then " for run, _ in runs)
+                raise TimeoutError(f"{earlier}{error}") from None
             runs.append((outcome, model))
             if outcome.claim or outcome.error <= self.tolerance / 2:
                 break
@@ -110,7 +127,7 @@ class ConicBackend(Backend):
         span = slice(first, first + model.log_powers.size)
         return Compiled(scaled, model.problem, data, chain, span, began)
 
-    def _run(self, model: Compiled) -> Outcome:
+    def _run(self, model: Compiled, attempt: Attempt) -> Outcome:
         seconds = None
         if self.time_limit is not None:
             seconds = self.time_limit - (time.perf_counter() - model.began)
@@ -119,10 +136,10 @@ class ConicBackend(Backend):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                settings = self.settings(seconds)
+                settings = self.settings(seconds) | attempt.settings | dict(self.options)
                 verbose = bool(settings.pop("verbose", False))
                 result = model.chain.solve_via_data(
-                    model.problem, model.data, False, verbose, settings
+                    model.problem, model.data, False, verbose, self.arguments(settings)
                 )
         except BaseException as error:
             # A Rust panic is not an Exception, and its class cannot be imported.

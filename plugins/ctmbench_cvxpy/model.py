@@ -68,7 +68,7 @@ def build(scaled: ScaledProblem, accuracy: float, balance: float = 0.0) -> Conic
     if not weights.any():
         constraints.append(log_cost == 0)
     elif scaled.cost == "sum":
-        weights = np.kron(scaled.probabilities, weights)
+        weights = (scaled.probabilities[:, None] * weights).reshape(1, -1)
         _bound_cost(scaled.cost, weights, log_times, log_cost, constraints)
     elif per_state:
         levels = cp.Variable(states)

@@ -2,26 +2,34 @@
 
 from typing import Any, Literal
 
-from ctmbench_cvxpy.backend import ConicBackend, Outcome
+from ctmbench_cvxpy.backend import Attempt, ConicBackend, Outcome
 
 Claims = dict[Any, Literal["optimal", "infeasible"]]
+
+# Clarabel then keeps its primal-dual scaling however short the steps get: slow, but surer.
+_PATIENT = {
+    "min_switch_step_length": 1e-4,
+    "min_terminate_step_length": 1e-6,
+    "max_step_fraction": 0.9,
+    "static_regularization_constant": 1e-11,
+    "max_iter": 500,
+}
 
 
 class Clarabel(ConicBackend):
     """An interior-point method."""
 
     solver, package, remedy = "CLARABEL", "clarabel", "pip install clarabel"
-    balances = (0.0, 0.5, 0.25)
+    attempts = (Attempt(), Attempt(settings=_PATIENT), Attempt(balance=0.5))
 
     def settings(self, seconds: float | None) -> dict[str, Any]:
         # With thousands of exponential cones the default long steps leave the central path, and
         # Clarabel then falls back on a weaker scaling too soon, with which it stalls.
         settings = {"max_step_fraction": 0.8, "min_switch_step_length": 0.02, "max_threads": 1}
-        settings |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), self.tolerance / 100)
-        settings["tol_feas"] = self.tolerance / 100
+        settings |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), self.tolerance / 100)
         if seconds is not None:
             settings["time_limit"] = seconds
-        return settings | dict(self.options)
+        return settings
 
     def read(self, result: Any) -> Outcome:
         status = str(result.status)
@@ -40,11 +48,11 @@ class Ecos(ConicBackend):
     """An interior-point method. It has no clock, so only `compare` can stop it once it runs."""
 
     solver, package, remedy = "ECOS", "ecos", 'pip install ".[ecos]"'
-    balances = (0.0, 0.5, 0.25)
+    attempts = (Attempt(), Attempt(balance=0.5), Attempt(balance=0.25))
 
     def settings(self, seconds: float | None) -> dict[str, Any]:
         tolerances = dict.fromkeys(("abstol", "reltol", "feastol"), self.tolerance / 100)
-        return {"max_iters": 500, **tolerances, **self.options}
+        return {"max_iters": 500, **tolerances}
 
     def read(self, result: Any) -> Outcome:
         info = result["info"]
@@ -64,7 +72,7 @@ class Scs(ConicBackend):
 
     def settings(self, seconds: float | None) -> dict[str, Any]:
         settings = dict.fromkeys(("eps_abs", "eps_rel"), self.tolerance / 100)
-        return {**settings, "time_limit_secs": seconds or 0.0, **self.options}
+        return {**settings, "time_limit_secs": seconds or 0.0}
 
     def read(self, result: Any) -> Outcome:
         info = result["info"]

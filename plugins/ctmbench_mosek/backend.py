@@ -31,8 +31,10 @@ class Mosek(ConicBackend):
             parameters[f"MSK_DPAR_INTPNT_CO_TOL_{measure}"] = self.tolerance / 100
         if seconds is not None:
             parameters["MSK_DPAR_OPTIMIZER_MAX_TIME"] = seconds
-        parameters |= self.options
-        return {"verbose": parameters.pop("verbose", False), "mosek_params": parameters}
+        return parameters
+
+    def arguments(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return {"mosek_params": settings}
 
     def read(self, result: Any) -> Outcome:
         import mosek
