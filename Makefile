@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 CORE := $(wildcard $(addprefix ctmbench/_core/*.,pyx pxd pxi h))
 BUILT := $(VENV)/.built
 
-.PHONY: setup compare test lint soak bench sanitize wheel-check clean
+.PHONY: setup compare test lint soak bench targets sanitize wheel-check clean
 
 setup: $(BUILT) $(VENV)/.cyipopt
 
@@ -19,7 +19,7 @@ test: setup
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter-out %.h,$(CORE))
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint $(filter-out %.h,$(CORE))
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -27,8 +27,11 @@ soak: setup
 	$(BIN)/python scripts/soak.py $(ARGS)
 
 bench: setup
-	$(BIN)/pytest benchmarks -o addopts=--import-mode=importlib --benchmark-autosave \
+	$(BIN)/pytest benchmarks -o addopts= --benchmark-autosave \
 		--benchmark-columns=median,iqr,rounds --benchmark-sort=min $(ARGS)
+
+targets: setup
+	$(BIN)/python benchmarks/targets.py $(ARGS)
 
 # Builds a checked copy of the project, so that the fast build stays as it is.
 sanitize: setup

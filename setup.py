@@ -24,18 +24,19 @@ class BuildCore(build_ext):
     """Chooses flags by compiler. Only the one AVX2 module gets instructions beyond the baseline."""
 
     def build_extensions(self) -> None:
+        link: list[str] = []
         if self.compiler.compiler_type == "msvc":
-            common, wide, link = ["/O2"], ["/arch:AVX2"], []
+            common, wide = ["/O2"], ["/arch:AVX2"]
         else:
             common = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast"]
-            wide, link = ["-mavx2", "-mfma"], []
+            wide = ["-mavx2", "-mfma"]
             if CHECKED:
                 link = ["-fsanitize=address"]
                 common += ["-O1", "-g", "-fno-omit-frame-pointer", *link]
         for extension in self.extensions:
             extension.extra_compile_args = common + (wide if "avx2" in extension.name else [])
             extension.extra_link_args = link
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = True
         super().build_extensions()
 
 

@@ -45,7 +45,7 @@ cdef class Channel(Arena):
         return 0
 
     cdef void gradient(self, const double* weights, double* out) noexcept nogil:
-        """The gradient of Σ weights × ln T, which is Wᵀb − b with the pulls b = weights × slopes."""
+        """The gradient of Σ weights × ln T, Wᵀb − b, with the pulls b = weights × slopes."""
         cdef Index i
         for i in range(self.users):
             self.pulls[i] = weights[i] * self.slopes[i]

@@ -35,7 +35,7 @@ cdef class Epigraph(Term):
     cdef double alpha, beta
     cdef Row* local
     cdef double* logs
-    # With the rows eliminated too, [[tt, cross], [cross, −budget]] (δt, δη) = forces + inputs' part.
+    # Without the rows too, [[tt, cross], [cross, −budget]] (δt, δη) = forces + inputs' part.
     cdef double tt, cross, budget, t_force, budget_force
 
     def __init__(self, scope, coefficients, str kind, double order, weight=None):

@@ -60,8 +60,8 @@ cdef class Fading(Channel):
         raise NotImplementedError
 
     cdef int reliability(self, Index user, double attenuation, double* out) except -1 nogil:
-        """At the target attenuation × direct × power, whatever its outage: writes ln Φ and its first
-        two derivatives by the log target, and sets the user's shares as if that were the root."""
+        """At the target attenuation × direct × power, whatever its outage: writes ln Φ and its
+        first two derivatives by the log target, and sets the shares as if that were the root."""
         raise NotImplementedError
 
     cdef int mixed_derivatives(self, Index user, double slope, double* out) except -1 nogil:

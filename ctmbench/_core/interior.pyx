@@ -31,7 +31,7 @@ cdef struct Point:
 
 @cython.final
 cdef class InteriorPoint(Arena):
-    """After `run`, the program is at the best point found, and `error` estimates its relative gap."""
+    """After `run`, the program is at the best point found, and `error` estimates its gap."""
 
     cdef readonly Index iterations
     cdef readonly double error, scale, infeasibility
@@ -187,7 +187,7 @@ cdef class InteriorPoint(Arena):
         )
 
     cdef int factor(self) except -1 nogil:
-        """Damping in proportion to the gradient bounds the step where the logs are nearly linear."""
+        """Damping in proportion to the gradient bounds the step where logs are nearly linear."""
         cdef Index k
         cdef double shift = 4e-16
         for k in range(self.size):
@@ -237,7 +237,7 @@ cdef class InteriorPoint(Arena):
     cdef void predict_and_correct(self, double target) noexcept nogil:
         cdef Index k
         cdef Pairs pairs = self.pairs
-        cdef double primal, dual, gap = 0, aim
+        cdef double primal, dual, gap = 0, aim, residuals
         for k in range(self.count):
             pairs.miss[k] = -pairs.slack[k] * pairs.dual[k]
         self.find_step()
@@ -250,7 +250,8 @@ cdef class InteriorPoint(Arena):
             )
         aim = self.gap * min(1, gap / (self.scale * self.gap)) ** 3
         # The gap must not close ahead of the residuals, which the program's curvature keeps alive.
-        aim = max(aim, min(3 * self.gap, 0.02 * self.caution * (self.primal_error + self.dual_error)))
+        residuals = self.primal_error + self.dual_error
+        aim = max(aim, min(3 * self.gap, 0.02 * self.caution * residuals))
         aim = max(aim, 0.3 * (1 - 1 / self.caution) * self.gap)
         # Nor further than is wanted, or than the slacks of dear limits can be resolved.
         aim = max(aim, 0.1 * target, 1e-15 * self.limit_price) * self.scale / self.count

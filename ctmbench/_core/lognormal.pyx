@@ -34,7 +34,7 @@ def _mills_coefficients():
 
 
 cdef class LogNormal(Integrated):
-    """`samples` are fading factors, `[dimension][sample]`; `dimensions[i][j]` is the row that serves
+    """`samples` are fading factors, `[dimension][sample]`; `dimensions[i][j]` is the row for
     link j into receiver i, or its noise if j = i. `quantiles` are the wanted link's own."""
 
     cdef const double[:, ::1] samples

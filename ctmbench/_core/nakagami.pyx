@@ -115,7 +115,8 @@ cdef class Nakagami(Integrated):
         # Without fading on the interferers, the point would solve mean = m / (β + t) + 1 / t.
         term = mean * beta - m - 1
         first = sqrt(term * term + 4 * mean * beta)
-        point = min(0.7 * high, 2 * beta / (first + term) if term > 0 else (first - term) / (2 * mean))
+        point = 2 * beta / (first + term) if term > 0 else (first - term) / (2 * mean)
+        point = min(point, 0.7 * high)
         for _ in range(100):
             first = second = 0
             for j in range(self.users):

@@ -19,7 +19,8 @@ cdef class Newton(Arena):
     def __init__(self, Balance cost not None):
         cdef Index width = cost.channel.width
         self.cost, self.channel = cost, cost.channel
-        self.steps = (IterativeSteps if type(self.channel) is Channel else DirectSteps)(self.channel)
+        known = type(self.channel) is Channel
+        self.steps = IterativeSteps(self.channel) if known else DirectSteps(self.channel)
         self.x = self.doubles(width)
         self.trial = self.doubles(width)
         self.step = self.doubles(width)

@@ -55,7 +55,7 @@ cdef class Program(Arena):
         ) * self.width
 
     cdef int evaluate(self, const double* x, double relaxation) except -1 nogil:
-        """Sets the inputs, the cost and the rows' values, with time limits eased by e^relaxation."""
+        """Sets the inputs, the cost and the rows' values, easing time limits by e^relaxation."""
         cdef Index s, i, width = self.width
         cdef double* means = self.buffer
         cdef double* portions

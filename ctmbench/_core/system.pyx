@@ -43,7 +43,7 @@ cdef class System(Arena):
             self.pivots = <int*>self.reserve(self.coupled * sizeof(int))
 
     cdef int factor(self, const double* damping, double shift) except -1 nogil:
-        """Scales the diagonal by 1 + shift and adds the damping. Returns 0 if that is too little."""
+        """Scales the diagonal by 1 + shift and adds the damping. Returns 0 if that falls short."""
         cdef Index k, s, i, width = self.program.width, states = self.program.states
         cdef double* block
         memset(self.diagonal, 0, self.inputs * sizeof(double))

@@ -58,7 +58,7 @@ class Terms:
         if self.deadlines:
             parts["deadlines"] = self._multipliers(self.deadlines, cost)[0]
         if self.time_budgets:
-            kept = [np.count_nonzero(budget.coefficients) > 0 for budget in problem.time_budgets]
+            kept = [bool(budget.coefficients.any()) for budget in problem.time_budgets]
             parts["time_budgets"] = np.zeros((len(kept), problem.users))
             parts["time_budgets"][kept] = self._multipliers(self.time_budgets, cost)
         if scaled.average_power:

@@ -75,7 +75,7 @@ def certify(problem: Problem) -> Certificate:
     answer = Native().solve(plain)
     if answer.claim == "infeasible":
         return prove(plain, answer.hint)
-    powers = polish(problem, answer.powers)
+    powers = polish(problem, None if answer.hint is None else answer.hint.powers)
     return prove(problem, None if powers is None else Hint(powers))
 
 
