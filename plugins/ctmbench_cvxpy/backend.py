@@ -56,8 +56,10 @@ class ConicBackend(Backend):
     """CVXPY's name for it."""
     package: ClassVar[str]
     remedy: ClassVar[str]
-    attempts: ClassVar[tuple[Attempt, ...]] = (Attempt(),)
-    """Tried in turn while the solver stalls short of the tolerance."""
+
+    def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
+        """What to try in turn while the solver stalls short of the tolerance."""
+        return [Attempt()]
 
     @abstractmethod
     def settings(self, seconds: float | None) -> dict[str, Any]:
@@ -92,13 +94,13 @@ class ConicBackend(Backend):
 
     def prepare(self, problem: Problem) -> Compiled:
         began = time.perf_counter()
-        return self._compile(ScaledProblem.of(problem), self.attempts[0].balance, began)
+        return self._compile(ScaledProblem.of(problem), 0.0, began)
 
     def solve(self, problem: Compiled) -> Answer:
         runs: list[tuple[Outcome, Compiled]] = []
-        for attempt in self.attempts:
+        for attempt in self.attempts(problem.scaled):
             model = problem
-            if attempt.balance != self.attempts[0].balance:
+            if attempt.balance:
                 model = self._compile(problem.scaled, attempt.balance, problem.began)
             try:
                 outcome = self._run(model, attempt)

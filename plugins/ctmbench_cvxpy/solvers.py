@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from ctmbench import ScaledProblem
 from ctmbench_cvxpy.backend import Attempt, ConicBackend, Outcome
 
 Claims = dict[Any, Literal["optimal", "infeasible"]]
@@ -20,7 +21,15 @@ class Clarabel(ConicBackend):
     """An interior-point method."""
 
     solver, package, remedy = "CLARABEL", "clarabel", "pip install clarabel"
-    attempts = (Attempt(), Attempt(settings=_PATIENT), Attempt(balance=0.5))
+
+    def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
+        careful = [Attempt(), Attempt(settings=_PATIENT), Attempt(balance=0.5)]
+        if scaled.cost != "sum" or scaled.problem.timed.any():
+            return careful
+        # A plain sum is flat at its optimum, so it forgives a rougher finish.
+        bold = {"max_step_fraction": 0.9, "min_switch_step_length": 0.1}
+        bold |= dict.fromkeys(("tol_gap_abs", "tol_gap_rel"), self.tolerance / 10)
+        return [Attempt(settings=bold), *careful[:2]]
 
     def settings(self, seconds: float | None) -> dict[str, Any]:
         # With thousands of exponential cones the default long steps leave the central path, and
@@ -48,7 +57,9 @@ class Ecos(ConicBackend):
     """An interior-point method. It has no clock, so only `compare` can stop it once it runs."""
 
     solver, package, remedy = "ECOS", "ecos", 'pip install ".[ecos]"'
-    attempts = (Attempt(), Attempt(balance=0.5), Attempt(balance=0.25))
+
+    def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
+        return [Attempt(), Attempt(balance=0.5), Attempt(balance=0.25)]
 
     def settings(self, seconds: float | None) -> dict[str, Any]:
         tolerances = dict.fromkeys(("abstol", "reltol", "feastol"), self.tolerance / 100)

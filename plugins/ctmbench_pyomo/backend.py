@@ -65,7 +65,7 @@ class PyomoIpopt(Backend):
 
         scaled = ScaledProblem.of(problem)
         model = build(scaled, self.start)
-        inequalities = len(model.limits) + len(model.log_power) + len(model.epigraph)
+        inequalities = len(model.limits) + 3 * len(model.log_power) + len(model.epigraph)
         options = ipopt_options(self.tolerance, inequalities) | dict(self.options)
         route = Executable if shutil.which("ipopt") else Casadi
         return Prepared(scaled, model, route(model, options, self._seconds_left(began)), began)

@@ -12,6 +12,8 @@ from ctmbench import ScaledProblem
 
 Array = NDArray[np.float64]
 
+_DEEPEST_CUT = 100.0  # In ln(rate) below the start, which is 43 decades.
+
 
 def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[Any]]:
     """Adds the channel, given `model.log_power`, and returns the log times, `[state][user]`."""
@@ -23,7 +25,7 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[An
     first_margins = -np.log1p(np.einsum("sij,sj->si", scaled.cross, np.exp(start)))
     alone = np.log(scaled.direct * allowance)
     first_rates = np.log(np.logaddexp(0, alone + start + first_margins))
-    # This bound is never reached. It keeps trial points from overflowing.
+    # Bounds that no optimum reaches keep long steps from overflowing.
     highest_rates = np.log(np.logaddexp(0, alone + scaled.max_log_powers)) + 1
 
     links = model.log_power.index_set()
@@ -31,7 +33,7 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[An
     model.log_rate = pyo.Var(
         links,
         initialize=lambda _, *link: first_rates[link],
-        bounds=lambda _, *link: (None, highest_rates[link]),
+        bounds=lambda _, *link: (min(first_rates[link], 0) - _DEEPEST_CUT, highest_rates[link]),
     )
     model.shared = pyo.Expression(pyo.Any)
     if fading is not None:
