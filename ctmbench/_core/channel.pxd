@@ -20,6 +20,7 @@ cdef class Channel(Arena):
     cdef double* attenuation
 
     cdef double* shares
+    cdef bint shares_current
     cdef double* scratch
     cdef double* pulls
     cdef double* stiffness

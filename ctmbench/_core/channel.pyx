@@ -38,6 +38,7 @@ cdef class Channel(Arena):
     cdef int evaluate(self, const double* log_powers) except -1 nogil:
         self.watch.check()
         simd.exp(log_powers, self.powers, self.width)
+        self.shares_current = False
         self.find_sinr()
         simd.completion_times(
             self.sinr, self.constants, self.times, self.slopes, self.bends, self.width
@@ -100,9 +101,11 @@ cdef class Channel(Arena):
         """W, in padded rows."""
         if not self.shares:
             self.shares = self.doubles(self.users * self.width)
-        simd.scale_both(
-            self.cross, self.users, self.attenuation, self.powers, self.shares, self.width
-        )
+        if not self.shares_current:
+            simd.scale_both(
+                self.cross, self.users, self.attenuation, self.powers, self.shares, self.width
+            )
+            self.shares_current = True
         return self.shares
 
     cdef void average(self, const double* step, double* out) noexcept nogil:

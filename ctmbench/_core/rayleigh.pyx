@@ -10,11 +10,13 @@ from ctmbench._core.vector_table cimport Index
 
 cdef class Rayleigh(Fading):
     cdef double* allowances
+    cdef double* excess
 
     def __init__(self, direct, cross, constants, watch, outage):
         cdef Index i
         Fading.__init__(self, direct, cross, constants, watch, outage)
         self.allowances = self.doubles(self.users)
+        self.excess = self.doubles(2 * self.users)
         for i in range(self.users):
             self.allowances[i] = -log1p(-self.outage[i])
 
@@ -23,24 +25,29 @@ cdef class Rayleigh(Fading):
         # the way the product stays below 1 / (1 − q), and cannot overflow. Each round takes all
         # users, whose sums then overlap in the processor.
         cdef Index i, _, users = self.users, width = self.width
-        cdef double step, largest
-        cdef double excess[2]
+        cdef double step, largest, product
         cdef double* attenuation = self.attenuation
+        cdef double* excess = self.excess
         self.load_all_levels()
         simd.multiply(self.cross, users, users, users, self.powers, attenuation)
         for i in range(users):
             attenuation[i] = self.allowances[i] / (1 + attenuation[i])
         for _ in range(100):
+            for i in range(users):
+                simd.rayleigh_excess(self.leans + i * width, attenuation[i], width, excess + 2 * i)
+                self.factors[i] = 1 + excess[2 * i]
+            simd.log(self.factors, self.factors, width)
             largest = 0
             for i in range(users):
-                simd.rayleigh_excess(self.leans + i * width, attenuation[i], width, excess)
+                # The last term restores what rounding the product lost.
+                product = 1 + excess[2 * i]
                 step = (
-                    (self.allowances[i] - attenuation[i] - log1p(excess[0])) * (1 + excess[0])
-                    / (1 + excess[0] + excess[1])
-                )
+                    (self.allowances[i] - attenuation[i] - self.factors[i]) * product
+                    - (excess[2 * i] - (product - 1))
+                ) / (product + excess[2 * i + 1])
                 attenuation[i] += step
-                largest = max(largest, fabs(step) / attenuation[i])
-            if largest < 2e-8:
+                largest = max(largest, fabs(step) - 2e-8 * attenuation[i])
+            if largest == 0:
                 break
         for i in range(users):
             self.sinr[i] = self.direct[i] * self.powers[i] * attenuation[i]

@@ -2,22 +2,29 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import ctmbench
+from ctmbench.cli import (
+    backends,
+    check,
+    compare,
+    generate,
+    plugin,
+    region,
+    report,
+    reproduce,
+    solve,
+)
 from ctmbench.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for name in ("compare", "solve", "check", "reproduce", "region", "generate", "report", "backends"):
-    if find_spec(f"ctmbench.cli.{name}"):
-        app.command(name)(import_module(f"ctmbench.cli.{name}").command)
-if find_spec("ctmbench.cli.plugin"):
-    app.add_typer(import_module("ctmbench.cli.plugin").app, name="plugin")
+for module in (compare, solve, check, reproduce, region, generate, report, backends):
+    app.command(module.__name__.rpartition(".")[2])(module.command)
+app.add_typer(plugin.app, name="plugin")
 
 
 def _show_version(wanted: bool) -> None:

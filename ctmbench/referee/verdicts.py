@@ -54,7 +54,10 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
     if proof.relaxation is not None:
         message = f"no powers are feasible: {proof.conflict}"
     elif violation > tolerance:
-        message = f"{limit} is exceeded by {100 * violation:.3g}%"
+        excess = (
+            f"by {100 * violation:.3g}%" if violation < math.inf else "without end, at no power"
+        )
+        message = f"{limit} is exceeded {excess}"
     elif gap < -tolerance:
         message = f"the powers cost less than the bound allows, by exceeding {limit}"
     elif gap <= tolerance:
