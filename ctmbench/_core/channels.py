@@ -8,10 +8,9 @@ from ctmbench._core.nakagami import Nakagami
 from ctmbench._core.rayleigh import Rayleigh
 from ctmbench._core.runtime import Watch
 from ctmbench.model import sampling
+from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
-
-# How many of a receiver's links get their exact joint curvature in the cheaper Hessian.
-_DETAIL = 16
+from ctmbench.model.values import Array
 
 
 def channels_of(scaled: ScaledProblem, watch: Watch, exact_hessian: bool = False) -> list[Channel]:
@@ -26,15 +25,32 @@ def channels_of(scaled: ScaledProblem, watch: Watch, exact_hessian: bool = False
     common = (scaled.direct[0], scaled.cross[0], scaled.time_constants, watch, outage)
     if law.is_rayleigh and cross_law.is_rayleigh:
         return [Rayleigh(*common)]
+    quantiles = _quantiles(problem, outage)
+    if law.family == "nakagami":
+        return [Nakagami(*common, quantiles, law.parameter, cross_law.parameter, exact_hessian)]
+    deviation, samples = sampling.wanted_deviation(problem), sampling.fading_samples(problem)
+    dimensions = sampling.sample_dimensions(problem)[np.ix_(scaled.users, scaled.users)]
+    return [LogNormal(*common, quantiles, deviation, samples, dimensions, exact_hessian)]
+
+
+def stand_in(scaled: ScaledProblem, watch: Watch) -> Channel | None:
+    """For a fading channel, a cheap known one with much the same optimum: in it, only the wanted
+    links fade, each to the level that it falls below as often as the outage limit allows."""
+    if scaled.outage is None:
+        return None
+    direct = scaled.direct[0] * _quantiles(scaled.problem, scaled.outage)
+    return Channel(direct, scaled.cross[0], scaled.time_constants, watch)
+
+
+def _quantiles(problem: Problem, outage: Array) -> Array:
+    """Of the wanted links' fading factors."""
+    law = problem.fading
+    assert law is not None
+    if law.is_rayleigh:
+        return -np.log1p(-outage)
 
     from scipy.special import gammaincinv, ndtri
 
-    detail = problem.users if exact_hessian else _DETAIL
     if law.family == "nakagami":
-        quantiles = gammaincinv(law.parameter, outage) / law.parameter
-        return [Nakagami(*common, quantiles, law.parameter, cross_law.parameter, detail)]
-    deviation = sampling.wanted_deviation(problem)
-    quantiles = np.exp(deviation * ndtri(outage))
-    dimensions = sampling.sample_dimensions(problem)[np.ix_(scaled.users, scaled.users)]
-    samples = sampling.fading_samples(problem)
-    return [LogNormal(*common, quantiles, deviation, samples, dimensions, detail)]
+        return gammaincinv(law.parameter, outage) / law.parameter
+    return np.exp(sampling.wanted_deviation(problem) * ndtri(outage))

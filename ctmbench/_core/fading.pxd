@@ -22,10 +22,16 @@ cdef class Integrated(Fading):
     cdef Index* chosen
     cdef double* block
     cdef double* block_sums
+    cdef bint exact
+    cdef Index* kept_links
+    cdef double* kept_blocks
+    cdef double* kept_powers
 
-    cdef int choose_detail(self, Index detail) except -1
+    cdef int choose_detail(self, bint exact) except -1
     cdef void choose_links(self, Index user) noexcept nogil
     cdef double measure_block(self, Index user) except? -1 nogil
+    cdef int centre_block(self, Index user) except -1 nogil
+    cdef bint has_moved(self) noexcept nogil
 
 
 cdef struct Bracket:

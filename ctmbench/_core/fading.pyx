@@ -4,10 +4,14 @@ All of them have −∇²s_i = B_i − V_i W_iᵀ − W_i V_iᵀ + κ_i W_i W_i�
 are the `leans` and the numbers κ_i the `masses`.
 """
 
+from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from ctmbench._core cimport dense
 from ctmbench._core.runtime cimport Watch, padded, simd
+
+cdef enum:
+    DETAIL = 16
 
 
 cdef class Fading(Channel):
@@ -74,16 +78,20 @@ cdef class Integrated(Fading):
 
     Let η be the log levels of a receiver's links, with the noise in the user's own place, and
     D = Σ ∂O/∂η. Then ∇²O / D = diag(W) + Q. Along a step, η moves by δx − W·δx, so only the
-    centred part of Q counts. It is of second order in the shares, so keeping it for the `detail`
-    largest of them costs Newton's method little, and leaves the Hessian positive semidefinite.
+    centred part of Q counts. It is of second order in the shares, so Newton's method loses little
+    if it is not `exact`: then it is kept for the largest shares only, which leaves the Hessian
+    positive semidefinite, and is measured again only when the powers have moved.
     """
 
-    cdef int choose_detail(self, Index detail) except -1:
-        self.detail = min(detail, self.users)
+    cdef int choose_detail(self, bint exact) except -1:
+        cdef Index copies = 1 if exact else self.users
+        self.exact = exact
+        self.detail = self.users if exact else min(DETAIL, self.users)
         self.detail_width = padded(self.detail)
-        self.chosen = self.indices(self.detail)
-        self.block = self.doubles(self.detail_width * self.detail_width)
+        self.chosen = self.kept_links = self.indices(copies * self.detail)
+        self.block = self.kept_blocks = self.doubles(copies * self.detail_width * self.detail_width)
         self.block_sums = self.doubles(self.detail_width)
+        self.kept_powers = self.doubles(self.users)
         return 0
 
     cdef void choose_links(self, Index user) noexcept nogil:
@@ -108,42 +116,58 @@ cdef class Integrated(Fading):
         `block_sums`, and returns the sum of all of Q."""
         raise NotImplementedError
 
+    cdef int centre_block(self, Index user) except -1 nogil:
+        """Fills `chosen`, and `block` with the centred Q."""
+        cdef Index a, b, j, width = self.detail_width
+        cdef const double* shares = self.shares + user * self.width
+        cdef double whole, first, second, noise_share = 1
+        for j in range(self.users):
+            noise_share -= shares[j]
+        self.choose_links(user)
+        memset(self.block, 0, width * width * sizeof(double))
+        whole = self.measure_block(user)
+        for a in range(self.detail):
+            first = shares[self.chosen[a]] if a else noise_share
+            for b in range(a, self.detail):
+                second = shares[self.chosen[b]] if b else noise_share
+                self.block[a * width + b] += (
+                    (whole * first - self.block_sums[a]) * second - first * self.block_sums[b]
+                )
+        return self.watch.check()
+
+    cdef bint has_moved(self) noexcept nogil:
+        """Whether a power has changed by 2% since the last time that this was so."""
+        cdef Index j
+        for j in range(self.users):
+            if fabs(self.powers[j] - self.kept_powers[j]) > 0.02 * self.powers[j]:
+                memcpy(self.kept_powers, self.powers, self.users * sizeof(double))
+                return True
+        return False
+
     cdef int add_own_curvature(self, double* out) except -1 nogil:
         cdef Index i, a, b, j, k, width = self.width
-        cdef double whole, noise_share, first, second, entry
-        cdef double* shares
-        cdef double* leans
+        cdef bint stale = self.exact or self.has_moved()
+        cdef double entry
         self.spread(self.pulls, self.factors)
         memcpy(self.leans, self.shares, self.users * width * sizeof(double))
         for i in range(self.users):
-            self.watch.check()
             out[i * (width + 1)] += self.factors[i]
             self.masses[i] = 1
-            if self.pulls[i] == 0:
-                continue
-            shares, leans = self.shares + i * width, self.leans + i * width
-            noise_share = 1
-            for j in range(self.users):
-                noise_share -= shares[j]
-            self.choose_links(i)
-            memset(self.block, 0, self.detail_width * self.detail_width * sizeof(double))
-            whole = self.measure_block(i)
+            if not self.exact:
+                self.chosen = self.kept_links + i * self.detail
+                self.block = self.kept_blocks + i * self.detail_width * self.detail_width
+            if stale:
+                self.centre_block(i)
             for a in range(self.detail):
-                j = self.chosen[a]
-                first = shares[j] if a else noise_share
                 for b in range(a, self.detail):
-                    k = self.chosen[b]
-                    second = shares[k] if b else noise_share
-                    entry = (
-                        self.block[a * self.detail_width + b] + whole * first * second
-                        - self.block_sums[a] * second - first * self.block_sums[b]
-                    )
+                    j, k = self.chosen[a], self.chosen[b]
+                    entry = self.block[a * self.detail_width + b]
                     self.masses[i] += entry if a == b else 2 * entry
                     if a:
-                        leans[j] += entry
+                        self.leans[i * width + j] += entry
                         out[min(j, k) * width + max(j, k)] += self.pulls[i] * entry
                     if b != a:
-                        leans[k] += entry
+                        self.leans[i * width + k] += entry
         return 0
 
     cdef int mixed_derivatives(self, Index user, double slope, double* out) except -1 nogil:

@@ -17,5 +17,5 @@ class LogNormal(Channel):
         deviation: float,
         samples: Array,
         dimensions: NDArray[np.intp],
-        detail: int,
+        exact: bool,
     ) -> None: ...

@@ -17,7 +17,7 @@ from ctmbench._core.vector_table cimport MILLS_TERMS, Index
 
 cdef enum:
     RECEIVERS = 64  # to a matrix product
-    BATCH = 64  # samples to a Hessian update
+    BATCH = 256  # samples to a Hessian update
 
 
 @cache
@@ -52,14 +52,14 @@ cdef class LogNormal(Integrated):
     def __init__(
         self, direct, cross, constants, watch, outage, const double[::1] quantiles,
         double deviation, const double[:, ::1] samples, const Index[:, ::1] dimensions,
-        Index detail,
+        bint exact,
     ):
         Integrated.__init__(self, direct, cross, constants, watch, outage)
-        self.choose_detail(detail)
+        self.choose_detail(exact)
         self.samples, self.dimensions, self.deviation = samples, dimensions, deviation
         self.rows, self.count = samples.shape[0], samples.shape[1]
-        if self.count % BATCH:
-            raise ValueError(f"the number of samples must be a multiple of {BATCH}")
+        if self.count < BATCH or self.count & (self.count - 1):
+            raise ValueError(f"the number of samples must be a power of two, from {BATCH}")
         self.mills = self.copy(_mills_coefficients(), 0)
         self.margins = self.copy(quantiles, 1)
         self.ranked = self.doubles(RECEIVERS * self.rows)
@@ -85,7 +85,7 @@ cdef class LogNormal(Integrated):
         cdef double sums[3]
         self.sample(user, 1)
         self.attenuation[user] = attenuation
-        self.tail_at_target(user, sums)
+        self.tail_at_target(user, self.count, sums)
         self.weigh_samples(user, log(attenuation), 0, sums, self.weights)
         self.set_shares(user, 1)
         cdef double rest = self.count - sums[0]
@@ -154,39 +154,40 @@ cdef class LogNormal(Integrated):
                     self.levels[j] * self.ranked[(i - first) * self.rows + self.dimensions[i, j]]
                 )
 
-    cdef void tail_at_target(self, Index user, double* sums) noexcept nogil:
-        """Refills `logs`, and puts the densities in `weights`."""
-        simd.log(self.sampled + user * self.count, self.logs, self.count)
+    cdef void tail_at_target(self, Index user, Index count, double* sums) noexcept nogil:
+        """For the first samples: refills `logs`, and puts the densities in `weights`."""
+        simd.log(self.sampled + user * self.count, self.logs, count)
         simd.normal_tail(self.logs, log(self.attenuation[user]), 1 / self.deviation, self.mills,
-                         self.weights, self.count, sums)
+                         self.weights, count, sums)
 
     cdef double measure_block(self, Index user) except? -1 nogil:
         # Q = −mean of (1 + t / σ) w wᵀ, weighted by density, with w the shares within a sample.
-        cdef Index k, a, row = 0, width = self.detail_width
+        cdef Index k, a, first = 0, count = self.count
         cdef double sums[3]
-        cdef double weights[BATCH]
-        cdef double shift = log(self.attenuation[user]), inverse
-        cdef const double* sampled = self.sampled + user * self.count
-        self.tail_at_target(user, sums)
+        cdef double inverses[BATCH]
+        cdef double shift = log(self.attenuation[user]), level
+        cdef const double* samples
+        cdef double* weights
+        # The first points of a Sobol sequence are as even as the whole.
+        while not self.exact and count >= 4 * BATCH and count * self.outage[user] > 200:
+            count //= 2
+        self.tail_at_target(user, count, sums)
         self.load_levels(user)
         self.levels[user] = 1
-        memset(self.block_sums, 0, width * sizeof(double))
-        for k in range(self.count):
-            # At rare outages most samples weigh nothing.
-            if self.weights[k] * self.count > 1e-9 * sums[1]:
-                weights[row] = (
-                    -self.weights[k] / sums[1] * (1 + (self.logs[k] + shift) / self.deviation ** 2)
-                )
-                inverse = 1 / sampled[k]
-                for a in range(self.detail):
-                    self.left[row * width + a] = (
-                        self.samples[self.dimensions[user, self.chosen[a]], k]
-                        * self.levels[self.chosen[a]] * inverse
-                    )
-                row += 1
-            if row == BATCH or k == self.count - 1:
-                simd.scale_rows(self.left, weights, self.right, row, width)
-                simd.add_transposed(self.left, width, row, width, weights, self.block_sums)
-                dense.add_gram(self.left, self.right, row, self.block, width, self.watch)
-                row = 0
+        memset(self.block_sums, 0, self.detail_width * sizeof(double))
+        while first < count:
+            weights = self.weights + first
+            for k in range(BATCH):
+                weights[k] *= (-1 - (self.logs[first + k] + shift) / self.deviation ** 2) / sums[1]
+                inverses[k] = 1 / self.sampled[user * self.count + first + k]
+            for a in range(self.detail):
+                samples = &self.samples[self.dimensions[user, self.chosen[a]], first]
+                level = self.levels[self.chosen[a]]
+                for k in range(BATCH):
+                    self.left[a * BATCH + k] = samples[k] * level * inverses[k]
+                    self.right[a * BATCH + k] = self.left[a * BATCH + k] * weights[k]
+                self.block_sums[a] += simd.dot(self.left + a * BATCH, weights, BATCH)
+            dense.product(False, True, self.detail, self.detail, BATCH, 1, self.left, BATCH,
+                          self.right, BATCH, 1, self.block, self.detail_width)
+            first += BATCH
         return -1 - sums[2] / (sums[1] * self.deviation)

@@ -13,5 +13,5 @@ class Nakagami(Channel):
         quantiles: Array,
         shape: float,
         cross_shape: float,
-        detail: int,
+        exact: bool,
     ) -> None: ...

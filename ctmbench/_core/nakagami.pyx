@@ -52,10 +52,10 @@ cdef class Nakagami(Integrated):
 
     def __init__(
         self, direct, cross, constants, watch, outage, const double[::1] quantiles, double shape,
-        double cross_shape, Index detail,
+        double cross_shape, bint exact,
     ):
         Integrated.__init__(self, direct, cross, constants, watch, outage)
-        self.choose_detail(detail)
+        self.choose_detail(exact)
         self.shape, self.cross_shape = shape, cross_shape
         self.margins = self.copy(quantiles, 1)
         self.nodes = <Node*>self.reserve(MAX_NODES * sizeof(Node))

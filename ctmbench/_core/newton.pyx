@@ -6,7 +6,8 @@ from libc.string cimport memcpy
 
 from ctmbench._core.balance cimport largest
 
-from ctmbench._core.steps import DirectSteps, IterativeSteps
+from ctmbench._core.conjugate import IterativeSteps
+from ctmbench._core.steps import DirectSteps
 
 # The referee's gap is the gradient times the distance to the edge of a box, which is about this.
 cdef double BOX = 30
@@ -43,6 +44,7 @@ cdef class Newton(Arena):
         """`error` estimates the relative gap that the referee will be able to prove."""
         cdef double previous = INFINITY, target = 0.1 * tolerance
         self.iterations = 0
+        self.steps.restart()
         if not warm:
             self.cost.relax(self.x)
         self.log_cost = self.cost.measure(self.x)

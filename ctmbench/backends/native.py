@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ctmbench._core import runtime
 from ctmbench._core.balance import Balance
-from ctmbench._core.channels import channels_of
+from ctmbench._core.channels import channels_of, stand_in
 from ctmbench._core.newton import Newton
 from ctmbench._core.runtime import Watch
 from ctmbench._core.stacks import solve_stack
@@ -73,7 +73,10 @@ class Native(Backend):
             (channel,) = channels_of(scaled, watch)
             newton = Newton(Balance(channel, scaled.weights, cost.order))
             log_powers = np.zeros(len(scaled.users)) if start is None else start[0].copy()
-            if newton.run(log_powers, self.tolerance, start is not None):
+            warm = start is not None
+            if not warm and (rough := stand_in(scaled, watch)):
+                warm = Newton(Balance(rough, scaled.weights, cost.order)).run(log_powers, 1, False)
+            if newton.run(log_powers, self.tolerance, warm):
                 return _converged(scaled.powers(log_powers), newton.iterations)
         return solve_with_limits(scaled, self.tolerance, watch, start)
 

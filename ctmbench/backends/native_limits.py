@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctmbench._core.balance import Balance
-from ctmbench._core.channels import channels_of
+from ctmbench._core.channels import channels_of, stand_in
 from ctmbench._core.interior import InteriorPoint
 from ctmbench._core.program import Program
 from ctmbench._core.runtime import Watch
@@ -50,7 +50,7 @@ class _Search:
         self.scaled, self.terms = scaled, Terms(scaled)
         self.channels = channels_of(scaled, watch)
         self.program = Program(self.channels, scaled.probabilities, self.terms.all())
-        self.start = self._within_power_limits(self._balanced() if start is None else start)
+        self.start = self._within_power_limits(self._balanced(watch) if start is None else start)
         self.solvers: list[InteriorPoint] = []
 
     def new_solver(self, caution: float) -> InteriorPoint:
@@ -81,7 +81,7 @@ class _Search:
             return Answer(None, status, "infeasible", steps, self.terms.hint(powers, 1, True))
         return Answer(powers, status, "optimal", steps, Hint(powers))
 
-    def _balanced(self) -> Array:
+    def _balanced(self, watch: Watch) -> Array:
         """Near the optimum of a norm that stands in for the cost and the time limits."""
         scaled = self.scaled
         parts = [scaled.weights, 1 / scaled.max_time]
@@ -92,7 +92,7 @@ class _Search:
                 emphasis += part / part.max()
         start = np.zeros(scaled.direct.shape)
         for channel, row in zip(self.channels, start, strict=True):
-            Balance(channel, emphasis, 2).improve(row)
+            Balance(stand_in(scaled, watch) or channel, emphasis, 2).improve(row)
         return start
 
     def _within_power_limits(self, start: Array) -> Array:
