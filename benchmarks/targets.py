@@ -60,6 +60,7 @@ def race(label: str, problems: Iterable[Problem]) -> None:
     """A row of median ratios to native, each over the problems that the rival got right."""
     own, ratios = [], {name: [] for name in ctmbench.backend_names()[1:]}
     for problem in problems:
+        ctmbench.Channel(problem)  # Log-normal sample points are made once, for all backends.
         own.append(native_seconds(problem))
         for name, row in ratios.items():
             if seconds := backend_seconds(name, problem):
@@ -145,7 +146,7 @@ def states() -> None:
 def threads() -> None:
     """`solve_many` on two threads against one."""
     problems, ratios = cellular(57, 500), []
-    for _ in range(9):
+    for _ in range(31):
         one, first = timed(partial(ctmbench.solve_many, problems, threads=1))
         two, second = timed(partial(ctmbench.solve_many, problems, threads=2))
         for a, b in zip(first, second, strict=True):
@@ -157,8 +158,10 @@ def threads() -> None:
 def kernels() -> None:
     """The core's functions against NumPy."""
     for law in (None, "rayleigh"):
-        core, numpy = (timed(call, 0.5)[0] for call in kernel_calls(law).values())
-        print(f"kernels, {law or 'known'}: {core * 1e6:.1f} µs, NumPy {numpy / core:.1f}×")
+        calls = kernel_calls(law)
+        pairs = [(timed(calls["core"], 0.02)[0], timed(calls["numpy"], 0.02)[0]) for _ in range(50)]
+        ours, ratio = median(a for a, _ in pairs), median(b / a for a, b in pairs)
+        print(f"kernels, {law or 'known'}: {ours * 1e6:.1f} µs, NumPy {ratio:.1f}×")
 
 
 PARTS = {

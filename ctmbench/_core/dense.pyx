@@ -1,9 +1,11 @@
 """Dense linear algebra on row-major matrices: our kernels when small, BLAS and LAPACK when large.
 
-Large jobs go in panels, so that they can be stopped between two of them. BLAS is column-major,
-so each call here works on the transposes.
+On small matrices a threaded BLAS can be a hundred times slower than no threads, when the cores
+are busy. Large jobs go in panels, so that they can be stopped between two of them. BLAS is
+column-major, so each call here works on the transposes.
 """
 
+from libc.math cimport fabs
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 from scipy.linalg.cython_lapack cimport dgetrf, dgetrs, dpotrf
 
@@ -71,14 +73,57 @@ cdef void forward_columns(
     """Overwrites matrix with U⁻ᵀ matrix."""
     cdef int m = columns, n = size, lda = step, ldb = matrix_step
     cdef double one = 1
-    dtrsm(b"R", b"L", b"T", b"N", &m, &n, &one, <double*>upper, &lda, matrix, &ldb)
+    cdef double column[SMALL]
+    cdef double* row
+    cdef Index i, k
+    if step > SMALL:
+        dtrsm(b"R", b"L", b"T", b"N", &m, &n, &one, <double*>upper, &lda, matrix, &ldb)
+        return
+    for i in range(size):
+        for k in range(i):
+            column[k] = -upper[k * step + i]
+        row, column[i] = matrix + i * matrix_step, 1 / upper[i * (step + 1)]
+        simd.add_transposed(matrix, matrix_step, i, columns, column, row)
+        simd.scale_rows(row, column + i, row, 1, columns)
 
 
 cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil:
-    """LU factors with pivoting, for `solve_general`; false if the matrix is singular."""
+    """LU factors of the transpose, as LAPACK leaves them; false if the matrix is singular."""
     cdef int n = size, failed
-    dgetrf(&n, &n, matrix, &n, pivots, &failed)
-    return not failed
+    cdef Index i, j, best
+    cdef double weights[2 * SMALL]
+    cdef double* row
+    if size > 2 * SMALL:
+        dgetrf(&n, &n, matrix, &n, pivots, &failed)
+        return not failed
+    for i in range(size):
+        # Row i is column i of the transpose. Its first part is solved for, the rest updated.
+        row = matrix + i * size
+        for j in range(i):
+            weights[j] = -row[j]
+            if j % 4 == 3 or j == i - 1:
+                simd.add_transposed(matrix + j // 4 * 4 * size + j + 1, size, j % 4 + 1,
+                                    size - j - 1, weights + j // 4 * 4, row + j + 1)
+            else:
+                for best in range(j // 4 * 4, j + 1):
+                    row[j + 1] += weights[best] * matrix[best * size + j + 1]
+        best = i
+        for j in range(i, size):
+            if fabs(row[j]) > fabs(row[best]):
+                best = j
+        if not fabs(row[best]) > 0:
+            return False
+        pivots[i] = best + 1
+        for j in range(size):
+            swap(matrix + j * size + i, matrix + j * size + best)
+        weights[i] = 1 / row[i]
+        for j in range(i + 1, size):
+            row[j] *= weights[i]
+    return True
+
+
+cdef inline void swap(double* a, double* b) noexcept nogil:
+    a[0], b[0] = b[0], a[0]
 
 
 cdef void solve_general(double* matrix, int* pivots, double* x, Index size) noexcept nogil:

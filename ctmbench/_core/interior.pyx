@@ -40,7 +40,7 @@ cdef class InteriorPoint(Arena):
     cdef Pairs pairs
     cdef Index size, count
     cdef bint relaxing
-    cdef double caution
+    cdef double caution, barrier
 
     cdef Point point, previous, best
     cdef double* step
@@ -54,7 +54,7 @@ cdef class InteriorPoint(Arena):
     cdef double limit_price
 
     def __init__(self, Program program not None, const double[:, ::1] start, double caution):
-        """A `caution` above 1 takes shorter steps and stays nearer to the central path."""
+        """A `caution` above 1 does without the predictor, and follows the central path."""
         cdef Index s, k
         if (start.shape[0], start.shape[1]) != (program.states, program.users):
             raise ValueError("the start and the program differ in size")
@@ -95,7 +95,7 @@ cdef class InteriorPoint(Arena):
             self.minimise(target, highest_price)
 
     cdef int minimise(self, double target, double highest_price) except -1 nogil:
-        cdef double least = INFINITY, milestone = INFINITY
+        cdef double least = INFINITY, milestone = INFINITY, dearest = 0
         cdef Index waited = 0
         if not self.iterations:
             self.begin()
@@ -108,6 +108,9 @@ cdef class InteriorPoint(Arena):
             waited += 1
             if self.error < 0.7 * milestone:
                 milestone, waited = self.error, 0
+            # Meeting tight limits can cost a millionfold, and that climb is progress too.
+            if self.scale > 2 * dearest:
+                dearest, waited = self.scale, 0
             if self.error <= target:
                 return 0
             if self.limit_price > highest_price and self.infeasibility > 0 and self.error > 1e-3:
@@ -117,7 +120,10 @@ cdef class InteriorPoint(Arena):
             self.iterations += 1
             if not self.factor():
                 break
-            self.predict_and_correct(target)
+            if self.caution == 1:
+                self.predict_and_correct(target)
+            else:
+                self.follow_path(target)
             self.advance()
             self.measure()
         return self.return_to_best()
@@ -136,7 +142,7 @@ cdef class InteriorPoint(Arena):
     cdef int begin(self) except -1 nogil:
         """Gives every row a slack, feasible or not, and every pair the same product."""
         cdef Index k
-        cdef double worst = -INFINITY, value, weight
+        cdef double worst = -INFINITY, value
         self.program.evaluate(self.point.x, 0)
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).start(self.program.inputs + self.program.place(k))
@@ -151,9 +157,9 @@ cdef class InteriorPoint(Arena):
             if self.program.is_row[k]:
                 value = self.pairs.residual[k]
                 self.pairs.slack[k] = -value if value < -0.1 else max(FIRST_SLACK, value)
-        weight = self.caution * (1 if self.relaxing else self.program.cost) / self.count
+        self.barrier = self.caution * (1 if self.relaxing else self.program.cost)
         for k in range(self.count):
-            self.pairs.dual[k] = weight / self.pairs.slack[k]
+            self.pairs.dual[k] = self.barrier / (self.count * self.pairs.slack[k])
         return 0
 
     cdef void measure(self) noexcept nogil:
@@ -237,7 +243,7 @@ cdef class InteriorPoint(Arena):
     cdef void predict_and_correct(self, double target) noexcept nogil:
         cdef Index k
         cdef Pairs pairs = self.pairs
-        cdef double primal, dual, gap = 0, aim, residuals
+        cdef double primal, dual, gap = 0, aim
         for k in range(self.count):
             pairs.miss[k] = -pairs.slack[k] * pairs.dual[k]
         self.find_step()
@@ -250,16 +256,28 @@ cdef class InteriorPoint(Arena):
             )
         aim = self.gap * min(1, gap / (self.scale * self.gap)) ** 3
         # The gap must not close ahead of the residuals, which the program's curvature keeps alive.
-        residuals = self.primal_error + self.dual_error
-        aim = max(aim, min(3 * self.gap, 0.02 * self.caution * residuals))
-        aim = max(aim, 0.3 * (1 - 1 / self.caution) * self.gap)
-        # Nor further than is wanted, or than the slacks of dear limits can be resolved.
-        aim = max(aim, 0.1 * target, 1e-15 * self.limit_price) * self.scale / self.count
+        aim = max(aim, 0.02 * self.primal_error, min(self.gap, 0.02 * self.dual_error))
+        aim = self.per_pair(aim, target)
         # A predictor that was cut short says little about the second-order term.
         cdef double trust = 1 if min(primal, dual) > 0.3 else primal * dual
         for k in range(self.count):
             pairs.miss[k] += aim - trust * pairs.slack_step[k] * pairs.dual_step[k]
         self.find_step()
+
+    cdef void follow_path(self, double target) noexcept nogil:
+        """The textbook barrier method: the aim falls only once the last one is nearly met."""
+        cdef Index k
+        if self.primal_error + self.dual_error < 10 / self.caution * self.barrier / self.scale:
+            self.barrier = 0.2 * min(self.barrier, self.gap * self.scale)
+        self.barrier = max(self.barrier, 1e-3 * self.scale * min(1, self.primal_error))
+        cdef double aim = self.per_pair(self.barrier / self.scale, target)
+        for k in range(self.count):
+            self.pairs.miss[k] = aim - self.pairs.slack[k] * self.pairs.dual[k]
+        self.find_step()
+
+    cdef double per_pair(self, double gap, double target) noexcept nogil:
+        """Each pair's part of a gap no smaller than is wanted, or than dear limits can resolve."""
+        return max(gap, 0.1 * target, 1e-15 * self.limit_price) * self.scale / self.count
 
     cdef int advance(self) except -1 nogil:
         """Takes as much of the step as the boundaries allow, and halves that while the Lagrangian

@@ -17,7 +17,6 @@ cdef class System(Arena):
 
     # The means that terms read are inputs `first` to `first + coupled` of their scope.
     cdef Index first, coupled
-    cdef double* response
     cdef double* columns
     cdef double* compliance
     cdef double* coupling
@@ -30,7 +29,7 @@ cdef class System(Arena):
 
     cdef int assemble_block(self, Index state) except -1 nogil
     cdef int add_low_rank(self, Term term) except -1 nogil
-    cdef void add_to_response(self, Term term) noexcept nogil
+    cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil
     cdef int factor_coupling(self) except -1 nogil
     cdef void descend(self, const double* gradient, double* step, double* changes) noexcept nogil
     cdef void couple(self, double* step) noexcept nogil

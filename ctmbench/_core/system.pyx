@@ -7,6 +7,7 @@ proportion to the number of states.
 """
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memset
 
 from ctmbench._core cimport dense
@@ -34,7 +35,6 @@ cdef class System(Arena):
                 last = max(last, program.place(k) - means + width)
         if last:
             self.coupled = last - self.first
-            self.response = self.doubles(self.coupled * self.coupled)
             self.compliance = self.doubles(self.coupled * self.coupled)
             self.coupling = self.doubles(self.coupled * self.coupled)
             self.columns = self.doubles(width * self.coupled)
@@ -51,13 +51,9 @@ cdef class System(Arena):
             (<Term>self.program.terms[k]).condense(self.diagonal + self.program.place(k))
         for s in range(states):
             self.assemble_block(s)
-        if self.coupled:
-            memset(self.response, 0, self.coupled * self.coupled * sizeof(double))
         for k in range(self.program.term_count):
             if (<Term>self.program.terms[k]).scope < states:
                 self.add_low_rank(<Term>self.program.terms[k])
-            else:
-                self.add_to_response(<Term>self.program.terms[k])
         for s in range(states):
             block = self.blocks + s * width * width
             for i in range(self.program.users):
@@ -100,13 +96,25 @@ cdef class System(Arena):
             dense.add_gram(self.image, self.vector, 1, block, width, self.program.watch)
         return 0
 
-    cdef void add_to_response(self, Term term) noexcept nogil:
-        cdef Index corner = term.on_powers * self.program.width - self.first
-        add_outers(term, self.response + corner * (self.coupled + 1), self.coupled)
+    cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil:
+        """out = C changes, for a matrix of changes with a row for each coupled mean."""
+        cdef Index k, i, j, means = 2 * self.program.states * self.program.width + self.first
+        cdef Index corner
+        cdef double own
+        for i in range(self.coupled):
+            own = self.diagonal[means + i] - self.program.prices[means + i]
+            for j in range(i * columns, (i + 1) * columns):
+                out[j] = own * changes[j]
+        for k in range(self.program.term_count):
+            corner = (self.program.place(k) - means) * columns
+            if corner >= 0:
+                add_response(
+                    <Term>self.program.terms[k], changes + corner, columns, self.vector,
+                    out + corner,
+                )
 
     cdef int factor_coupling(self) except -1 nogil:
         cdef Index s, i, j, size = self.coupled, width = self.program.width
-        cdef Index means = 2 * self.program.states * width + self.first
         cdef const double* portions
         cdef double* shares
         cdef double slope
@@ -132,13 +140,9 @@ cdef class System(Arena):
                 self.columns, self.columns, width, self.compliance, size, self.program.watch
             )
         for i in range(size):
-            self.response[i * (size + 1)] += (
-                self.diagonal[means + i] - self.program.prices[means + i]
-            )
             for j in range(i):
                 self.compliance[i * size + j] = self.compliance[j * size + i]
-        dense.product(False, False, size, size, size, 1, self.response, size, self.compliance, size,
-                      0, self.coupling, size)
+        self.respond(self.compliance, size, self.coupling)
         for i in range(size):
             self.coupling[i * (size + 1)] += 1
         self.program.watch.check()
@@ -182,16 +186,22 @@ cdef class System(Arena):
         cdef Index k, _, size = self.coupled
         cdef Index means = 2 * self.program.states * self.program.width + self.first
         cdef double* unmet = self.image
+        cdef double lack, found = 0
         for k in range(size):
             unmet[k] = self.forces[means + k]
         for _ in range(3):
             memset(self.forces, 0, self.inputs * sizeof(double))
-            simd.multiply(self.response, size, size, size, self.changes + means, self.vector)
+            self.respond(self.changes + means, 1, self.forces + means)
+            lack = 0
             for k in range(size):
-                self.forces[means + k] = self.vector[k] + unmet[k]
+                self.forces[means + k] += unmet[k]
+                lack += fabs(self.forces[means + k])
+            if lack < 1e-8 * found:
+                break
             dense.solve_general(self.coupling, self.pivots, self.forces + means, size)
             for k in range(size):
                 unmet[k] -= self.forces[means + k]
+                found += fabs(self.forces[means + k])
             self.program.share_out(self.forces)
             self.descend(NULL, self.further_step, self.further_changes)
             for k in range(self.program.states * self.program.width):
@@ -209,3 +219,21 @@ cdef void add_outers(Term term, double* matrix, Index step) noexcept nogil:
             factor = term.strengths[r] * term.directions[r][i]
             for j in range(term.count):
                 matrix[term.users[i] * step + term.users[j]] += factor * term.directions[r][j]
+
+
+cdef void add_response(
+    Term term, const double* changes, Index columns, double* work, double* out
+) noexcept nogil:
+    """Adds the term's rank-one parts times a matrix over its inputs."""
+    cdef Index r, i, j, row
+    cdef double factor
+    for r in range(term.rank):
+        memset(work, 0, columns * sizeof(double))
+        for i in range(term.count):
+            row, factor = term.users[i] * columns, term.directions[r][i]
+            for j in range(columns):
+                work[j] += factor * changes[row + j]
+        for i in range(term.count):
+            row, factor = term.users[i] * columns, term.strengths[r] * term.directions[r][i]
+            for j in range(columns):
+                out[row + j] += factor * work[j]

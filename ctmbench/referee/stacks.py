@@ -17,13 +17,16 @@ from ctmbench.referee.bound import ROUNDING
 from ctmbench.referee.links import known_links
 from ctmbench.referee.solution import Solution
 
+_BLANK = Solution(problem="", status="optimal", violation=0.0)
+
 
 def confirm(
     problems: Sequence[Problem],
     stack: Stack,
     powers: Array,
     tolerance: float,
-    reports: Sequence[dict[str, Any]],
+    iterations: Sequence[int | None],
+    **report: Any,
 ) -> list[Solution | None]:
     """For each row of powers, its solution if it is proved optimal, and else None."""
     with np.errstate(all="ignore"):
@@ -42,26 +45,26 @@ def confirm(
         falls = np.minimum(slopes * down, slopes * up).sum(axis=1)
         # Zero, negative and excessive powers all fail here or make the fall NaN.
         within = up.min(axis=1) >= 0
+        bounds = costs[:, 0] * (1 - ROUNDING) + falls
+        gaps = (costs[:, 0] - bounds) / costs[:, 0]
+        proved = within & (gaps > 0) & (gaps <= tolerance)
+    columns = {
+        "problem": [problem.name for problem in problems],
+        "cost": costs[:, 0].tolist(),
+        "lower_bound": bounds.tolist(),
+        "gap": gaps.tolist(),
+        "powers": powers,
+        "sinr": sinr,
+        "times": times,
+        "rates": rates,
+        "iterations": iterations,
+    }
+    report = vars(_BLANK) | report
     solutions: list[Solution | None] = []
-    rows = zip(costs[:, 0].tolist(), falls.tolist(), within.tolist(), strict=True)
-    for k, (cost, fall, feasible) in enumerate(rows):
-        bound = cost + fall - ROUNDING * cost
-        if not (feasible and 0 < cost - bound <= tolerance * cost < math.inf):
-            solutions.append(None)
-            continue
-        solutions.append(
-            Solution(
-                problem=problems[k].name,
-                status="optimal",
-                cost=cost,
-                lower_bound=bound,
-                gap=(cost - bound) / cost,
-                violation=0.0,
-                powers=powers[k],
-                sinr=sinr[k],
-                times=times[k],
-                rates=rates[k],
-                **reports[k],
-            )
-        )
+    for optimal, row in zip(proved.tolist(), zip(*columns.values(), strict=True), strict=True):
+        # A frozen dataclass's constructor would be the longest spell under the GIL.
+        solution = object.__new__(Solution)
+        solution.__dict__.update(report)
+        solution.__dict__.update(zip(columns, row, strict=True))
+        solutions.append(solution if optimal else None)
     return solutions

@@ -159,8 +159,8 @@ def _with_time_limits(rng: Generator, problem: Problem, tied: bool) -> Problem:
     relaxation = certify(scaled_by(hopeless).replace(weights=0)).relaxation
     if relaxation is None:
         raise ArithmeticError(f"found no feasibility threshold for {problem.name}")
-    threshold = float(f"{hopeless * relaxation:.7g}")
-    margin = 1 + _log_uniform(rng, 1e-5, 3)[0]
+    threshold = float(f"{hopeless * relaxation:.9g}")
+    margin = 1 + _log_uniform(rng, 1e-6, 3)[0]
     if rng.random() < 0.3:
         return scaled_by(threshold / margin, "-infeasible")
     return scaled_by(threshold * margin)

@@ -173,8 +173,8 @@ def run(problems: list[Problem], solver: Backend, name: str) -> list[Solution]:
         stack = Stack.of(problems)
         if result := solver.solve_stack(stack):
             report = {"backend": name, "solver_status": solver.stack_status, "claim": "optimal"}
-            reports = [{**report, "iterations": n if n >= 0 else None} for n in result[1].tolist()]
-            confirmed = confirm(problems, stack, result[0], solver.tolerance, reports)
+            steps = [count if count >= 0 else None for count in result[1].tolist()]
+            confirmed = confirm(problems, stack, result[0], solver.tolerance, steps, **report)
     return [
         solution or _run_one(problem, solver, name)
         for problem, solution in zip(problems, confirmed, strict=True)

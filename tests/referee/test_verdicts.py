@@ -155,10 +155,10 @@ def test_the_stacked_referee_proves_what_the_general_one_does(name):
     near = best * np.linspace(0.999, 1, problem.users)
     rows = np.array([near, best * 1.0001, best * 0, -best, best * math.nan])
     problems = [problem] * len(rows)
-    first, *others = confirm(problems, Stack.of(problems), rows, 0.5, [{}] * len(rows))
+    first, *others = confirm(problems, Stack.of(problems), rows, 0.5, [None] * len(rows))
     assert first.lower_bound == pytest.approx(prove(problem, Hint(near)).lower_bound, rel=1e-12)
     assert others == [None] * 4
-    assert confirm([problem], Stack.of([problem]), near[None], first.gap / 2, [{}]) == [None]
+    assert confirm([problem], Stack.of([problem]), near[None], first.gap / 2, [None]) == [None]
 
 
 def test_a_conflict_is_named_and_measured():
