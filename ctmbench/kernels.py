@@ -38,9 +38,9 @@ class Channel:
     flat. Under outage limits the SINR is the target that the limit allows. ln SINR is concave in
     x, and ln T is convex. The work is done without the GIL; give each thread its own `Channel`.
 
-    With `exact_hessian=False`, Nakagami and log-normal Hessians are approximate and much cheaper:
-    they keep the joint curvature of the 15 strongest interferers at each receiver, and measure it
-    again only when a power has moved by 2%.
+    With `exact_hessian=False`, Nakagami and log-normal Hessians of more than 16 users are
+    approximate and much cheaper: they keep the joint curvature of the 15 strongest interferers at
+    each receiver, and measure it again only when a power has moved by 2%.
     """
 
     def __init__(self, problem: Problem | ScaledProblem, exact_hessian: bool = True) -> None:

@@ -84,9 +84,9 @@ cdef class Integrated(Fading):
     """
 
     cdef int choose_detail(self, bint exact) except -1:
-        cdef Index copies = 1 if exact else self.users
-        self.exact = exact
-        self.detail = self.users if exact else min(DETAIL, self.users)
+        self.exact = exact or self.users <= DETAIL
+        self.detail = self.users if self.exact else DETAIL
+        cdef Index copies = 1 if self.exact else self.users
         self.detail_width = padded(self.detail)
         self.chosen = self.kept_links = self.indices(copies * self.detail)
         self.block = self.kept_blocks = self.doubles(copies * self.detail_width * self.detail_width)

@@ -126,14 +126,6 @@ cdef class InteriorPoint(Arena):
                 self.follow_path(target)
             self.advance()
             self.measure()
-        return self.return_to_best()
-
-    def restore(self):
-        """Takes the program back to this run's result, after another run has used it."""
-        with nogil:
-            self.return_to_best()
-
-    cdef int return_to_best(self) except -1 nogil:
         self.copy_point(&self.point, &self.best)
         self.program.evaluate(self.point.x, self.point.relaxation)
         self.measure()

@@ -43,7 +43,7 @@ cdef class System(Arena):
             self.pivots = <int*>self.reserve(self.coupled * sizeof(int))
 
     cdef int factor(self, const double* damping, double shift) except -1 nogil:
-        """Scales the diagonal by 1 + shift and adds the damping. Returns 0 if that falls short."""
+        """Adds shift × |diagonal| and the damping. Returns 0 if that leaves no factor."""
         cdef Index k, s, i, width = self.program.width, states = self.program.states
         cdef double* block
         memset(self.diagonal, 0, self.inputs * sizeof(double))
@@ -57,7 +57,9 @@ cdef class System(Arena):
         for s in range(states):
             block = self.blocks + s * width * width
             for i in range(self.program.users):
-                block[i * (width + 1)] += shift * block[i * (width + 1)] + damping[s * width + i]
+                block[i * (width + 1)] += (
+                    shift * fabs(block[i * (width + 1)]) + damping[s * width + i]
+                )
             if not dense.factor(block, self.inverses + s * width, width, self.program.watch):
                 return 0
         return self.factor_coupling() if self.coupled else 1

@@ -15,8 +15,8 @@ from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
 from ctmbench.referee.hint import Hint
 
-# Each attempt's caution. The first is enough for all but about one problem in a thousand.
-_CAUTIONS = (1, 3, 20)
+# Of the further attempts, which about one random problem in a thousand needs.
+_CAUTIONS = (3, 20)
 # Time limits that are still broken at this price, relative to the cost, are likely to conflict.
 _SUSPICIOUS_PRICE = 1e3
 # The accuracy, aimed at and accepted, of the least relaxation of the time limits.
@@ -27,51 +27,40 @@ def solve_with_limits(
     scaled: ScaledProblem, tolerance: float, watch: Watch, start: Array | None
 ) -> Answer:
     """Minimises the cost. `start` is log powers, at most 0."""
-    search = _Search(scaled, watch, start)
-    if not search.terms.cost:
-        return search.answer(search.persevere(*_RELAXATION_ERRORS), tolerance)
+    if not np.count_nonzero(scaled.weights):
+        return _best_of(_Attempt(scaled, watch, start), *_RELAXATION_ERRORS).answer(tolerance)
     # The last digits cost a step or two, and the referee's gap can be 30 times this error.
     target, enough = max(1e-3 * tolerance, 1e-13), max(0.03 * tolerance, 1e-9)
-    solver = search.new_solver(_CAUTIONS[0])
-    solver.run(target, _SUSPICIOUS_PRICE)
-    if solver.error > enough and scaled.problem.timed.any():
-        limits = _Search(ScaledProblem.of(scaled.problem.replace(weights=0)), watch, None)
-        answer = limits.answer(limits.persevere(*_RELAXATION_ERRORS), tolerance)
+    first = _Attempt(scaled, watch, start)
+    first.solver.run(target, _SUSPICIOUS_PRICE)
+    if first.solver.error <= enough:
+        return first.answer(tolerance)
+    if scaled.problem.timed.any():
+        limits_alone = ScaledProblem.of(scaled.problem.replace(weights=0))
+        answer = solve_with_limits(limits_alone, tolerance, watch, None)
         if answer.claim == "infeasible":
             return answer
-        solver.run(target, math.inf)
-    return search.answer(search.persevere(target, enough), tolerance)
+    return _best_of(first, target, enough).answer(tolerance)
 
 
-class _Search:
-    """One program, and the attempts made on it."""
+class _Attempt:
+    """A program and a solver on it. A cautious attempt starts afresh, with exact Hessians."""
 
-    def __init__(self, scaled: ScaledProblem, watch: Watch, start: Array | None) -> None:
-        self.scaled, self.terms = scaled, Terms(scaled)
-        self.channels = channels_of(scaled, watch)
-        self.program = Program(self.channels, scaled.probabilities, self.terms.all())
-        self.start = self._within_power_limits(self._balanced(watch) if start is None else start)
-        self.solvers: list[InteriorPoint] = []
+    def __init__(
+        self, scaled: ScaledProblem, watch: Watch, start: Array | None, caution: float = 1
+    ) -> None:
+        self.scaled, self.watch, self.terms = scaled, watch, Terms(scaled)
+        self.channels = channels_of(scaled, watch, exact_hessian=caution > 1)
+        program = Program(self.channels, scaled.probabilities, self.terms.all())
+        start = self._within_power_limits(self._balanced() if start is None else start)
+        self.solver = InteriorPoint(program, start, caution)
+        self.other_steps = 0
 
-    def new_solver(self, caution: float) -> InteriorPoint:
-        self.solvers.append(InteriorPoint(self.program, self.start, caution))
-        return self.solvers[-1]
-
-    def persevere(self, target: float, enough: float) -> InteriorPoint:
-        """Ever more cautious attempts, until one is good enough. Returns the best."""
-        for caution in _CAUTIONS[len(self.solvers) :]:
-            if self.solvers and self.solvers[-1].error <= enough:
-                break
-            self.new_solver(caution).run(target, math.inf)
-        best = min(self.solvers, key=lambda solver: solver.error)
-        if best is not self.solvers[-1]:
-            best.restore()
-        return best
-
-    def answer(self, solver: InteriorPoint, tolerance: float) -> Answer:
+    def answer(self, tolerance: float) -> Answer:
+        solver = self.solver
         powers = self.scaled.powers(np.minimum(solver.log_powers, self.scaled.max_log_powers))
         status = f"the interior-point method ended with an error of {solver.error:.1e}"
-        steps = sum(each.iterations for each in self.solvers)
+        steps = solver.iterations + self.other_steps
         if self.terms.cost:
             hint = self.terms.hint(powers, solver.scale)
             return Answer(
@@ -81,7 +70,7 @@ class _Search:
             return Answer(None, status, "infeasible", steps, self.terms.hint(powers, 1, True))
         return Answer(powers, status, "optimal", steps, Hint(powers))
 
-    def _balanced(self, watch: Watch) -> Array:
+    def _balanced(self) -> Array:
         """Near the optimum of a norm that stands in for the cost and the time limits."""
         scaled = self.scaled
         parts = [scaled.weights, 1 / scaled.max_time]
@@ -92,7 +81,7 @@ class _Search:
                 emphasis += part / part.max()
         start = np.zeros(scaled.direct.shape)
         for channel, row in zip(self.channels, start, strict=True):
-            Balance(stand_in(scaled, watch) or channel, emphasis, 2).improve(row)
+            Balance(stand_in(scaled, self.watch) or channel, emphasis, 2).improve(row)
         return start
 
     def _within_power_limits(self, start: Array) -> Array:
@@ -101,3 +90,17 @@ class _Search:
             used = np.exp(start) @ budgets.T
             start = start - np.log(((budgets > 0) * used[:, :, None]).max(axis=1, initial=1))
         return start - 0.5
+
+
+def _best_of(first: _Attempt, target: float, enough: float) -> _Attempt:
+    """Runs this attempt to its end, then ever more cautious ones until one is good enough."""
+    first.solver.run(target, math.inf)
+    attempts = [first]
+    for caution in _CAUTIONS:
+        if attempts[-1].solver.error <= enough:
+            break
+        attempts.append(_Attempt(first.scaled, first.watch, None, caution))
+        attempts[-1].solver.run(target, math.inf)
+    best = min(attempts, key=lambda attempt: attempt.solver.error)
+    best.other_steps = sum(each.solver.iterations for each in attempts if each is not best)
+    return best

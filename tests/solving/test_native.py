@@ -160,3 +160,8 @@ def test_ctrl_c_stops_a_long_solve(call):
             assert process.communicate(timeout=20)[0] == "stopped\n"
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(("seed", "index"), [(0, 814), (0, 1706), (1, 949), (2, 5470)])
+def test_the_hardest_problems_that_the_soak_has_found(seed, index):
+    assert ctmbench.solve(soak_problem(seed, index)).status == "optimal"
