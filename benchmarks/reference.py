@@ -31,7 +31,7 @@ def lbfgsb(problem: Problem) -> Array:
         method="L-BFGS-B",
         bounds=[(None, 0)] * users,
         # The loosest power of ten that reaches a gap of 1e-6 on all the benchmark's problems.
-        options={"ftol": 1e-10, "gtol": 0, "maxiter": 10**5, "maxfun": 10**5},
+        options={"ftol": 1e-8, "gtol": 0, "maxiter": 10**5, "maxfun": 10**5},
     )
     return scaled.powers(result.x)
 

@@ -11,8 +11,6 @@ cdef int add_gram(
     const double* left, const double* right, Index rows, double* out, Index width, Watch watch
 ) except -1 nogil
 cdef int factor(double* matrix, double* inverses, Index width, Watch watch) except -1 nogil
-cdef void forward_columns(
-    const double* upper, Index step, Index size, double* matrix, Index columns, Index matrix_step
-) noexcept nogil
+cdef void forward(const double* upper, Index size, double* matrix, Index width) noexcept nogil
 cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil
 cdef void solve_general(double* matrix, int* pivots, double* x, Index size) noexcept nogil

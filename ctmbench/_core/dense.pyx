@@ -59,7 +59,7 @@ cdef int factor(double* matrix, double* inverses, Index width, Watch watch) exce
         dpotrf(b"L", &size, corner, &step, &failed)
         if failed:
             return 0
-        forward_columns(corner, width, size, corner + size, width - first - size, width)
+        forward_part(corner, width, size, corner + size, width - first - size, width)
         first += PANEL
         watch.check()
     for j in range(width):
@@ -67,24 +67,20 @@ cdef int factor(double* matrix, double* inverses, Index width, Watch watch) exce
     return 1
 
 
-cdef void forward_columns(
+cdef void forward(const double* upper, Index size, double* matrix, Index width) noexcept nogil:
+    """Overwrites matrix with U⁻ᵀ matrix."""
+    if size <= SMALL:
+        simd.forward(upper, size, matrix, width)
+    else:
+        forward_part(upper, size, size, matrix, width, width)
+
+
+cdef void forward_part(
     const double* upper, Index step, Index size, double* matrix, Index columns, Index matrix_step
 ) noexcept nogil:
-    """Overwrites matrix with U⁻ᵀ matrix."""
     cdef int m = columns, n = size, lda = step, ldb = matrix_step
     cdef double one = 1
-    cdef double column[SMALL]
-    cdef double* row
-    cdef Index i, k
-    if step > SMALL:
-        dtrsm(b"R", b"L", b"T", b"N", &m, &n, &one, <double*>upper, &lda, matrix, &ldb)
-        return
-    for i in range(size):
-        for k in range(i):
-            column[k] = -upper[k * step + i]
-        row, column[i] = matrix + i * matrix_step, 1 / upper[i * (step + 1)]
-        simd.add_transposed(matrix, matrix_step, i, columns, column, row)
-        simd.scale_rows(row, column + i, row, 1, columns)
+    dtrsm(b"R", b"L", b"T", b"N", &m, &n, &one, <double*>upper, &lda, matrix, &ldb)
 
 
 cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil:

@@ -42,7 +42,7 @@ cdef class Newton(Arena):
 
     cdef int minimise(self, double tolerance, bint warm) except -1 nogil:
         """`error` estimates the relative gap that the referee will be able to prove."""
-        cdef double previous = INFINITY, target = 0.1 * tolerance
+        cdef double previous = INFINITY, target = 0.5 * tolerance
         self.iterations = 0
         self.steps.restart()
         if not warm:

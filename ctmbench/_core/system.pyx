@@ -135,9 +135,7 @@ cdef class System(Arena):
             if self.first + size > width:
                 for i in range(self.program.users):
                     self.columns[i * size + width - self.first + i] = portions[width + i]
-            dense.forward_columns(
-                self.blocks + s * width * width, width, width, self.columns, size, size
-            )
+            dense.forward(self.blocks + s * width * width, width, self.columns, size)
             dense.add_gram(
                 self.columns, self.columns, width, self.compliance, size, self.program.watch
             )

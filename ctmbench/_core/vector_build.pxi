@@ -20,6 +20,7 @@ cdef Kernels kernels = Kernels(
     add_scaled_rows=add_scaled_rows,
     add_gram=add_gram,
     factor=factor,
+    forward=forward,
     substitute=substitute,
     rayleigh_excess=rayleigh_excess,
     rayleigh_shares=rayleigh_shares,

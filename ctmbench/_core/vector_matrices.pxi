@@ -132,8 +132,8 @@ cdef void add_scaled_rows(
 
 
 cdef inline void add_tile(
-    const double* left, const double* right, Index rows, double sign, double* out, Index width,
-    int vectors,
+    const double* left, Index left_width, const double* right, Index rows, double sign,
+    double* out, Index width, int vectors,
 ) noexcept nogil:
     """Adds ± leftᵀ right to a tile of 4 rows by up to 3 vectors, which stays in registers."""
     cdef Index _, row, column
@@ -148,7 +148,7 @@ cdef inline void add_tile(
         for row in range(4):
             for column in range(vectors):
                 sums[3 * row + column] += entries[column] * left[row]
-        left += width
+        left += left_width
         right += width
     for row in range(4):
         for column in range(vectors):
@@ -159,29 +159,59 @@ cdef inline void add_tile(
 
 
 cdef void add_panel(
-    const double* left, const double* right, Index rows, double sign, double* out, Index width,
-    Index first,
+    const double* left, Index left_width, const double* right, Index rows, double sign,
+    double* out, Index width, Index j,
 ) noexcept nogil:
-    """Adds ± leftᵀ right to four rows of out, from their diagonal block rightwards."""
-    cdef Index j = first
-    left += first
-    out += first * width
+    """Adds ± leftᵀ right to four rows of out, from column j on. It reads four columns of left."""
     while j + 3 * LANES <= width:
-        add_tile(left, right + j, rows, sign, out + j, width, 3)
+        add_tile(left, left_width, right + j, rows, sign, out + j, width, 3)
         j += 3 * LANES
     if j + 2 * LANES <= width:
-        add_tile(left, right + j, rows, sign, out + j, width, 2)
+        add_tile(left, left_width, right + j, rows, sign, out + j, width, 2)
     elif j < width:
-        add_tile(left, right + j, rows, sign, out + j, width, 1)
+        add_tile(left, left_width, right + j, rows, sign, out + j, width, 1)
 
 
 cdef void add_gram(
     const double* left, const double* right, Index rows, double* out, Index width
 ) noexcept nogil:
     """Adds leftᵀ right to the upper triangle of out."""
-    cdef Index panel
+    cdef Index panel, first
     for panel in range(width // 4):
-        add_panel(left, right, rows, 1, out, width, 4 * panel)
+        first = 4 * panel
+        add_panel(left + first, width, right, rows, 1, out + first * width, width, first)
+
+
+cdef inline void eliminate(
+    const double* block, const double* scales, double* rows, Index width, Index j
+) noexcept nogil:
+    """Multiplies four rows, from column j on, by the inverse transpose of a 4 × 4 upper triangle,
+    given with the reciprocals of its diagonal."""
+    cdef Index i, k
+    cdef vec entries[4]
+    while j < width:
+        for i in range(4):
+            entries[i] = load(rows + i * width + j)
+            for k in range(i):
+                entries[i] -= entries[k] * block[4 * k + i]
+            entries[i] *= scales[i]
+            store(rows + i * width + j, entries[i])
+        j += LANES
+
+
+cdef void forward(const double* u, Index size, double* matrix, Index width) noexcept nogil:
+    """Overwrites matrix with U⁻ᵀ matrix."""
+    cdef Index panel, first, i, j
+    cdef double block[16]
+    cdef double scales[4]
+    for panel in range(size // 4):
+        first = 4 * panel
+        add_panel(u + first, size, matrix, first, -1, matrix + first * width, width, 0)
+        for i in range(4):
+            for j in range(4):
+                block[4 * i + j] = u[(first + i) * size + first + j]
+            scales[i] = 1 / block[5 * i]
+        eliminate(block, scales, matrix + first * width, width, 0)
 
 
 cdef bint factor(double* a, double* inverses, Index width) noexcept nogil:
@@ -193,12 +223,11 @@ cdef bint factor(double* a, double* inverses, Index width) noexcept nogil:
     cdef double pivot
     cdef double block[16]
     cdef double scales[4]
-    cdef vec entries[4]
     cdef double* rows
     for panel in range(width // 4):
         first = 4 * panel
-        add_panel(a, a, first, -1, a, width, first)
         rows = a + first * width
+        add_panel(a + first, width, a, first, -1, rows, width, first)
         for i in range(4):
             for j in range(i, 4):
                 block[4 * i + j] = rows[i * width + first + j]
@@ -212,15 +241,7 @@ cdef bint factor(double* a, double* inverses, Index width) noexcept nogil:
             for j in range(i, 4):
                 block[4 * i + j] *= scales[i]
                 rows[i * width + first + j] = block[4 * i + j]
-        j = first + 4
-        while j < width:
-            for i in range(4):
-                entries[i] = load(rows + i * width + j)
-                for k in range(i):
-                    entries[i] -= entries[k] * block[4 * k + i]
-                entries[i] *= scales[i]
-                store(rows + i * width + j, entries[i])
-            j += LANES
+        eliminate(block, scales, rows, width, first + 4)
     return True
 
 

@@ -24,6 +24,7 @@ cdef struct Kernels:
     void (*add_scaled_rows)(const double*, const double*, double*, Index, Index) noexcept nogil
     void (*add_gram)(const double*, const double*, Index, double*, Index) noexcept nogil
     bint (*factor)(double*, double*, Index) noexcept nogil
+    void (*forward)(const double*, Index, double*, Index) noexcept nogil
     void (*substitute)(const double*, const double*, double*, Index) noexcept nogil
 
     void (*rayleigh_excess)(const double*, double, Index, double*) noexcept nogil

@@ -84,6 +84,17 @@ def test_networks_large_enough_for_blas(keys):
     assert ctmbench.solve(Problem(cellular_gains(230, 0, 0), **keys)).status == "optimal"
 
 
+def test_states_large_enough_for_blas():
+    gains = [cellular_gains(210, 0, index) for index in range(2)]
+    problem = Problem(gains, cost="max", state_probabilities=[0.7, 0.3], power_limit="average")
+    assert ctmbench.solve(problem).status == "optimal"
+
+
+def test_a_network_large_enough_for_the_sparse_preconditioner():
+    solution = ctmbench.solve(Problem(cellular_gains(450, 0, 0)))
+    assert (solution.status, solution.solver_status) == ("optimal", "Newton's method converged")
+
+
 @pytest.mark.parametrize(
     "keys",
     [
