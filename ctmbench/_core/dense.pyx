@@ -86,14 +86,14 @@ cdef void forward_part(
 cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil:
     """LU factors of the transpose, as LAPACK leaves them; false if the matrix is singular."""
     cdef int n = size, failed
-    cdef Index i, j, best
+    cdef Index i, j, k, best
     cdef double weights[2 * SMALL]
     cdef double* row
     if size > 2 * SMALL:
         dgetrf(&n, &n, matrix, &n, pivots, &failed)
         return not failed
     for i in range(size):
-        # Row i is column i of the transpose. Its first part is solved for, the rest updated.
+        # Row i is column i of the transpose. The earlier rows are taken out of it, four at a time.
         row = matrix + i * size
         for j in range(i):
             weights[j] = -row[j]
@@ -101,8 +101,8 @@ cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil
                 simd.add_transposed(matrix + j // 4 * 4 * size + j + 1, size, j % 4 + 1,
                                     size - j - 1, weights + j // 4 * 4, row + j + 1)
             else:
-                for best in range(j // 4 * 4, j + 1):
-                    row[j + 1] += weights[best] * matrix[best * size + j + 1]
+                for k in range(j // 4 * 4, j + 1):
+                    row[j + 1] += weights[k] * matrix[k * size + j + 1]
         best = i
         for j in range(i, size):
             if fabs(row[j]) > fabs(row[best]):
@@ -110,7 +110,7 @@ cdef bint factor_general(double* matrix, int* pivots, Index size) noexcept nogil
         if not fabs(row[best]) > 0:
             return False
         pivots[i] = best + 1
-        for j in range(size):
+        for j in range(size if best != i else 0):
             swap(matrix + j * size + i, matrix + j * size + best)
         weights[i] = 1 / row[i]
         for j in range(i + 1, size):

@@ -9,7 +9,7 @@ point, on which the terms do not cancel, so rare outages keep their relative pre
 trapezoidal rule on it converges geometrically; its step is set for an error of e⁻³⁶.
 """
 
-from libc.math cimport INFINITY, M_PI, atan2, cos, exp, fabs, log, log1p, sin, sqrt
+from libc.math cimport INFINITY, M_1_PI, M_PI, cos, exp, fabs, log, log1p, sin, sqrt
 from libc.string cimport memset
 
 from ctmbench._core cimport dense
@@ -146,38 +146,34 @@ cdef class Nakagami(Integrated):
         cdef double centre = self.saddle(beta, mean, &curvature)
         cdef double angle = min(0.6, 0.9 / sqrt(m)), spacing = angle * M_PI / 18
         cdef double back = 0.6 / sqrt(curvature), up = back * cos(angle) / sin(angle)
-        cdef double rising, turn, log_size, phase, size = 1
-        cdef double complex t, f, pull, ratio
+        cdef double rising, growth = exp(spacing), size = 1
+        cdef double complex t, f, pull
         cdef double t_real[4]
         cdef double t_imag[4]
         cdef double complex tangents[4]
-        cdef double product[16]
+        cdef double values[12]
         cdef Index k
         self.count = 0
         self.sums[0] = self.sums[1] = self.sums[2] = 0
         while self.count < MAX_NODES and size > 1e-17 * self.sums[0]:
+            rising = exp(self.count * spacing)
             for k in range(4):
-                rising = exp((self.count + k) * spacing)
                 t_real[k] = centre - back * (rising - 1) ** 2 / (2 * rising)
                 t_imag[k] = up * (rising - 1 / rising) / 2
                 tangents[k] = number(-back * t_imag[k] / up, up * (rising + 1 / rising) / 2)
-            simd.contour_product(self.levels, self.users, t_real, t_imag, product)
+                rising *= growth
+            simd.contour_values(
+                self.levels, self.users, t_real, t_imag, m, self.cross_shape, beta, values
+            )
+            if self.count == 0:
+                self.log_scale = values[0]
+            for k in range(4):
+                values[k] -= self.log_scale
+            simd.exp(values, values, 4)
             for k in range(4):
                 t = number(t_real[k], t_imag[k])
-                ratio = number(1 + t.real / beta, t.imag / beta)
-                turn = -1 if product[4 + k] < 0 else 1
-                log_size = (
-                    t.real - 0.5 * m * log(ratio.real ** 2 + ratio.imag ** 2) - self.cross_shape
-                    * (product[8 + k] + 0.5 * log(product[k] ** 2 + product[4 + k] ** 2))
-                )
-                phase = (
-                    t.imag - m * atan2(ratio.imag, ratio.real) + self.cross_shape
-                    * (M_PI * product[12 + k] + atan2(fabs(product[4 + k]), turn * product[k]))
-                )
-                if self.count == 0:
-                    self.log_scale = log_size
-                size = exp(log_size - self.log_scale) * spacing / (M_PI if self.count else 2 * M_PI)
-                f = number(size * cos(phase), size * sin(phase)) * over(tangents[k], t)
+                size = values[k] * spacing * (M_1_PI if self.count else M_1_PI / 2)
+                f = number(size * values[4 + k], size * values[8 + k]) * over(tangents[k], t)
                 self.nodes[self.count] = Node(t.real, t.imag, f.real, f.imag)
                 self.count += 1
                 pull = self.own_pull(t, beta)

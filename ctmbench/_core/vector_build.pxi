@@ -24,7 +24,7 @@ cdef Kernels kernels = Kernels(
     substitute=substitute,
     rayleigh_excess=rayleigh_excess,
     rayleigh_shares=rayleigh_shares,
-    contour_product=contour_product,
+    contour_values=contour_values,
     contour_shares=contour_shares,
     normal_tail=normal_tail,
 )

@@ -48,21 +48,22 @@ cdef void rayleigh_shares(
     sums[1] = total(second_sum)
 
 
-cdef void contour_product(
-    const double* z, Index count, const double* t_real, const double* t_imag, double* out
+cdef void contour_values(
+    const double* z, Index count, const double* t_real, const double* t_imag, double shape,
+    double cross_shape, double beta, double* out,
 ) noexcept nogil:
-    """Π(1 − z conj(t)) at four points t in the upper half-plane.
+    """e^ψ = e^t Π(1 − z t)^−m′ (1 + t / β)^−m at four points t in the upper half-plane.
 
-    out holds four rows of four: a real and an imaginary part, the logarithm of the scale taken out
-    of them, and the number of half turns that the product made on the way.
+    out holds three rows of four: Re ψ, and the cosine and sine of Im ψ. The product is formed
+    without logarithms, so its half turns about 0 are counted and its scale is taken out as it goes.
     """
     cdef Index j, k
-    cdef vec x, y, real, imag, logs, turns, a, b, turned, size
+    cdef vec x, y, real, imag, twos, turns, a, b, turned, size
     cdef vec zero = splat(0), one = splat(1)
     for k in range(4 // LANES):
         x = load(t_real + k * LANES)
         y = load(t_imag + k * LANES)
-        real, imag, logs, turns = one, zero, zero, zero
+        real, imag, twos, turns = one, zero, zero, zero
         for j in range(count):
             a = 1.0 - x * z[j]
             b = y * z[j]
@@ -71,15 +72,20 @@ cdef void contour_product(
             turns += magnitude(if_less(turned, zero, one, zero) - if_less(imag, zero, one, zero))
             imag = turned
             if j % 8 == 7:
-                size = magnitude(real) + magnitude(imag)
-                logs += exponent(size) * 0.6931471805599453
-                size = power_of_two(6755399441055744.0 - exponent(size))
+                size = exponent(magnitude(real) + magnitude(imag))
+                twos += size
+                size = power_of_two(6755399441055744.0 - size)
                 real *= size
                 imag *= size
-        store(out + k * LANES, real)
-        store(out + 4 + k * LANES, imag)
-        store(out + 8 + k * LANES, logs)
-        store(out + 12 + k * LANES, turns)
+        a = 1.0 + x * (1 / beta)
+        b = y * (1 / beta)
+        size = twos * 0.6931471805599453 + 0.5 * vec_log(real * real + imag * imag)
+        turned = vec_angle(if_less(imag, zero, -real, real), magnitude(imag))
+        turned += turns * 3.141592653589793
+        store(out + k * LANES, x - vec_log(a * a + b * b) * (0.5 * shape) - size * cross_shape)
+        vec_turn(y - vec_angle(a, b) * shape + turned * cross_shape, &a, &b)
+        store(out + 4 + k * LANES, a)
+        store(out + 8 + k * LANES, b)
 
 
 cdef void contour_shares(

@@ -1,4 +1,4 @@
-# Exponentials, logarithms and completion times, a vector at a time.
+# Elementary functions and completion times, a vector at a time.
 
 cdef extern from "simd.h" nogil:
     # Declared as a double so that Cython passes arithmetic on it straight to the C compiler.
@@ -45,6 +45,35 @@ cdef inline vec vec_log(vec x) noexcept nogil:
     cdef vec high = 2 / 19. + s2 * (2 / 21.)
     cdef vec series = s * s2 * (low + s8 * (middle + s8 * high))
     return exponent(x) * 0.6931471805599453 + (s + s + series)
+
+
+cdef inline vec vec_angle(vec x, vec y) noexcept nogil:
+    """The argument of x + iy for y ≥ 0, by a series in the tangent from the nearest octant line."""
+    cdef int k
+    cdef vec near = if_less(y, magnitude(x), y, magnitude(x))
+    cdef vec far = if_less(y, magnitude(x), magnitude(x), y)
+    cdef vec diagonal = if_less(far * 0.41421356237309503, near, splat(1), splat(0))
+    cdef vec t = (near - diagonal * far) / (far + diagonal * near)
+    cdef vec t2 = t * t, even = splat(0), odd = splat(0)
+    for k in range(9, -1, -1):
+        even = even * (t2 * t2) + 1.0 / (4 * k + 1)
+        odd = odd * (t2 * t2) + 1.0 / (4 * k + 3)
+    cdef vec angle = t * (even - t2 * odd) + diagonal * 0.7853981633974483
+    angle = if_less(y, magnitude(x), angle, 1.5707963267948966 - angle)
+    return if_less(x, splat(0), 3.141592653589793 - angle, angle)
+
+
+cdef inline void vec_turn(vec angle, vec* cosine, vec* sine) noexcept nogil:
+    """Cosine and sine, from those of half the angle."""
+    cdef int k
+    cdef vec whole = (angle * 0.15915494309189535 + 6755399441055744.0) - 6755399441055744.0
+    cdef vec half = ((angle - whole * 6.28125) - whole * 0.001935307179586477) * 0.5
+    cdef vec c = splat(1), s = splat(1)
+    for k in range(10, 0, -1):
+        c = 1.0 - c * (half * half * (1.0 / (2 * k * (2 * k - 1))))
+        s = 1.0 - s * (half * half * (1.0 / (2 * k * (2 * k + 1))))
+    s *= half
+    cosine[0], sine[0] = (c - s) * (c + s), 2.0 * s * c
 
 
 cdef void exp_all(const double* x, double* out, Index width) noexcept nogil:

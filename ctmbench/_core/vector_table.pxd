@@ -29,8 +29,9 @@ cdef struct Kernels:
 
     void (*rayleigh_excess)(const double*, double, Index, double*) noexcept nogil
     void (*rayleigh_shares)(const double*, double, double*, double*, Index, double*) noexcept nogil
-    void (*contour_product)(
-        const double*, Index, const double*, const double*, double*) noexcept nogil
+    void (*contour_values)(
+        const double*, Index, const double*, const double*, double, double, double, double*
+    ) noexcept nogil
     void (*contour_shares)(const double*, const double*, Index, double*, Index) noexcept nogil
     void (*normal_tail)(
         const double*, double, double, const double*, double*, Index, double*) noexcept nogil
