@@ -2,9 +2,10 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import ctmbench
 from ctmbench.cli import (
@@ -20,7 +21,27 @@ from ctmbench.cli import (
 )
 from ctmbench.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+_READER_LEFT = 141  # What a shell reports for a program that SIGPIPE ended.
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Ends quietly once a reader such as `head` has left. Typer would exit with 1."""
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # Keep Python from reporting it again on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(_READER_LEFT) from None
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 for module in (compare, solve, check, reproduce, region, generate, report, backends):
     app.command(module.__name__.rpartition(".")[2])(module.command)
@@ -43,16 +64,17 @@ def _program(
     """Completion-time power control for wireless networks, with every answer proved."""
 
 
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return "there is not enough memory" if isinstance(error, MemoryError) else str(error)
+
+
 def main() -> None:
     """Runs the program. Bad input ends it with one line and exit status 2."""
     try:
         app(prog_name="ctmbench")
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Keep Python from reporting it again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
     except (InputError, OSError, MemoryError) as error:
-        cause = "there is not enough memory" if isinstance(error, MemoryError) else str(error)
-        line = "".join(c if c.isprintable() else " " for c in cause)
+        line = "".join(c if c.isprintable() else " " for c in _cause(error))
         print(f"error: {line}", file=sys.stderr)
         sys.exit(2)

@@ -11,7 +11,7 @@ import typer
 def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each.")] = False,
 ) -> None:
-    """List the backends, their versions, and why one is unavailable."""
+    """List the backends, their versions and what any lacks."""
     from ctmbench.backends.discovery import backend_names
 
     with redirect_stdout(sys.stderr):  # A plugin may print as it loads.

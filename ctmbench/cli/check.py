@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ctmbench.cli.options import ProblemOptions, with_problem_options
+from ctmbench.cli.options import ProblemOptions, ToleranceOption, with_problem_options
 from ctmbench.cli.verdicts import (
     FileArgument,
     JsonOption,
     OutOption,
-    ToleranceOption,
     check_tolerance,
     deliver,
     one_by_one,
@@ -38,7 +37,10 @@ def command(
     as_json: JsonOption = False,
     tolerance: ToleranceOption = 1e-6,
 ) -> None:
-    """Judge given powers: do they keep the limits, and how far are they from the best?"""
+    """Judge given powers against the limits and the optimum.
+
+    The exit status is 1 unless they are optimal for every problem in the file.
+    """
     from ctmbench.files.powers import read_powers
     from ctmbench.files.results import check_destination
     from ctmbench.report.solutions import print_reading, print_remarks

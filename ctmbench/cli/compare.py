@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from ctmbench.cli.options import ProblemOptions, with_problem_options
+from ctmbench.cli.options import (
+    ProblemOptions,
+    ToleranceOption,
+    parse_time_limit,
+    with_problem_options,
+)
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,12 +47,10 @@ def command(
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N problems.")] = None,
     only: Annotated[int | None, Option(min=1, metavar="N", help="Run just problem N.")] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The suites' seed.")] = 0,
-    tolerance: Annotated[
-        float, Option(metavar="GAP", help="The relative gap and violation that count as optimal.")
-    ] = 1e-6,
+    tolerance: ToleranceOption = 1e-6,
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For one backend's set-up and solve of one problem.")
-    ] = 30.0,
+        str, Option(metavar="SECONDS", help="For one backend on one problem, such as 2 or 50ms.")
+    ] = "30",
     memory_limit: Annotated[
         str | None,
         Option(
@@ -71,14 +74,14 @@ def command(
         bool, Option("--json", help="Print a line of JSON for each result.")
     ] = False,
 ) -> None:
-    """Run backends on problems, referee every answer, and rank them."""
+    """Rank backends by their refereed accuracy and speed."""
     from ctmbench.runner.settings import ONE_THREAD, Limits, parse_memory
 
     # Before NumPy loads: BLAS threads that spin on after drawing a problem would slow its solve.
     os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
-    from ctmbench.report.summary import progress, say
-    from ctmbench.report.terminal import error_console, output_console
+    from ctmbench.report.summary import progress
+    from ctmbench.report.terminal import error_console, output_console, say, warn
     from ctmbench.runner.comparison import compare, line_up, named_entries
     from ctmbench.runner.folder import RunFolder, new_folder
     from ctmbench.runner.record import Record
@@ -87,7 +90,7 @@ def command(
 
     sources = sources or [DEFAULT_SUITE]
     memory = None if memory_limit is None else parse_memory(memory_limit)
-    limits = Limits(tolerance, time_limit, memory)
+    limits = Limits(tolerance, parse_time_limit(time_limit), memory)
     named = named_entries(backend or [], installed_here=scheduler is None)
     problems = ProblemStream(sources, source, seed=seed, limit=limit, only=only)
     if error_console().is_terminal:
@@ -101,7 +104,7 @@ def command(
             with error_console().status("Starting the backends"):
                 contenders, left_out = line_up(pool, named, limits)
             for label, reason in left_out.items() if named else ():
-                say(f"warning: {label} cannot run: {reason}")
+                warn(f"{label} cannot run: {reason}")
             folder = folder or resources.enter_context(
                 closing(RunFolder(new_folder(Path(sources[0]).stem)))
             )
@@ -143,7 +146,7 @@ def command(
 
 
 def _pool(limits: "Limits", jobs: int, scheduler: str | None) -> "Pool":
-    from ctmbench.report.summary import say
+    from ctmbench.report.terminal import say
     from ctmbench.runner.pools import LocalPool
 
     if scheduler is None:

@@ -3,7 +3,6 @@
 import functools
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -86,10 +85,3 @@ def build_experiment(settings: dict[str, Any]) -> "Experiment":
         8 * held * users**2 + working_bytes(users, users), f"a drop of {held:,} such problems"
     )
     return experiment
-
-
-def make_folder(folder: Path) -> None:
-    """Creates the folder that `--out` names, before any long work."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--out is {folder}, which is a file; name a folder")
-    folder.mkdir(parents=True, exist_ok=True)

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from itertools import count, islice
+from operator import length_hint
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ctmbench.cli.experiment_options import build_experiment, make_folder, with_experiment_options
+from ctmbench.cli.experiment_options import build_experiment, with_experiment_options
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,14 +27,17 @@ def command(
     ] = None,
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the files.")] = Path("problems"),
-    seed: Annotated[int, typer.Option(min=0, help="Chooses the channels.")] = 0,
-    limit: Annotated[int | None, typer.Option(min=1, help="Write only this many.")] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the channels.")] = 0,
+    limit: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Write only this many.")
+    ] = None,
     settings: dict[str, Any],
 ) -> None:
-    """Write the cellular experiment's problems, or a suite's, as one JSON file each."""
+    """Write the paper's problems, or a suite's, as JSON files."""
+    from ctmbench.files.atomic import make_folder
     from ctmbench.files.capacity import check_memory
     from ctmbench.files.problems import save_problem
-    from ctmbench.report.terminal import error_console, output_console, plain, progress_bar
+    from ctmbench.report.terminal import output_console, print_line, progress_bar, warn
 
     if suite is None:
         problems = build_experiment(settings).problems(seed)
@@ -42,18 +46,18 @@ def command(
     else:
         problems = _suite_problems(suite, seed)
 
+    total = min(filter(None, [length_hint(problems), limit]), default=None)
     written: set[str] = set()
     with progress_bar() as bar:
-        for problem in bar.track(islice(problems, limit), total=limit, description="Writing"):
+        for problem in bar.track(islice(problems, limit), total=total, description="Writing"):
             check_memory(_BYTES_PER_GAIN * problem.gains.size, f"writing {problem.name}")
             make_folder(out)
             name = _file_name(problem.name, written)
             save_problem(problem, out / name)
             written.add(name.lower())
-    output_console().print(plain(f"Problems written to {out}: {len(written)}"), soft_wrap=True)
+    print_line(output_console(), f"Problems written to {out}: {len(written)}")
     if older := sum(path.name.lower() not in written for path in out.glob("*.json")):
-        warning = f"warning: {out} also holds JSON files from before this run: {older}"
-        error_console().print(plain(warning), soft_wrap=True)
+        warn(f"{out} also holds JSON files from before this run: {older}")
 
 
 def _suite_problems(suite: str, seed: int) -> Iterator["Problem"]:

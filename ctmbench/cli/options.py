@@ -1,4 +1,4 @@
-"""The options that `solve`, `check` and `compare` share: a problem's keys, and how to read it."""
+"""The options that `solve`, `check` and `compare` share: chiefly a problem's keys."""
 
 import functools
 import inspect
@@ -56,6 +56,17 @@ _MATRIX_OPTIONS = {
     "encoding": ("NAME", "A text file's code page, such as cp1251."),
 }
 _FOR_POWERS = ("decimal", "encoding", "empty_as_zero")
+
+ToleranceOption = Annotated[
+    float, typer.Option(metavar="GAP", help="The relative gap and violation that count as optimal.")
+]
+
+
+def parse_time_limit(text: str) -> float:
+    """Seconds, from text such as "2" or "50ms"."""
+    from ctmbench.model.values import POSITIVE, number
+
+    return number(text, "--time-limit", POSITIVE, "time")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from ctmbench.cli.options import parse_time_limit
+
 app = typer.Typer(
     help="Start a backend of your own, or test one.", no_args_is_help=True, rich_markup_mode=None
 )
@@ -41,7 +43,7 @@ def test(
     name: Annotated[
         str, Argument(metavar="NAME", help="An installed backend, or NAME:KEY=VALUE,...")
     ],
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 30.0,
+    time_limit: Annotated[str, Option(metavar="SECONDS", help="For each problem.")] = "30",
 ) -> None:
     """Run the conformance kit on a backend. Exit status 1 if it fails."""
     from ctmbench.report.terminal import output_console, plain
@@ -50,7 +52,7 @@ def test(
 
     console = output_console()
     counts: Counter[str] = Counter()
-    for check in conformance(named_entries([name])[0], time_limit):
+    for check in conformance(named_entries([name])[0], parse_time_limit(time_limit)):
         counts[check.outcome] += 1
         outcome = plain(f"{check.outcome:9}", _STYLES[check.outcome])
         console.print(outcome, plain(f"{check.name:26} {check.detail}"), sep="", soft_wrap=True)

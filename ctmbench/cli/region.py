@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from ctmbench.cli.experiment_options import make_folder
 from ctmbench.cli.options import ProblemOptions, with_problem_options
 from ctmbench.errors import InputError
 
@@ -24,12 +23,13 @@ def command(
     points: Annotated[int, typer.Option(min=3, max=2000, help="The most points to find.")] = 100,
     backend: Annotated[str | None, typer.Option(metavar="NAME", help="Default: native.")] = None,
 ) -> None:
-    """Draw the completion-time region and the rate region of a two-user problem."""
+    """Draw the completion-time and rate regions of two users."""
     from ctmbench.backends.discovery import DEFAULT_BACKEND
+    from ctmbench.files.atomic import make_folder
     from ctmbench.referee.solution import DEFAULT_TOLERANCE
     from ctmbench.report.paper.charts import FORMATS
     from ctmbench.report.paper.regions import region_chart
-    from ctmbench.report.terminal import output_console, plain
+    from ctmbench.report.terminal import error_console, output_console, print_line
     from ctmbench.studies.region import trace_region
 
     is_file = bool(out.suffix) and not out.is_dir()
@@ -43,7 +43,8 @@ def command(
             f"{file} holds {len(problems)} problems, but a region is of one; "
             "give --state-probabilities if they are fading states"
         )
-    region = trace_region(problems[0], points, backend or DEFAULT_BACKEND)
+    with error_console().status("Tracing the boundary"):
+        region = trace_region(problems[0], points, backend or DEFAULT_BACKEND)
 
     chart = region_chart(region)
     make_folder(out.parent if is_file else out)
@@ -54,4 +55,4 @@ def command(
     proved = int((region.gaps <= DEFAULT_TOLERANCE).sum())
     written = out if is_file else f"{out / chart.name}.png, .pdf and .csv"
     message = f"Boundary points proved optimal: {proved} of {len(region.gaps)}. Wrote {written}"
-    output_console().print(plain(message), soft_wrap=True)
+    print_line(output_console(), message)

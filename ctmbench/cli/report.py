@@ -23,7 +23,8 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Redraw a run's report, or merge several runs into one report."""
+    """Redraw a run's report, or merge several runs."""
+    from ctmbench.files.atomic import make_folder
     from ctmbench.report.terminal import output_console
     from ctmbench.runner.folder import new_folder, read_run
     from ctmbench.runner.merge import merge
@@ -32,9 +33,7 @@ def command(
     if not run.results:
         raise InputError(f"there are no results yet in {', '.join(map(str, folders))}")
     out = out or (folders[0] if len(folders) == 1 else new_folder("merged"))
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file; name a folder")
-    out.mkdir(parents=True, exist_ok=True)
+    make_folder(out)
     present(run, out, output_console())
 
 
@@ -42,11 +41,13 @@ def present(run: "Run", path: Path, console: "Console", with_page: bool = True) 
     """Prints a run's summary, and writes its files into a folder."""
     from ctmbench.report.comparison import write_report, write_spreadsheet
     from ctmbench.report.summary import print_summary
-    from ctmbench.report.terminal import plain
+    from ctmbench.report.terminal import error_console, print_line
     from ctmbench.runner.standings import Standings
 
     standings = Standings(run.results)
     write_spreadsheet(run, path)
     print_summary(console, run, standings)
     if with_page:
-        console.print(plain(f"Report: {write_report(run, standings, path)}"), soft_wrap=True)
+        with error_console().status("Drawing the report"):
+            page = write_report(run, standings, path)
+        print_line(console, f"Report: {page}")

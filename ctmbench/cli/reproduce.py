@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ctmbench.cli.experiment_options import build_experiment, make_folder, with_experiment_options
+from ctmbench.cli.experiment_options import build_experiment, with_experiment_options
 
 
 @with_experiment_options
@@ -15,9 +15,10 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the page and figures.")] = Path(
         "reproduction"
     ),
-    seed: Annotated[int, typer.Option(min=0, help="Chooses the channels.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Chooses the channels.")] = 0,
     seeds: Annotated[
-        int, typer.Option(min=1, help="How many seeds, from --seed on, show the spread.")
+        int,
+        typer.Option(min=1, metavar="N", help="How many seeds, from --seed on, show the spread."),
     ] = 20,
     backend: Annotated[
         str | None,
@@ -26,11 +27,17 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     settings: dict[str, Any],
 ) -> None:
-    """Run the paper's experiments, and write a page with its figures."""
+    """Run the paper's experiments, and draw its figures."""
     from ctmbench.backends.discovery import DEFAULT_BACKEND, backend_class
-    from ctmbench.files.atomic import check_writable
+    from ctmbench.files.atomic import check_writable, make_folder
     from ctmbench.files.capacity import check_memory
-    from ctmbench.report.terminal import error_console, output_console, plain, progress_bar
+    from ctmbench.report.terminal import (
+        error_console,
+        output_console,
+        print_line,
+        progress_bar,
+        warn,
+    )
     from ctmbench.studies.reproduction import reproduce, working_bytes
 
     experiment = build_experiment(settings)
@@ -61,6 +68,6 @@ def command(
     else:
         summary.print_summary(reproduction)
     for caution in summary.cautions(reproduction):
-        error_console().print(plain(f"warning: {caution}"), soft_wrap=True)
+        warn(caution)
     console = error_console() if as_json else output_console()
-    console.print(plain(f"The page with the figures is {page}"), soft_wrap=True)
+    print_line(console, f"The page with the figures is {page}")

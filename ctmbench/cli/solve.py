@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ctmbench.cli.options import ProblemOptions, with_problem_options
+from ctmbench.cli.options import (
+    ProblemOptions,
+    ToleranceOption,
+    parse_time_limit,
+    with_problem_options,
+)
 from ctmbench.cli.verdicts import (
     FileArgument,
     JsonOption,
     OutOption,
-    ToleranceOption,
     bad_sample,
     check_tolerance,
     deliver,
@@ -32,7 +36,11 @@ def command(
     file: FileArgument,
     source: ProblemOptions,
     backend: Annotated[
-        str, typer.Option(metavar="NAME", help="The solver; `ctmbench backends` lists them.")
+        str,
+        typer.Option(
+            metavar="NAME[:KEY=VALUE,...]",
+            help="The solver, with its options if any; `ctmbench backends` lists them.",
+        ),
     ] = "native",
     out: OutOption = None,
     as_json: JsonOption = False,
@@ -51,17 +59,21 @@ def command(
         str | None, typer.Option(metavar="UNIT", help="Their unit: W, mW, dBW, dBm or fraction.")
     ] = None,
 ) -> None:
-    """Find the best powers for each problem in a file, and prove them the best."""
+    """Find the best powers, and prove them the best.
+
+    Solves each problem in the file. The exit status is 1 unless all end as optimal.
+    """
     from ctmbench.backends.discovery import create_backend
     from ctmbench.files.powers import read_powers
     from ctmbench.files.results import check_destination
-    from ctmbench.model.values import POSITIVE, number
     from ctmbench.report.solutions import print_reading, print_remarks
+    from ctmbench.runner.settings import Entry
 
     check_tolerance(tolerance)
-    seconds = None if time_limit is None else number(time_limit, "--time-limit", POSITIVE, "time")
-    if missing := create_backend(backend).unavailable():
-        raise BackendError(f"backend {backend!r} is unavailable: {missing}")
+    seconds = None if time_limit is None else parse_time_limit(time_limit)
+    entry = Entry.parse(backend)
+    if missing := create_backend(entry.backend, options=entry.options).unavailable():
+        raise BackendError(f"backend {entry.backend!r} is unavailable: {missing}")
     problems = source.read(file)
     if out:
         check_destination(out, problems, problems.remarks.files)
@@ -69,7 +81,12 @@ def command(
         options = source.for_powers(start_variable)
         powers, remarks = read_powers(start, problems, options, start_unit, "--start")
     print_reading(file, problems)
-    settings = {"backend": backend, "tolerance": tolerance, "time_limit": seconds}
+    settings = {
+        "backend": entry.backend,
+        "options": entry.options,
+        "tolerance": tolerance,
+        "time_limit": seconds,
+    }
     if start:
         print_remarks(start, "powers to start from", remarks)
         solutions = _from_starts(problems, powers, settings)

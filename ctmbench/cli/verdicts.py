@@ -30,9 +30,6 @@ OutOption = Annotated[
     typer.Option(metavar="FILE", help="Write the results as .json, .jsonl, .csv, .npz or .mat."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each problem.")]
-ToleranceOption = Annotated[
-    float, typer.Option(metavar="SHARE", help="The relative gap and violation that count as none.")
-]
 
 _SHOWN_WARNINGS = 10
 
@@ -68,7 +65,7 @@ def deliver(
     """Prints and stores each solution, and exits with status 1 unless all are optimal."""
     from ctmbench.files.results import json_line, results_file
     from ctmbench.report.solutions import StackSummary, print_solution
-    from ctmbench.report.terminal import error_console, plain, progress_bar
+    from ctmbench.report.terminal import progress_bar, say
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit its encoding.
@@ -92,23 +89,21 @@ def deliver(
     elif not as_json:
         print_solution(problems.first, solution, _full_power_cost(problems.first, solution))
     if out:
-        error_console().print(plain(f"wrote {out}", "dim"), soft_wrap=True)
+        say(f"wrote {out}", "dim")
     if not all_optimal:
         raise typer.Exit(1)
 
 
 def _warn(solution: "Solution", warned: set[str], as_json: bool) -> None:
     """Shows the first few distinct warnings, and the errors that JSON would leave unseen."""
-    from ctmbench.report.solutions import print_warning
+    from ctmbench.report.terminal import warn
 
     errors = (solution.message,) if as_json and solution.status == "error" else ()
     for text in (*solution.warnings, *errors):
         if text not in warned and len(warned) <= _SHOWN_WARNINGS:
             warned.add(text)
             is_last = len(warned) > _SHOWN_WARNINGS
-            print_warning(
-                "there are more; see --json" if is_last else f"{solution.problem}: {text}"
-            )
+            warn("there are more; see --json" if is_last else f"{solution.problem}: {text}")
 
 
 def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Places to write to, and files that appear whole or not at all."""
 
 import os
 import secrets
@@ -24,6 +24,20 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+def make_folder(folder: Path) -> None:
+    """Creates the folder that `--out` names, with its parents. Raises if it cannot be written."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out {folder} is a file; name a folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot create the folder {folder}: {error.strerror}; name another --out"
+        ) from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}: permission denied; name another --out")
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a temporary path with the same suffix, and renames it to `path` on success.
@@ -39,5 +53,9 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except OSError as error:
+        if error.filename == str(temporary):
+            error.filename = os.fspath(path)  # The name that the user knows.
+        raise
     finally:
         temporary.unlink(missing_ok=True)

@@ -10,6 +10,8 @@ from ctmbench.model.problem import Problem
 
 _USUAL_LOSSES_DB = (20, 300)
 _PROBED_USERS = 1000
+# Gains normalised to the noise lie near 1, to either side. Those of real paths lie far below this.
+_LEAST_USUAL_SNR = 0.01
 
 
 def doubts(gains: Gains, problem: Problem, given: Collection[str]) -> Iterator[str]:
@@ -39,7 +41,7 @@ def doubts(gains: Gains, problem: Problem, given: Collection[str]) -> Iterator[s
         yield "every value is between 0 and 1 dB; if the gains are linear, leave out --db"
 
     snr = np.median(direct) * np.median(problem.max_power)
-    if "noise" not in given and snr < 1:
+    if "noise" not in given and snr < _LEAST_USUAL_SNR:
         yield (
             f"with the default noise of 1, a typical link's SNR is {10 * math.log10(snr):.0f} dB "
             "at full power; did you forget --noise?"

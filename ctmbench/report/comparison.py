@@ -1,16 +1,12 @@
 """A comparison's report: the page, and the files for other tools."""
 
-import base64
 import shlex
 from collections import Counter
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-
 from ctmbench.files.atomic import atomic_path
 from ctmbench.report import exports, tables
-from ctmbench.report.terminal import printable
+from ctmbench.report.pages import template_environment
 from ctmbench.runner import folder
 from ctmbench.runner.folder import Run
 from ctmbench.runner.standings import Standings
@@ -58,16 +54,8 @@ def caveats(run: Run) -> list[str]:
 def _page(run: Run, standings: Standings, shown: list[tables.Table]) -> str:
     from ctmbench.report.charts import all_charts  # Matplotlib is slow to import.
 
-    environment = Environment(
-        loader=PackageLoader("ctmbench.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
-    )
+    environment = template_environment("ctmbench.report")
     environment.filters.update(
-        base64=lambda data: base64.b64encode(data).decode(),
         gap=tables.gap,
         duration=tables.duration,
         basename=lambda source: Path(source).name,

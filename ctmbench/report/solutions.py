@@ -13,7 +13,7 @@ from ctmbench.files.reading import Remarks
 from ctmbench.files.stacks import ProblemFile
 from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import Solution
-from ctmbench.report.terminal import error_console, output_console, plain
+from ctmbench.report.terminal import output_console, plain, print_line, say, warn
 
 _SHOWN_USERS = 100
 _WIDEST = 120
@@ -44,17 +44,11 @@ def print_reading(path: str | Path, problems: ProblemFile) -> None:
 
 def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> None:
     """Says on standard error how a file was read."""
-    console = error_console()
-    _line(console, f"read {path}: {'; '.join([subject, *remarks.notes])}", "dim")
+    say(f"read {path}: {'; '.join([subject, *remarks.notes])}", "dim")
     if remarks.defaults:
-        _line(console, f"assumed by default: {', '.join(remarks.defaults)}", "dim")
+        say(f"assumed by default: {', '.join(remarks.defaults)}", "dim")
     for warning in remarks.warnings:
-        print_warning(warning)
-
-
-def print_warning(text: str) -> None:
-    """A warning on standard error."""
-    _line(error_console(), f"warning: {text}", "yellow")
+        warn(warning)
 
 
 def print_solution(problem: Problem, solution: Solution, full_power_cost: float | None) -> None:
@@ -64,7 +58,7 @@ def print_solution(problem: Problem, solution: Solution, full_power_cost: float 
         _print_users(console, problem, solution)
     by = f" (backend {solution.backend})" if solution.backend else ""
     colour = "green" if solution.status == "optimal" else "red"
-    _line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
+    print_line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
     facts = {"why": solution.message}
     if solution.cost is not None:
         facts["cost"] = f"{_seconds(solution.cost, 7)} ({problem.cost})"
@@ -118,7 +112,7 @@ class StackSummary:
         # Rounded down, so that one failure in a million does not show as 100%.
         share = f"{1000 * optimal // total / 10:g}%"
         colour = "green" if optimal == total else "red"
-        _line(console, f"{name}: {optimal:,} of {total:,} optimal ({share})", f"bold {colour}")
+        print_line(console, f"{name}: {optimal:,} of {total:,} optimal ({share})", f"bold {colour}")
         facts = {}
         if self._gaps:
             facts["median gap"] = _share(float(np.median(self._gaps)))
@@ -130,18 +124,18 @@ class StackSummary:
         _print_facts(console, facts)
         for status, heading in _HEADINGS.items():
             if count := self._statuses[status]:
-                _line(console, f"Samples that {heading}: {count:,} ({status})", "bold")
+                print_line(console, f"Samples that {heading}: {count:,} ({status})", "bold")
                 if status != "suboptimal":
                     _print_examples(console, self._examples[status], count)
 
 
 def _print_examples(console: Console, examples: list[tuple[int, str]], count: int) -> None:
     for index, message in examples[:_SHOWN_SAMPLES]:
-        _line(console, f"  sample {index}: {message}")
+        print_line(console, f"  sample {index}: {message}")
     if others := [str(index) for index, _ in examples[_SHOWN_SAMPLES:]]:
         rest = count - len(examples)
         more = f" and {rest:,} more; --json and --out have them all" if rest else ""
-        _line(console, f"  also {', '.join(others)}{more}")
+        print_line(console, f"  also {', '.join(others)}{more}")
 
 
 def _print_users(console: Console, problem: Problem, solution: Solution) -> None:
@@ -161,12 +155,14 @@ def _print_users(console: Console, problem: Problem, solution: Solution) -> None
         share = f"{100 * power / cap:.4g}%"
         table.add_row(plain(name), f"{power:.6g}", share, level, speed, _seconds(time))
     if problem.state_probabilities is not None:
-        _line(console, "Means over the fading states; --json and --out have each state.")
+        print_line(console, "Means over the fading states; --json and --out have each state.")
     # A narrow terminal wraps whole lines, so that no number is cut in two.
     table.width = console.measure(table, options=console.options.update_width(_WIDEST)).maximum
     console.print(table, crop=False)
     if len(rows) > _SHOWN_USERS:
-        _line(console, f"... and {len(rows) - _SHOWN_USERS:,} more; --json and --out have them all")
+        print_line(
+            console, f"... and {len(rows) - _SHOWN_USERS:,} more; --json and --out have them all"
+        )
     console.print()
 
 
@@ -192,11 +188,7 @@ def _print_facts(console: Console, facts: dict[str, str]) -> None:
     width = max(map(len, facts), default=0)
     for label, text in facts.items():
         if text:
-            _line(console, f"  {label:<{width}}  {text}")
-
-
-def _line(console: Console, text: str, style: str = "") -> None:
-    console.print(plain(text, style), soft_wrap=True)
+            print_line(console, f"  {label:<{width}}  {text}")
 
 
 def _count(number: int, noun: str) -> str:

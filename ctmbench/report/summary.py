@@ -11,7 +11,7 @@ from rich.table import Table
 
 from ctmbench.report import tables
 from ctmbench.report.comparison import caveats
-from ctmbench.report.terminal import error_console, plain, progress_bar
+from ctmbench.report.terminal import error_console, plain, printable, progress_bar, say
 from ctmbench.runner.folder import Run
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
@@ -19,11 +19,6 @@ from ctmbench.runner.standings import Standing, Standings
 _WIDTH = 80
 _LOG_SECONDS = 5.0
 _QUOTED_LENGTH = 200
-
-
-def say(text: str, style: str = "") -> None:
-    """One line on standard error, not wrapped, so that a path in it can be copied."""
-    error_console().print(plain(text, style), soft_wrap=True)
 
 
 @contextmanager
@@ -37,7 +32,7 @@ def progress(total: int | None, bar_wanted: bool) -> Iterator[Callable[[Result],
         nonlocal done, logged
         done += 1
         latest = f"{result.problem}, {result.backend}: {result.status}"
-        bar.update(task, completed=done, description=plain(latest).plain[:40])
+        bar.update(task, completed=done, description=printable(latest)[:40])
         if not error_console().is_terminal and time.monotonic() > logged + _LOG_SECONDS:
             logged = time.monotonic()
             say(f"{done}{f' of {total}' if total else ''} results; the latest is {latest}")

@@ -1,5 +1,6 @@
 """The terminal: its two consoles, a progress bar, and text that cannot steer it."""
 
+import errno
 import io
 import sys
 import unicodedata
@@ -37,18 +38,40 @@ def plain(text: object, style: str = "") -> Text:
     return Text(printable(text), style=style)
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Leaves the exit status to the program. Rich's own is 1, which means "not optimal"."""
+        self.quiet = True
+        raise BrokenPipeError(errno.EPIPE, "the reader has left")
+
+
 @cache
 def output_console() -> Console:
     """Standard output. Strings are still read as markup, so pass others' text through `plain`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A legacy code page must not cost the output.
-    return Console(highlight=False, emoji=False)
+    return _Console(highlight=False, emoji=False)
 
 
 @cache
 def error_console() -> Console:
     """Standard error, for progress and warnings."""
-    return Console(stderr=True, highlight=False, emoji=False)
+    return _Console(stderr=True, highlight=False, emoji=False)
+
+
+def print_line(console: Console, text: str, style: str = "") -> None:
+    """One line of plain text, not wrapped, so that a path in it can be copied."""
+    console.print(plain(text, style), soft_wrap=True)
+
+
+def say(text: str, style: str = "") -> None:
+    """One line on standard error."""
+    print_line(error_console(), text, style)
+
+
+def warn(text: str) -> None:
+    """A warning on standard error."""
+    say(f"warning: {text}", "yellow")
 
 
 def progress_bar() -> Progress:

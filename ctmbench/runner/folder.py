@@ -19,7 +19,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import atomic_path
+from ctmbench.files.atomic import atomic_path, make_folder
 from ctmbench.runner.record import Record
 from ctmbench.runner.results import Result
 
@@ -80,9 +80,7 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        if path.exists() and not path.is_dir():
-            raise InputError(f"--out {path} is a file; name a folder")
-        path.mkdir(parents=True, exist_ok=True)
+        make_folder(path)
         for name in (RESULTS, EARLIER, PAGE, SPREADSHEET, MARKDOWN, LATEX):
             if (path / name).exists() and not (path / RECORD).exists():
                 raise InputError(f"{path} is not a run folder but holds {name}; name another --out")

@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import GROUP, create_backend, find
@@ -40,6 +41,7 @@ class Solver:
         profile: dict[str, Any] = {"compared_by_default": bool(backend.compared_by_default)}
         if missing := backend.unavailable():
             return profile | {"unavailable": str(missing)}
+        threadpool_limits(1)  # A plugin may overrule the environment as it is imported.
         versions = {package: version(package) for package in ("ctmbench", "numpy", "scipy")}
         point = find(GROUP, name, "backend")
         if point.dist is not None:
@@ -66,6 +68,7 @@ class Solver:
             if not self._new_backend().declines(problem):
                 _time(self._new_backend(), problem)
         finally:
+            threadpool_limits(1)  # Again, for the libraries that it loads only when it solves.
             gc.freeze()  # So that no timed solve has to scan the imported packages for garbage.
 
     def solve(self, digest: str) -> dict[str, Any]:

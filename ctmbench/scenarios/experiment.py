@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from ctmbench.errors import InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import PROBABILITY, numbers
 from ctmbench.scenarios.cellular import CellularNetwork
+from ctmbench.scenarios.counted import Counted
 from ctmbench.scenarios.settings import whole
 
 
@@ -55,6 +57,6 @@ class Experiment:
 
     def problems(self, seed: int = 0) -> Iterator[Problem]:
         """Every problem, drop by drop."""
-        for index in range(self.drops):
-            known, robust = self.drop_problems(seed, index)
-            yield from known + robust
+        drops = (self.drop_problems(seed, index) for index in range(self.drops))
+        problems = chain.from_iterable(known + robust for known, robust in drops)
+        return Counted(problems, self.drops * (self.draws + len(self.outages)))

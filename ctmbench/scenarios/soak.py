@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
+from ctmbench.scenarios.counted import Counted
 from ctmbench.solving.single import certify
 
 SIZE = 10_000
@@ -15,7 +16,7 @@ SIZE = 10_000
 
 def soak(seed: int) -> Iterator[Problem]:
     """10,000 random problems of 1 to 60 users, some barely feasible and some barely not."""
-    return (soak_problem(seed, index) for index in range(SIZE))
+    return Counted((soak_problem(seed, index) for index in range(SIZE)), SIZE)
 
 
 def soak_problem(seed: int, index: int) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 from ctmbench.model.problem import Problem
 from ctmbench.scenarios.binding import least_cost, rounded, with_deadline, with_time_budget
 from ctmbench.scenarios.cellular import CellularNetwork, cellular_gains
+from ctmbench.scenarios.counted import Counted
 from ctmbench.scenarios.experiment import Experiment
 
 _USERS = 57
@@ -33,8 +34,9 @@ def paper(seed: int = 0) -> Iterator[Problem]:
 
 def scaling(seed: int = 0) -> Iterator[Problem]:
     """The sum of times on cellular networks of 57 to 5,700 users."""
-    for users in (57, 114, 228, 570, 1140, 2000, 5700):
-        yield Problem(cellular_gains(users, seed, 0), name=f"users-{users}")
+    sizes = (57, 114, 228, 570, 1140, 2000, 5700)
+    problems = (Problem(cellular_gains(users, seed, 0), name=f"users-{users}") for users in sizes)
+    return Counted(problems, len(sizes))
 
 
 def formulations(seed: int = 0) -> Iterator[Problem]:

@@ -68,6 +68,11 @@ def test_one_backend_runs_under_several_options(site):
     assert "unlicensed: get a licence from the vendor" in done.stderr
 
 
+def test_the_time_limit_takes_a_unit(site):
+    (row,) = site.compare("endless", "--limit=1", "--backend=honest", "--time-limit=2500ms")
+    assert row["time_limit"] == 2.5
+
+
 def test_a_suite_may_give_pairs_and_repeat_names(site):
     found = site.compare("pairs", "pairs", "--limit=6", "--backend=honest")
     names = ["twin", "twin (2)", "twin (2) (2)", HOSTILE, "p0", "twin (3)"]

@@ -36,6 +36,11 @@ def test_a_problem_file_gives_the_documented_fields():
     assert record["cost"] == pytest.approx(EXPECTED["two-user-sum"]["cost"], rel=1e-6)
 
 
+def test_a_backend_takes_options_as_in_compare():
+    (record,) = solve(CASES / "cellular-sum.json", "--backend=scipy-slsqp:maxiter=1", status=1)
+    assert (record["backend"], record["status"]) == ("scipy-slsqp", "suboptimal")
+
+
 def test_the_tutorial_instance_reaches_its_perron_root(tmp_path):
     (tmp_path / "tutorial.txt").write_text(TUTORIAL)
     options = ["--noise", "0.01", "--total-power", "0.5", "--cost", "max"]

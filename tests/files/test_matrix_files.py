@@ -146,6 +146,12 @@ def test_doubtful_numbers_bring_a_warning(tmp_path, stored, keys, advice):
         load_problem(write(tmp_path, "data.npy", G=stored), **keys)
 
 
+def test_gains_normalised_to_the_noise_bring_no_warning(tmp_path):
+    path = tmp_path / "paper.json"
+    path.write_text('{"gains": [[0.42, 0.89], [0.63, 0.15]]}')
+    assert load_problems(path).remarks.warnings == []
+
+
 def test_a_noise_variable_is_not_ignored_in_silence(tmp_path):
     with pytest.warns(UserWarning, match="'noise' is not read; give --noise"):
         load_problem(write(tmp_path, "v5.mat", G=GAINS, noise=0.5))

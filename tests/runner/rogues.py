@@ -191,6 +191,15 @@ class Threads(Honest):
         return Answer(problem.max_power, str({pool["num_threads"] for pool in threadpool_info()}))
 
 
+class Spreads(Threads):
+    """Asks for more threads as it starts, as a plugin's imports may."""
+
+    def unavailable(self):
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(2)
+
+
 class Ticks(Honest):
     """Leaves a thread running."""
 

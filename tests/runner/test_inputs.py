@@ -68,6 +68,11 @@ def test_a_stream_keeps_no_problem_that_it_has_passed():
     assert sum(reference() is not None for reference in seen) <= 2
 
 
+@pytest.mark.parametrize(("suite", "size"), [("paper", 700), ("soak", 10_000), ("scaling", 7)])
+def test_a_long_suite_gives_its_size_in_advance(suite, size):
+    assert ProblemStream([suite], ProblemOptions(), seed=0).expected == size
+
+
 def test_counting_ahead_changes_nothing_else():
     counted, plain = (ProblemStream(["quick"], ProblemOptions(), seed=3) for _ in range(2))
     counted.count_ahead()

@@ -72,6 +72,11 @@ def test_timing_is_fair(tmp_path):
     assert listens["solver_status"] == "0 ticks"
 
 
+def test_a_plugin_that_asks_for_threads_as_it_starts_gets_one(tmp_path):
+    (row,) = Site(tmp_path).compare("endless", "--limit=1", "--backend=spreads")
+    assert row["solver_status"] == "{1}"
+
+
 def test_jobs_run_side_by_side(tmp_path):
     found = Site(tmp_path).compare("endless", "--limit=6", "--jobs=2", "--backend=meets")
     assert sorted(row["problem"] for row in found) == [f"p{n}" for n in range(6)]

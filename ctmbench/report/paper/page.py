@@ -1,13 +1,11 @@
 """Writes a reproduction's folder: one self-contained page, and each figure with its data."""
 
 import json
-from base64 import b64encode
 from dataclasses import asdict
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 import ctmbench
+from ctmbench.report.pages import template_environment
 from ctmbench.report.paper import summary
 from ctmbench.report.paper.charts import Chart, write_file
 from ctmbench.report.paper.claims import claims, milliseconds, reduction_in_words
@@ -64,14 +62,8 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> Path:
 
 
 def _render(reproduction: Reproduction, charts: list[Chart]) -> str:
-    environment = Environment(
-        loader=PackageLoader("ctmbench.report.paper"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(ms=milliseconds, base64=lambda data: b64encode(data).decode())
+    environment = template_environment("ctmbench.report.paper")
+    environment.filters["ms"] = milliseconds
     used, usual = _settings(reproduction.experiment), _settings(Experiment())
     savings = reproduction.adaptation.savings.mean(axis=0)
     return environment.get_template("page.html.jinja").render(
