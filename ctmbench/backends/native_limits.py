@@ -59,7 +59,7 @@ class _Attempt:
     def answer(self, tolerance: float) -> Answer:
         solver = self.solver
         powers = self.scaled.powers(np.minimum(solver.log_powers, self.scaled.max_log_powers))
-        status = f"the interior-point method ended with an error of {solver.error:.1e}"
+        status = f"the interior-point method reached an accuracy of {solver.error:.1e}"
         steps = solver.iterations + self.other_steps
         if self.terms.cost:
             hint = self.terms.hint(powers, solver.scale)

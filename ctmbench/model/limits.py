@@ -9,14 +9,14 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.costs import SUM, Cost
 from ctmbench.model.values import (
-    NOT_NEGATIVE,
+    MAGNITUDE,
     POSITIVE,
     Array,
     brief,
+    coefficients,
     is_list,
     known_keys,
     number,
-    per_user,
 )
 
 
@@ -30,8 +30,11 @@ class TimeBudget:
 
     def to_dict(self) -> dict[str, Any]:
         """The budget as a problem file holds it."""
-        coefficients = self.coefficients.tolist()
-        return {"coefficients": coefficients, "limit": self.limit, "cost": str(self.cost)}
+        return {
+            "coefficients": self.coefficients.tolist(),
+            "limit": self.limit,
+            "cost": str(self.cost),
+        }
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def time_budgets(value: Any, users: int) -> tuple[TimeBudget, ...]:
     """Checks the key `time_budgets`."""
     return tuple(
         TimeBudget(
-            per_user(table["coefficients"], f"{label}.coefficients", users, NOT_NEGATIVE),
+            coefficients(table["coefficients"], f"{label}.coefficients", users),
             number(table["limit"], f"{label}.limit", POSITIVE, "time"),
             fitting_cost(table.get("cost", SUM), f"{label}.cost", users),
         )
@@ -81,7 +84,7 @@ def power_budgets(value: Any, users: int) -> tuple[PowerBudget, ...]:
     return tuple(
         PowerBudget(
             _members(table["users"], f"{label}.users", users),
-            number(table["limit"], f"{label}.limit", POSITIVE, "power"),
+            number(table["limit"], f"{label}.limit", MAGNITUDE, "power"),
         )
         for label, table in _tables(value, "power_budgets", ["users", "limit"], [])
     )

@@ -5,6 +5,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.fading import Fading
 from ctmbench.model.gains import check_links, gain_array
 from ctmbench.model.values import (
+    MAGNITUDE,
     NOT_NEGATIVE,
-    POSITIVE,
     POSITIVE_OR_NONE,
-    PROBABILITY,
     Array,
     Range,
     brief,
     choice,
+    coefficients,
     frozen,
     is_list,
     known_keys,
@@ -39,6 +40,9 @@ KEYS = (
     "fading_correlation", "state_probabilities", "power_limit", "expectation",
 )  # fmt: skip
 
+_OUTAGE = Range(
+    lambda q: (q >= 1e-30) & (q <= 1 - 1e-9), "strictly between 0 and 1 (from 1e-30 to 1 − 1e-9)"
+)
 _CORRELATION = Range(lambda rho: 0 <= rho < 1, "at least 0 and below 1")
 
 
@@ -122,12 +126,12 @@ class Problem:
             gains=gains,
             users=users,
             names=_names(names, users),
-            noise=per_user(noise, "noise", users, POSITIVE, "power"),
-            max_power=per_user(max_power, "max_power", users, POSITIVE, "power"),
-            packet_bits=per_user(packet_bits, "packet_bits", users, POSITIVE),
-            bandwidth=per_user(bandwidth, "bandwidth", users, POSITIVE, "frequency"),
+            noise=per_user(noise, "noise", users, MAGNITUDE, "power"),
+            max_power=per_user(max_power, "max_power", users, MAGNITUDE, "power"),
+            packet_bits=per_user(packet_bits, "packet_bits", users, MAGNITUDE),
+            bandwidth=per_user(bandwidth, "bandwidth", users, MAGNITUDE, "frequency"),
             cost=cost,
-            weights=per_user(weights, "weights", users, NOT_NEGATIVE),
+            weights=coefficients(weights, "weights", users),
             max_time=per_user(max_time, "max_time", users, POSITIVE_OR_NONE, "time"),
             time_budgets=limits.time_budgets(time_budgets, users),
             power_budgets=limits.power_budgets(power_budgets, users),
@@ -141,6 +145,8 @@ class Problem:
             timed |= budget.coefficients > 0
         self.__dict__.update(timed=frozen(timed), needed=frozen(timed | (self.weights > 0)))
         self._check_links()
+        if isinstance(cost, CustomCost):
+            _check_shapes(cost, self.weights * self.time_constants)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -238,6 +244,14 @@ def _reject(unknown: dict[str, Any]) -> None:
     raise InputError(f"the problem has the unknown key {next(iter(unknown))!r}; write {key!r}")
 
 
+def _check_shapes(cost: CustomCost, times: Array) -> None:
+    with np.errstate(all="ignore"), suppress(OverflowError):
+        for part, shape in (("value", ()), ("gradient", times.shape)):
+            found = np.shape(getattr(cost, part)(times.copy()))
+            if found != shape:
+                raise InputError(f"the CustomCost's {part} has the shape {found}, not {shape}")
+
+
 def _compact(values: Array) -> Any:
     entries = [None if value == math.inf else value for value in values.tolist()]
     return entries[0] if len(set(entries)) == 1 else entries
@@ -282,7 +296,9 @@ def _probabilities(value: Any, gains: Array) -> Array | None:
 
 
 def _fading(law: Any, outage: Any, cross: Any, correlation: Any, users: int) -> dict[str, Any]:
-    correlation = number(correlation or 0.0, "fading_correlation", _CORRELATION)
+    correlation = number(
+        0.0 if correlation is None else correlation, "fading_correlation", _CORRELATION
+    )
     if law is None:
         given = {"outage": outage, "cross_fading": cross, "fading_correlation": correlation or None}
         for key, value in given.items():
@@ -293,7 +309,7 @@ def _fading(law: Any, outage: Any, cross: Any, correlation: Any, users: int) -> 
         cross = law if cross is None else Fading(cross, "cross_fading")
         if outage is None:
             raise InputError(f"fading is '{law}' but outage is missing; add a limit, such as 0.05")
-        outage = per_user(outage, "outage", users, PROBABILITY)
+        outage = per_user(outage, "outage", users, _OUTAGE)
         if cross.family != law.family:
             raise InputError(
                 f"cross_fading '{cross}' does not mix with fading '{law}'; Rayleigh and Nakagami "

@@ -21,6 +21,14 @@ def wanted_deviation(problem: Problem) -> float:
     return problem.fading.log_deviation * math.sqrt(1 - problem.fading_correlation)
 
 
+def is_rough(problem: Problem) -> bool:
+    """Whether the wanted link's log-normal tail is too sharp to smooth over the samples."""
+    law = problem.cross_fading
+    if law is None or law.family != "lognormal":
+        return False
+    return wanted_deviation(problem) < 0.05 * law.log_deviation
+
+
 def fading_samples(problem: Problem, scramble: int = 0) -> Array:
     """Fading factors, `[dimension][sample]`: row 0 for the noise, row k for the k-th interferer.
 

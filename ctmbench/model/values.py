@@ -24,6 +24,8 @@ class Range(NamedTuple):
 POSITIVE = Range(lambda v: (v > 0) & (v < math.inf), "positive and finite")
 POSITIVE_OR_NONE = Range(lambda v: v > 0, "positive")
 NOT_NEGATIVE = Range(lambda v: (v >= 0) & (v < math.inf), "finite and not negative")
+# Products of a few of these must neither overflow nor underflow, or proofs would be void.
+MAGNITUDE = Range(lambda v: (v >= 1e-50) & (v <= 1e50), "positive, and between 1e-50 and 1e50")
 PROBABILITY = Range(lambda v: (v > 0) & (v < 1), "strictly between 0 and 1")
 
 
@@ -65,7 +67,7 @@ def number(value: Any, label: str, allowed: Range, dimension: Dimension | None =
     else:
         raise InputError(f"{label} is {brief(value)}, which is not a number")
     if not allowed.holds(result):
-        raise InputError(f"{label} is {result:g}; it must be {allowed.wording}")
+        raise InputError(f"{label} is {result:.15g}; it must be {allowed.wording}")
     return result
 
 
@@ -96,6 +98,14 @@ def per_user(
         raise InputError(
             f"{label} has {len(result)} values for {users} users; give one, or one for each user"
         )
+    return result
+
+
+def coefficients(value: Any, label: str, users: int) -> Array:
+    """Weights on the users' times. Some may be tiny or 0, but the largest sets the scale."""
+    result = per_user(value, label, users, NOT_NEGATIVE)
+    if (largest := result.max()) and not MAGNITUDE.holds(largest):
+        raise InputError(f"the largest of {label} is {largest:g}; it must be {MAGNITUDE.wording}")
     return result
 
 

@@ -36,10 +36,12 @@ class Tangent:
     def least(self, point: Evaluation, box: tuple[Array, Array]) -> float:
         """The least value of the tangent plane over the box."""
         slope = self.slope(point)
-        # A user who is off has a slope of 0 and an endless box; fmin drops that product.
-        fall = float(np.fmin(slope * box[0], 0).sum() + np.fmin(slope * box[1], 0).sum())
+        # A user who is off has a slope of 0 and an endless box.
+        fall = float(np.minimum(slope * box[0], slope * box[1]).sum(where=slope != 0))
         size = float((self.on_times + self.on_powers).sum())
-        return size + self.offset + fall - ROUNDING * (size + abs(self.offset))
+        least = size + self.offset + fall - ROUNDING * (size + abs(self.offset))
+        # Whatever overflowed on the way proves nothing.
+        return least if math.isfinite(least) else -math.inf
 
 
 def cost_bound(point: Evaluation, hint: Hint) -> float:
@@ -58,7 +60,7 @@ def relaxation_bound(point: Evaluation, hint: Hint) -> float:
     tangent = Tangent(np.zeros_like(point.times))
     _add_time_limits(tangent, point, hint, 1.0)
     allowed, tangent.offset = -tangent.offset, 0.0
-    if not allowed > 0:
+    if not 0 < allowed < math.inf:
         return 0.0
     _add_power_limits(tangent, point, hint, 1.0)
     most = 2 * max(used for used, _ in point.time_usage())
@@ -107,8 +109,8 @@ def _below_cost(problem: Problem, times: Array, shares: Array | None) -> tuple[A
         return weights, 0.0
     values = weighted(weights, times)
     if isinstance(cost, CustomCost):
-        slopes = np.asarray(cost.gradient(values.copy()), dtype=float)
-        if (slopes[weights > 0] < 0).any():
+        slopes = np.where(weights > 0, cost.gradient(values.copy()), 0.0)
+        if not (slopes >= 0).all():
             return 0 * weights, -math.inf
         return slopes * weights, float(cost.value(values.copy())) - float(slopes @ values)
     cost = cost.simplified(int(np.count_nonzero(weights)))

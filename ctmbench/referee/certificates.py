@@ -10,7 +10,7 @@ from ctmbench.model.costs import CustomCost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_bound, relaxation_bound
-from ctmbench.referee.evaluation import Evaluation, evaluate
+from ctmbench.referee.evaluation import Evaluation, cost_of, evaluate
 from ctmbench.referee.hint import Hint
 
 
@@ -30,10 +30,16 @@ class Certificate:
 def prove(problem: Problem, hint: Hint | None, known: Evaluation | None = None) -> Certificate:
     """Whatever the hint proves. `known` is the evaluation of its powers, if there is one."""
     custom = isinstance(problem.cost, CustomCost)
-    nothing = Certificate(-math.inf if custom else 0.0)
     with np.errstate(all="ignore"):
-        point = None if hint is None else _point(problem, hint, known)
-        if hint is None or point is None:
+        # No cost is below its value at no time at all.
+        floor = cost_of(problem, np.zeros(problem.users)) if custom else 0.0
+        nothing = Certificate(floor if math.isfinite(floor) else -math.inf)
+        if hint is None:
+            return nothing
+        if not isinstance(hint.infeasible, bool):
+            hint = replace(hint, infeasible=hint.infeasible is np.True_)
+        point = _point(problem, hint, known)
+        if point is None:
             return nothing
         hint = _sanitised(point, hint)
         if hint.infeasible:
@@ -91,11 +97,12 @@ def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:
     if values is None:
         return None
     try:
-        array = np.array(values, dtype=np.float64)
+        array = np.asarray(values)
     except (TypeError, ValueError):
         return None
-    fits = array.shape == shape and array.size and array.min() >= 0 and array.max() < 1e100
-    return array if fits else None
+    if array.dtype.kind not in "fiu" or array.shape != shape or not array.size:
+        return None
+    return array.astype(np.float64) if array.min() >= 0 and array.max() < 1e100 else None
 
 
 def _conflict(problem: Problem, hint: Hint, factor: float) -> str:
@@ -105,20 +112,18 @@ def _conflict(problem: Problem, hint: Hint, factor: float) -> str:
     budgets = np.zeros(0) if hint.time_budgets is None else hint.time_budgets.sum(axis=1)
     least = 1e-6 * (deadlines.sum() + budgets.sum())
     limits = [f"time_budgets[{index}]" for index in np.flatnonzero(budgets > least)]
-    users = [
-        problem.names[i] for i in np.argsort(-deadlines, kind="stable") if deadlines[i] > least
-    ]
-    if users:
-        more = f" and {len(users) - 8} more" if len(users) > 8 else ""
-        plural = "s" * (len(users) > 1)
-        limits.insert(
-            0, f"the deadline{plural} (max_time) of user{plural} {', '.join(users[:8])}{more}"
-        )
+    culprits = np.argsort(-deadlines, kind="stable")[: np.count_nonzero(deadlines > least)]
+    if len(culprits):
+        named = ", ".join(problem.names[user] for user in np.sort(culprits[:8]))
+        more = f" and {len(culprits) - 8} more" if len(culprits) > 8 else ""
+        plural = "s" * (len(culprits) > 1)
+        limits.insert(0, f"the deadline{plural} (max_time) of user{plural} {named}{more}")
     powers = ["the power caps"]
     if hint.power_budgets is not None:
         prices = np.atleast_2d(hint.power_budgets).sum(axis=0)
         powers += [f"power_budgets[{index}]" for index in np.flatnonzero(prices > least)]
+    growth = f"{100 * (factor - 1):.4g}%" if factor < 2 else f"a factor of {factor:.6g}"
     return (
-        f"{' and '.join(limits)} cannot be met within {' and '.join(powers)}; the time limits "
-        f"must be relaxed by at least {100 * (factor - 1):.4g}% (a factor of {factor:.9g})"
+        f"{' and '.join(limits)} cannot be met within {' and '.join(powers)}; "
+        f"the time limits must be relaxed by at least {growth}"
     )

@@ -107,7 +107,10 @@ def cost_of(problem: Problem, times: Array) -> float:
     values = weighted(problem.weights, times)
     if isinstance(problem.cost, CustomCost) and not np.isfinite(values).all():
         return math.inf
-    return float(problem.cost.value(values))
+    try:
+        return float(problem.cost.value(values))
+    except OverflowError:
+        return math.inf
 
 
 def weighted(coefficients: Array, times: Array) -> Array:

@@ -96,6 +96,6 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
     for place in np.ndindex(power_budgets.shape):
         columns.add_powers(power_budgets, place, rows[place[-1]])
     if point.limited_powers.shape != problem.shape:
-        for user in np.flatnonzero(problem.needed).tolist():
-            columns.add_powers(caps, (user,), unit[user] / problem.max_power)
+        for user in np.flatnonzero(problem.needed):
+            columns.add_powers(caps, (int(user),), unit[user] / problem.max_power)
     return columns, Hint(point.powers, None, deadlines, time_budgets, caps, power_budgets)

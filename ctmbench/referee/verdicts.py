@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.model import sampling
+from ctmbench.model.costs import Cost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import subscript
 from ctmbench.referee.certificates import Certificate
@@ -51,13 +53,19 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
     violation = max(0.0, float(used) - 1)
     gap = relative_gap(cost, bound)
     status: Status = "violated"
-    if proof.relaxation is not None:
+    if math.isnan(cost):
+        status, message = "error", "the cost written in Python is NaN at these powers"
+    elif proof.relaxation is not None:
         message = f"no powers are feasible: {proof.conflict}"
     elif violation > tolerance:
         excess = (
             f"by {100 * violation:.3g}%" if violation < math.inf else "without end, at no power"
         )
         message = f"{limit} is exceeded {excess}"
+    elif gap < -tolerance and violation == 0:
+        status, bound = "suboptimal", 0.0 if isinstance(problem.cost, Cost) else -math.inf
+        gap = relative_gap(cost, bound)
+        message = "these powers refute the bound, so the cost or the sampled fading is not convex"
     elif gap < -tolerance:
         message = f"the powers cost less than the bound allows, by exceeding {limit}"
     elif gap <= tolerance:
@@ -69,6 +77,11 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
         warnings.append(
             f"the quadrature error is about {error:.2%}, and the bound holds only up to it; "
             "rare outages under log-normal fading are hard to sample"
+        )
+    if sampling.is_rough(problem):
+        warnings.append(
+            "the wanted links fade far less than the others, so the sampled problem may not be "
+            "convex, and the bound may be off by more than the quadrature error"
         )
     feasible = proof.relaxation is None
     return Solution(

@@ -2,17 +2,17 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from threading import Event
 from typing import Any
 
-from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.stacks import is_plain
-from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
+from ctmbench.referee.solution import Solution
 from ctmbench.solving.single import BackendChoice, configured, require_problem, run
 
 # A batch is small enough to stay in cache, and large enough to make Python's share small.
@@ -25,7 +25,7 @@ def solve_many(
     backend: BackendChoice = DEFAULT_BACKEND,
     *,
     threads: int | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> list[Solution]:
@@ -42,35 +42,39 @@ def iter_solutions(
     backend: BackendChoice = DEFAULT_BACKEND,
     *,
     threads: int | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Iterator[Solution]:
     """`solve_many` as an iterator, which reads only a few batches of problems ahead."""
-    if isinstance(problems, Problem):
-        raise InputError("solve_many takes several problems; for one, use solve")
+    if not isinstance(problems, Iterable):
+        raise InputError("solve_many takes a list or an iterator of problems; for one, use solve")
     if threads is None:
         threads = _cores()
     if isinstance(threads, bool) or not hasattr(threads, "__index__") or threads < 1:
         raise InputError(f"threads is {threads!r}; it must be a whole number, at least 1")
     solver, name = configured(backend, tolerance, time_limit, options)
+    work = partial(run, solver=solver, name=name, tolerance=solver.tolerance)
     if not solver.thread_safe:
-        return (run([require_problem(problem)], solver, name)[0] for problem in problems)
+        return (work([require_problem(problem)])[0] for problem in problems)
     if threads == 1:
-        return (each for batch in _batches(problems) for each in run(batch, solver, name))
-    return _on_threads(_batches(problems), solver, name, threads)
+        return (solution for batch in _batches(problems) for solution in work(batch))
+    stop = Event()
+    solver.cancelled = stop.is_set
+    return _on_threads(_batches(problems), work, threads, stop)
 
 
 def _on_threads(
-    batches: Iterator[list[Problem]], solver: Backend, name: str, threads: int
+    batches: Iterator[list[Problem]],
+    work: Callable[[list[Problem]], list[Solution]],
+    threads: int,
+    stop: Event,
 ) -> Iterator[Solution]:
-    stop = Event()
-    solver.cancelled = stop.is_set
     pending: deque[Future[list[Solution]]] = deque()
     pool = ThreadPoolExecutor(threads)
     try:
         for batch in batches:
-            pending.append(pool.submit(run, batch, solver, name))
+            pending.append(pool.submit(work, batch))
             # Large problems are not queued beyond the threads, since each holds much memory.
             while len(pending) > (2 * threads if len(batch) > 1 else threads):
                 yield from pending.popleft().result()

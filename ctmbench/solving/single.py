@@ -32,7 +32,7 @@ def solve(
     problem: Problem,
     backend: BackendChoice = DEFAULT_BACKEND,
     *,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     start: ArrayLike | None = None,
@@ -40,8 +40,9 @@ def solve(
     """Solves a problem and referees the answer.
 
     `backend` is a registered name, a `Backend` class or an instance. `tolerance` is the relative
-    gap and violation that count as optimal, `time_limit` is in seconds, and `options` go to the
-    backend. `start` is earlier powers, for a channel that has changed little.
+    gap and violation that count as optimal: 1e-6, or a given instance's own. `time_limit` is in
+    seconds, and `options` go to the backend. `start` is earlier powers, for a channel that has
+    changed little.
 
     Raises `InputError` for bad input, and `BackendError` for an unknown or unavailable backend.
     A backend that declines or fails gives a solution with that status.
@@ -53,7 +54,7 @@ def solve(
             solver.start = examine(problem, start).powers
         except InputError as error:
             raise InputError(f"start: {error}") from None
-    return run([problem], solver, name)[0]
+    return run([problem], solver, name, solver.tolerance)[0]
 
 
 def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE) -> Solution:
@@ -65,16 +66,25 @@ def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOL
     return replace(verdict(problem, Answer(powers), tolerance=tolerance), solver_status=None)
 
 
-def certify(problem: Problem) -> Certificate:
-    """The best bound known, or a proof of infeasibility, from a hint that is not trusted."""
-    if not isinstance(problem.cost, CustomCost):
-        return prove(problem, Native(tolerance=_HINT_TOLERANCE).solve(problem).hint)
+def certify(problem: Problem, limits: Backend | None = None) -> Certificate:
+    """The best bound known, or a proof of infeasibility, from a hint that is not trusted.
+
+    The search for the hint obeys the time limit and cancellation of the backend `limits`.
+    """
+    native = Native(tolerance=_HINT_TOLERANCE)
+    if limits is not None:
+        native.time_limit, native.cancelled = limits.time_limit, limits.cancelled
+    custom = isinstance(problem.cost, CustomCost)
+    plain = problem.replace(cost="sum") if custom else problem
+    try:
+        answer = native.solve(plain)
+    except TimeoutError:
+        return prove(problem, None)
+    if answer.claim == "infeasible" or not custom:
+        return prove(plain, answer.hint)
+
     from ctmbench.backends.polish import polish
 
-    plain = problem.replace(cost="sum")
-    answer = Native().solve(plain)
-    if answer.claim == "infeasible":
-        return prove(plain, answer.hint)
     powers = polish(problem, None if answer.hint is None else answer.hint.powers)
     return prove(problem, None if powers is None else Hint(powers))
 
@@ -86,6 +96,7 @@ def verdict(
     tolerance: float = DEFAULT_TOLERANCE,
     backend: str | None = None,
     certificate: Certificate | None = None,
+    limits: Backend | None = None,
 ) -> Solution:
     """Referees whatever a backend returned.
 
@@ -104,7 +115,7 @@ def verdict(
     if claim == "infeasible":
         proof = certificate or prove(problem, hint)
         if certificate is None and proof.relaxation is None:
-            proof = certify(problem)
+            proof = certify(problem, limits)
         status: Status = "error" if proof.relaxation is None else "infeasible"
         message = proof.conflict or "the backend claims infeasibility, but there is no proof of it"
         return Solution(
@@ -122,7 +133,7 @@ def verdict(
     except InputError as error:
         return Solution(problem=problem.name, status="violated", message=str(error), **report)
     if hint is None:
-        return judge(point, certificate or certify(problem), tolerance, **report)
+        return judge(point, certificate or certify(problem, limits), tolerance, **report)
     proof = prove(problem, hint, point if hint.powers is answer.powers else None)
     if certificate is not None:
         return judge(point, proof.best(certificate), tolerance, **report)
@@ -130,16 +141,20 @@ def verdict(
     # Powers that bend a limit could be hiding a bound, or an infeasibility, that their hint omits.
     if solution.status == "optimal" and not (solution.violation or 0) > 0:
         return solution
-    return judge(point, proof.best(certify(problem)), tolerance, **report)
+    return judge(point, proof.best(certify(problem, limits)), tolerance, **report)
 
 
 def configured(
     backend: BackendChoice,
-    tolerance: float,
+    tolerance: float | None,
     time_limit: float | None,
     options: Mapping[str, Any] | None,
 ) -> tuple[Backend, str]:
     """An available backend with these settings, and its name. A given instance is left as it is."""
+    if tolerance is None:
+        tolerance = backend.tolerance if isinstance(backend, Backend) else DEFAULT_TOLERANCE
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options is {brief(options)}; it must be a dictionary")
     tolerance = number(tolerance, "tolerance", PROBABILITY)
     if time_limit is not None and time_limit != math.inf:
         time_limit = number(time_limit, "time_limit", POSITIVE, "time")
@@ -147,8 +162,7 @@ def configured(
         time_limit = None
     if isinstance(backend, Backend):
         solver = copy.copy(backend)
-        if tolerance != DEFAULT_TOLERANCE:
-            solver.tolerance = tolerance
+        solver.tolerance = tolerance
         solver.time_limit = time_limit or backend.time_limit
         solver.options = {**backend.options, **(options or {})}
     elif isinstance(backend, str) or (isinstance(backend, type) and issubclass(backend, Backend)):
@@ -163,10 +177,11 @@ def configured(
     return solver, name
 
 
-def run(problems: list[Problem], solver: Backend, name: str) -> list[Solution]:
+def run(problems: list[Problem], solver: Backend, name: str, tolerance: float) -> list[Solution]:
     """Runs a configured backend in this process, and referees it.
 
-    If the first problem is plain, all must be, and of one size.
+    If the first problem is plain, all must be, and of one size. The referee's tolerance is kept
+    apart from the backend's, which the backend could change.
     """
     confirmed: list[Solution | None] = [None] * len(problems)
     if type(solver) is Native and is_plain(problems[0]):
@@ -174,14 +189,14 @@ def run(problems: list[Problem], solver: Backend, name: str) -> list[Solution]:
         if result := solver.solve_stack(stack):
             report = {"backend": name, "solver_status": solver.stack_status, "claim": "optimal"}
             steps = [count if count >= 0 else None for count in result[1].tolist()]
-            confirmed = confirm(problems, stack, result[0], solver.tolerance, steps, **report)
+            confirmed = confirm(problems, stack, result[0], tolerance, steps, **report)
     return [
-        solution or _run_one(problem, solver, name)
+        solution or _run_one(problem, solver, name, tolerance)
         for problem, solution in zip(problems, confirmed, strict=True)
     ]
 
 
-def _run_one(problem: Problem, solver: Backend, name: str) -> Solution:
+def _run_one(problem: Problem, solver: Backend, name: str, tolerance: float) -> Solution:
     try:
         if reason := solver.declines(problem):
             return _failure(problem, "unsupported", str(reason), name)
@@ -192,7 +207,7 @@ def _run_one(problem: Problem, solver: Backend, name: str) -> Solution:
         raise
     except BaseException as error:  # A panic in a Rust solver is not an Exception.
         return _failure(problem, "error", describe(error), name)
-    return verdict(problem, answer, tolerance=solver.tolerance, backend=name)
+    return verdict(problem, answer, tolerance=tolerance, backend=name, limits=solver)
 
 
 def require_problem(problem: object) -> Problem:

@@ -68,14 +68,18 @@ def problems(draw):
     shape = (states, users, users) if states else (users, users)
     gains = draw(arrays(float, shape, elements=st.floats(0, 1e15))) + draw(positive) * np.eye(users)
     costs = st.sampled_from(["sum", "max", f"top:{users}"]) | st.floats(1, 50).map("norm:{}".format)
-    time_budget = {"coefficients": per_user(st.floats(0, 9)), "limit": positive, "cost": costs}
+    time_budget = {
+        "coefficients": per_user(st.just(0.0) | st.floats(1e-50, 9)),
+        "limit": positive,
+        "cost": costs,
+    }
     members = st.lists(st.integers(0, users - 1), min_size=1, unique=True)
     optional = {
         **dict.fromkeys(["noise", "max_power", "packet_bits", "bandwidth"], per_user(positive)),
         "name": st.text(),
         "names": st.lists(st.text(), min_size=users, max_size=users, unique=True),
         "cost": costs,
-        "weights": per_user(st.floats(0, 9)),
+        "weights": per_user(st.just(0.0) | st.floats(1e-50, 9)),
         "max_time": per_user(positive | st.none()),
         "time_budgets": st.lists(st.fixed_dictionaries(time_budget), max_size=2),
         "power_budgets": st.lists(st.fixed_dictionaries({"users": members, "limit": positive})),

@@ -10,7 +10,7 @@ from ctmbench import Answer, Hint, Problem
 from ctmbench.backends.native import Native
 from ctmbench.model.costs import Cost
 from ctmbench.model.stacks import Stack
-from ctmbench.referee.certificates import prove
+from ctmbench.referee.certificates import Certificate, prove
 from ctmbench.referee.minorants import minorant
 from ctmbench.referee.stacks import confirm
 from ctmbench.scenarios.soak import soak_problem
@@ -168,7 +168,7 @@ def test_a_conflict_is_named_and_measured():
     solution = ctmbench.solve(problem)
     assert solution.status == "infeasible"
     assert solution.relaxation == pytest.approx(1.25, rel=1e-8)
-    assert "users a, b cannot" in solution.message or "users b, a cannot" in solution.message
+    assert "users a, b cannot" in solution.message
     assert "25%" in solution.message
 
 
@@ -178,3 +178,48 @@ def test_rare_lognormal_outages_come_with_a_warning():
     assert 0 < usual.quadrature_error < 1e-3 < rare.quadrature_error
     assert not usual.warnings
     assert "quadrature" in rare.warnings[0]
+
+
+def test_a_gradient_that_is_nan_for_an_idle_user_proves_nothing_false():
+    cost = ctmbench.CustomCost(lambda t: (t**1.5).sum(), lambda t: 1.5 * t**1.5 / t)
+    gains = [[90, 20, 1], [40, 6, 1], [1, 1, 9]]
+    problem = Problem(gains, weights=[1, 1, 0], cost=cost)
+    best = ctmbench.solve(problem.replace(cost="norm:1.5"))
+    assert prove(problem, Hint(np.array([0.5, 1, 0]))).lower_bound <= best.cost**1.5
+    assert ctmbench.check(problem, best.powers).status == "optimal"
+    assert ctmbench.check(problem, [0.5, 1, 0]).status == "suboptimal"
+
+
+@pytest.mark.parametrize(
+    "hint",
+    [
+        Hint([1e-300, 1], deadlines=[1, 1], caps=[1e10, 0], infeasible=True),
+        Hint([10**400, 1], infeasible=True),
+        Hint([1j, 1], infeasible=True),
+        Hint([1, 1], infeasible=np.array([1, 0])),
+    ],
+)
+def test_overflow_and_junk_prove_no_infeasibility(hint):
+    problem = Problem([[90, 20], [40, 6]], max_time=1)
+    assert verdict(problem, Answer(claim="infeasible", hint=hint)).status == "error"
+
+
+def test_a_python_cost_that_overflows_or_is_nan():
+    gains = [[90, 20], [40, 6]]
+    steep = ctmbench.CustomCost(
+        lambda t: sum(map(math.exp, 1e3 * t)), lambda t: 1e3 * np.exp(1e3 * t)
+    )
+    assert ctmbench.check(Problem(gains, cost=steep), [1e-5, 1]).cost == math.inf
+    broken = ctmbench.CustomCost(lambda t: math.nan, np.ones_like)
+    assert ctmbench.check(Problem(gains, cost=broken), [1, 1]).status == "error"
+
+
+def test_a_sampled_problem_that_is_not_convex_says_so():
+    gains = [[100, 15, 12], [12, 100, 15], [4, 19, 100]]
+    problem = Problem(gains, fading="lognormal:0.01", cross_fading="lognormal:8", outage=0.1)
+    solution = ctmbench.solve(problem)
+    assert "may not be convex" in solution.warnings[-1]
+    too_high = Certificate(1.01 * solution.cost)
+    refuted = verdict(problem, Answer(solution.powers), certificate=too_high)
+    assert (refuted.status, refuted.lower_bound) == ("suboptimal", 0)
+    assert "refute" in refuted.message

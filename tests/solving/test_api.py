@@ -95,3 +95,16 @@ def test_import_and_help_load_no_solver_or_plotting_package():
         "assert not heavy & set(sys.modules), heavy & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def test_a_backend_cannot_loosen_the_referee():
+    class Lenient(FullPower):
+        def solve(self, problem):
+            self.tolerance = 0.9
+            return super().solve(problem)
+
+    problem = Problem([[90, 20], [40, 6]])
+    assert ctmbench.solve(problem, Lenient).status == "suboptimal"
+    assert {each.status for each in ctmbench.solve_many([problem] * 2, Lenient)} == {"suboptimal"}
+    assert ctmbench.solve(problem, FullPower(tolerance=0.9), tolerance=1e-6).status == "suboptimal"
+    assert ctmbench.solve(problem, FullPower(tolerance=0.9)).status == "optimal"

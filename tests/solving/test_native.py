@@ -58,6 +58,15 @@ def test_units_and_labels_do_not_matter(cost):
     assert ctmbench.solve(other).cost == pytest.approx(ctmbench.solve(problem).cost, rel=1e-8)
 
 
+@pytest.mark.parametrize("cost", ["sum", "max", "top:2", "norm:3", "norm:50"])
+@pytest.mark.parametrize("weight", [1e-12, 1e-100, 1e-300])
+def test_a_tiny_weight(cost, weight):
+    problem = Problem([[90, 20, 5], [40, 6, 1], [3, 3, 9]], cost=cost, weights=[1, 2, weight])
+    solution, without = ctmbench.solve(problem), ctmbench.solve(problem.replace(weights=[1, 2, 0]))
+    assert solution.status == "optimal"
+    assert solution.cost == pytest.approx(without.cost, rel=1e-5)
+
+
 def test_users_whom_nothing_needs_are_switched_off():
     solution = ctmbench.solve(Problem([[1, 5], [5, 0]], weights=[1, 0]))
     assert solution.status == "optimal"
