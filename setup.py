@@ -14,6 +14,7 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("ctmbench/_core")
 PLUGINS = [path.name for path in Path("plugins").glob("ctmbench_*")]
 CHECKED = os.environ.get("CTMBENCH_CHECKED") == "1"
+GENERATED = "build/checked" if CHECKED else "build/cython"
 # A universal macOS build compiles each file for ARM too, so it cannot take x86 flags.
 X86_64 = sysconfig.get_platform().endswith(("x86_64", "amd64")) and "arm64" not in os.environ.get(
     "ARCHFLAGS", ""
@@ -50,6 +51,10 @@ extensions = [
     for source in sorted(CORE.glob("*.pyx"))
     if X86_64 or "avx2" not in source.stem
 ]
+# Cython's memoryview code is compiled once, here, and not again in every module.
+SUPPORT = "ctmbench._core.cython_support"
+extensions.append(Extension(SUPPORT, [f"{GENERATED}/cython_support.c"]))
+Path(GENERATED).mkdir(parents=True, exist_ok=True)
 
 setup(
     packages=[*find_packages(include=["ctmbench*"]), *PLUGINS],
@@ -57,7 +62,8 @@ setup(
     cmdclass={"build_ext": BuildCore},
     ext_modules=cythonize(
         extensions,
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir=GENERATED,
+        shared_utility_qualified_name=SUPPORT,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
