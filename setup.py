@@ -7,6 +7,7 @@ import os
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
@@ -45,7 +46,8 @@ extensions = [
     Extension(
         f"ctmbench._core.{source.stem}",
         [source.as_posix()],
-        include_dirs=[str(CORE)],
+        include_dirs=[str(CORE), np.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         depends=[header.as_posix() for header in CORE.glob("*.h")],
     )
     for source in sorted(CORE.glob("*.pyx"))

@@ -53,7 +53,7 @@ class Channel:
 
     def move_to(self, log_powers: ArrayLike) -> None:
         """Evaluates the channel at x, unless it is there already."""
-        self._network.move_to(_flat(log_powers))
+        self._network.move_to(log_powers)
 
     @property
     def log_sinr(self) -> Array:
@@ -67,7 +67,7 @@ class Channel:
 
     def gradient(self, weights: ArrayLike) -> Array:
         """The gradient of Σ weights × ln T, `[state][user]`, without forming the Jacobian."""
-        return self._network.gradient(_flat(weights))
+        return self._network.gradient(weights)
 
     def jacobian(self) -> Array:
         """∂ ln T_i / ∂x_j, `[state][i][j]`."""
@@ -78,7 +78,7 @@ class Channel:
 
         For the Hessian of Σ a T, pass a × T as both.
         """
-        return self._network.hessian(_flat(weights), None if outer is None else _flat(outer), True)
+        return self._network.hessian(weights, outer, True)
 
     def sinr_jacobian(self) -> Array:
         """∂ ln SINR_i / ∂x_j, `[state][i][j]`."""
@@ -86,7 +86,7 @@ class Channel:
 
     def sinr_hessian(self, weights: ArrayLike) -> Array:
         """Σ weights_i ∇² ln SINR_i, `[state][user][user]`."""
-        return self._network.hessian(_flat(weights), None, False)
+        return self._network.hessian(weights, None, False)
 
     def reliability(
         self, log_sinr: ArrayLike, log_powers: ArrayLike, weights: ArrayLike | None = None
@@ -99,14 +99,14 @@ class Channel:
         if self._scaled.outage is None:
             raise InputError("the problem has no fading law, so it has no reliability function")
         probe = self._probe = self._probe or self._new_network()
-        value, slope, bend = probe.reliability(_flat(log_sinr), _flat(log_powers)).T
+        value, slope, bend = probe.reliability(log_sinr, log_powers).T
         level = probe.jacobian(False)[0]
         hessian = None
         if weights is not None:
             # ln Φ is constant along s = s(x). Differentiating that twice gives its Hessian from
             # the Hessian of s(x), and from the mixed derivatives by s and x.
-            weights = _flat(weights)
-            mixed = weights[:, None] * (probe.mixed_derivatives(_flat(slope)) - np.diag(bend))
+            weights = np.asarray(weights, dtype=np.float64).ravel()
+            mixed = weights[:, None] * (probe.mixed_derivatives(slope) - np.diag(bend))
             by_powers = -probe.hessian(weights * slope, weights * bend, False)[0]
             by_powers -= mixed.T @ level + level.T @ mixed
             hessian = np.block([[np.diag(weights * bend), mixed], [mixed.T, by_powers]])
@@ -114,7 +114,3 @@ class Channel:
 
     def _new_network(self) -> Network:
         return Network(channels_of(self._scaled, runtime.Watch(), self._exact_hessian))
-
-
-def _flat(values: ArrayLike) -> Array:
-    return np.ascontiguousarray(values, dtype=np.float64).ravel()

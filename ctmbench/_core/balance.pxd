@@ -8,6 +8,7 @@ from ctmbench._core.vector_table cimport Index
 cdef class Balance(Arena):
     cdef Channel channel
     cdef double order
+    cdef bint fused
     cdef double* weights
     cdef double* portions
     cdef double* pressures

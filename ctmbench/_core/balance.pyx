@@ -8,12 +8,17 @@ from libc.math cimport log
 
 from ctmbench._core.runtime cimport simd
 
+cdef enum:
+    # From this many users, the gains no longer fit in a core's own cache.
+    UNCACHED = 400
+
 
 cdef class Balance(Arena):
     def __init__(self, Channel channel not None, const double[::1] weights, double order):
         if weights.shape[0] != channel.users:
             raise ValueError("the weights and the channel differ in size")
         self.channel, self.order = channel, order
+        self.fused = order == 1 and type(channel) is Channel and channel.users >= UNCACHED
         self.weights = self.copy(weights, 0)
         self.portions = self.doubles(channel.width)
         self.pressures = self.doubles(channel.width)
@@ -24,7 +29,10 @@ cdef class Balance(Arena):
         cdef Index i, users = self.channel.users, width = self.channel.width
         cdef double* portions = self.portions
         cdef double peak = 0, whole = 0
-        self.channel.evaluate(x)
+        if self.fused:
+            self.channel.evaluate_and_press(x, self.weights, self.pressures)
+        else:
+            self.channel.evaluate(x)
         for i in range(users):
             portions[i] = self.weights[i] * self.channel.times[i]
         if self.order != 1:
@@ -38,6 +46,9 @@ cdef class Balance(Arena):
         cdef double inverse = 1 / whole
         for i in range(users):
             portions[i] *= inverse
+        if self.fused:
+            for i in range(users):
+                self.pressures[i] *= inverse
         return peak + log(whole) / self.order
 
     cdef void press(self) noexcept nogil:
@@ -45,7 +56,8 @@ cdef class Balance(Arena):
         cdef Index i
         for i in range(self.channel.users):
             self.channel.pulls[i] = self.portions[i] * self.channel.slopes[i]
-        self.channel.spread(self.channel.pulls, self.pressures)
+        if not self.fused:
+            self.channel.spread(self.channel.pulls, self.pressures)
 
     cdef int relax(self, double* x) except -1 nogil:
         """Moves each log power by part of ln(pull / pressure), within x ≤ 0.

@@ -45,6 +45,32 @@ cdef class Channel(Arena):
         )
         return 0
 
+    cdef int evaluate_and_press(
+        self, const double* log_powers, const double* weights, double* out
+    ) except -1 nogil:
+        """For a known channel: `evaluate`, and out = Wᵀ (weights × times × slopes).
+
+        Four rows at a time serve both products, so the gains are read from memory once.
+        """
+        cdef Index i, panel, first, rows, users = self.users
+        self.watch.check()
+        simd.exp(log_powers, self.powers, self.width)
+        self.shares_current = False
+        memset(out, 0, users * sizeof(double))
+        for panel in range(self.width // 4):
+            first, rows = 4 * panel, min(4, users - 4 * panel)
+            self.find_known_sinr(first, rows)
+            simd.completion_times(self.sinr + first, self.constants + first, self.times + first,
+                                  self.slopes + first, self.bends + first, 4)
+            for i in range(first, first + rows):
+                self.factors[i] = weights[i] * self.times[i] * self.slopes[i] * self.attenuation[i]
+            simd.add_transposed(
+                self.cross + first * users, users, rows, users, self.factors + first, out
+            )
+        for i in range(users):
+            out[i] *= self.powers[i]
+        return 0
+
     cdef void gradient(self, const double* weights, double* out) noexcept nogil:
         """The gradient of Σ weights × ln T, Wᵀb − b, with the pulls b = weights × slopes."""
         cdef Index i
@@ -90,12 +116,17 @@ cdef class Channel(Arena):
 
     cdef int find_sinr(self) except -1 nogil:
         """Sets `sinr` = attenuation × direct × powers."""
-        cdef Index i
-        simd.multiply(self.cross, self.users, self.users, self.users, self.powers, self.attenuation)
-        for i in range(self.users):
+        self.find_known_sinr(0, self.users)
+        return 0
+
+    cdef void find_known_sinr(self, Index first, Index rows) noexcept nogil:
+        cdef Index i, users = self.users
+        simd.multiply(
+            self.cross + first * users, users, rows, users, self.powers, self.attenuation + first
+        )
+        for i in range(first, first + rows):
             self.attenuation[i] = 1 / (1 + self.attenuation[i])
             self.sinr[i] = self.direct[i] * self.powers[i] * self.attenuation[i]
-        return 0
 
     cdef double* share_matrix(self) except NULL nogil:
         """W, in padded rows."""
@@ -107,6 +138,13 @@ cdef class Channel(Arena):
             )
             self.shares_current = True
         return self.shares
+
+    cdef void write_shares(self, const double* scales, double* out) noexcept nogil:
+        """out = diag(scales) W, unpadded."""
+        cdef Index i
+        for i in range(self.users):
+            self.factors[i] = scales[i] * self.attenuation[i]
+        simd.scale_both(self.cross, self.users, self.factors, self.powers, out, self.users)
 
     cdef void average(self, const double* step, double* out) noexcept nogil:
         """out = W step."""

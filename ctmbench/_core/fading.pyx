@@ -39,6 +39,14 @@ cdef class Fading(Channel):
     cdef double* share_matrix(self) except NULL nogil:
         return self.shares
 
+    cdef void write_shares(self, const double* scales, double* out) noexcept nogil:
+        cdef Index i, j, users = self.users
+        cdef double scale
+        for i in range(users):
+            scale = scales[i]
+            for j in range(users):
+                out[i * users + j] = scale * self.shares[i * self.width + j]
+
     cdef void average(self, const double* step, double* out) noexcept nogil:
         simd.multiply(self.shares, self.width, self.users, self.users, step, out)
 

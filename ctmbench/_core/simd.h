@@ -6,6 +6,9 @@
 
 #include <stdint.h>
 #include <string.h>
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
 
 #if defined(__GNUC__) || defined(__clang__)
 #ifdef __AVX2__
@@ -29,6 +32,27 @@ static inline vec splat(double x) { vec zero = {0}; return x - zero; }
 static inline vec_bits to_bits(vec v) { vec_bits b; memcpy(&b, &v, sizeof b); return b; }
 static inline vec from_bits(vec_bits b) { vec v; memcpy(&v, &b, sizeof v); return v; }
 
+/* The end of an unpadded row: fewer than LANES numbers, and zeros in the other lanes. */
+static inline vec load_first(const double *from, int count) {
+#if LANES == 4
+    return _mm256_maskload_pd(from, (__m256i)((vec){0, 1, 2, 3} < splat(count)));
+#else
+    vec v = {from[0]};
+    return v;
+#endif
+}
+
+static inline void store_first(double *to, vec v, int count) {
+#if LANES == 4
+    /* A masked store is slow on AMD processors. */
+    to[0] = v[0];
+    if (count > 1) to[1] = v[1];
+    if (count > 2) to[2] = v[2];
+#else
+    memcpy(to, &v, sizeof *to);
+#endif
+}
+
 static inline double total(vec v) {
 #if LANES == 4
     return (v[0] + v[2]) + (v[1] + v[3]);
@@ -36,6 +60,16 @@ static inline double total(vec v) {
     return v[0] + v[1];
 #else
     return v;
+#endif
+}
+
+/* The totals of four vectors, which can share their shuffles. */
+static inline void store_totals(double *to, const vec *v) {
+#if LANES == 4
+    vec low = _mm256_hadd_pd(v[0], v[1]), high = _mm256_hadd_pd(v[2], v[3]);
+    store(to, _mm256_blend_pd(low, high, 12) + _mm256_permute2f128_pd(low, high, 0x21));
+#else
+    for (int k = 0; k < 4; k++) to[k] = total(v[k]);
 #endif
 }
 

@@ -6,6 +6,9 @@ cdef extern from "simd.h" nogil:
     const int LANES
     vec load(const double*)
     void store(double*, vec)
+    vec load_first(const double*, int)
+    void store_first(double*, vec, int)
+    void store_totals(double*, const vec*)
     vec splat(double)
     double total(vec)
     vec if_less(vec, vec, vec, vec)

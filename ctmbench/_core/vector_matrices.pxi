@@ -25,15 +25,11 @@ cdef inline void dot_four(
         for row in range(4):
             sums[row] += load(a + row * step + j) * v
         j += LANES
-    cdef double results[4]
-    for row in range(4):
-        results[row] = total(sums[row])
-    while j < columns:
+    if j < columns:
+        v = load_first(x + j, columns - j)
         for row in range(4):
-            results[row] += a[row * step + j] * x[j]
-        j += 1
-    for row in range(4):
-        out[row] = results[row]
+            sums[row] += load_first(a + row * step + j, columns - j) * v
+    store_totals(out, sums)
 
 
 cdef inline void add_four(
@@ -52,9 +48,14 @@ cdef inline void add_four(
             + load(d + j) * y3,
         )
         j += LANES
-    while j < columns:
-        out[j] += a[j] * y0 + b[j] * y1 + c[j] * y2 + d[j] * y3
-        j += 1
+    cdef int rest = columns - j
+    if rest:
+        store_first(
+            out + j,
+            load_first(out + j, rest) + load_first(a + j, rest) * y0 + load_first(b + j, rest) * y1
+            + load_first(c + j, rest) * y2 + load_first(d + j, rest) * y3,
+            rest,
+        )
 
 
 cdef void multiply(
@@ -91,6 +92,7 @@ cdef void scale_both(
 ) noexcept nogil:
     """out = diag(rows) A diag(columns), from a square, unpadded A into padded rows."""
     cdef Index i, j
+    cdef int rest = size % LANES
     cdef double factor
     for i in range(size):
         factor = rows[i]
@@ -98,9 +100,10 @@ cdef void scale_both(
         while j + LANES <= size:
             store(out + j, load(a + j) * load(columns + j) * factor)
             j += LANES
-        while j < size:
-            out[j] = a[j] * columns[j] * factor
-            j += 1
+        if rest:
+            store_first(
+                out + j, load_first(a + j, rest) * load_first(columns + j, rest) * factor, rest
+            )
         a += size
         out += width
 

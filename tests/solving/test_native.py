@@ -99,8 +99,10 @@ def test_states_large_enough_for_blas():
     assert ctmbench.solve(problem).status == "optimal"
 
 
-def test_a_network_large_enough_for_the_sparse_preconditioner():
-    solution = ctmbench.solve(Problem(cellular_gains(450, 0, 0)))
+@pytest.mark.parametrize("users", [448, 449, 451])
+def test_a_network_large_enough_for_fused_passes_and_the_sparse_preconditioner(users):
+    weights = np.linspace(0.5, 2, users)
+    solution = ctmbench.solve(Problem(cellular_gains(users, 0, 0), weights=weights))
     assert (solution.status, solution.solver_status) == ("optimal", "Newton's method converged")
 
 
