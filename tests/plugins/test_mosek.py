@@ -44,6 +44,7 @@ def clarabel_on(task):
     matrix = sparse.vstack(blocks, format="csc")
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_step_fraction = False, 0.8
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
     target = np.append(right_sides, np.zeros(matrix.shape[0] - count))
     nothing = sparse.csc_array((size, size))
     return clarabel.DefaultSolver(

@@ -83,7 +83,8 @@ def _decode_checked(stream: BinaryIO, header: bytes, offset: int, name: str) -> 
 
 
 def _decode(stream: BinaryIO, name: str) -> Any:
-    value = loadmat(stream, variable_names=[name])[name]
+    # Asking for a sparse matrix could convert it before its indices have been checked.
+    value = loadmat(stream, variable_names=[name], spmatrix=False)[name]
     if isinstance(value, str):  # SciPy's way to report an unreadable variable.
         raise ValueError(value)
     return value
