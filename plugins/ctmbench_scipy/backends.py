@@ -48,20 +48,19 @@ class _Minimize(Backend):
             if stopped := test(intermediate_result) or (_LATE if late else None):
                 raise StopIteration
 
-        arguments = {"x0": program.start, "bounds": Bounds(program.lower, program.upper)}
+        arguments = {
+            "fun": program.objective,
+            "jac": program.gradient,
+            "x0": program.start,
+            "bounds": Bounds(program.lower, program.upper),
+        }
         arguments |= self.arguments(program)
         arguments["options"] |= self.options
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # SciPy warns of trial points that it goes on to reject, but also of misspelt options.
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", "Unknown solver options", OptimizeWarning)
-            result = minimize(
-                program.objective,
-                jac=program.gradient,
-                method=self.method,
-                callback=watch,
-                **arguments,
-            )
+            result = minimize(method=self.method, callback=watch, **arguments)
             excess = program.constraints(result.x).max(initial=0)
         if stopped == _LATE:
             raise TimeoutError(f"{self.method} {_LATE} in {result.nit} iterations")
@@ -137,9 +136,13 @@ class Slsqp(_Minimize):
         }
         # `ftol` bounds the gain of one step, which can be far less than the gap that is left.
         step_gain = self.tolerance * (1e-6 if program.constraint_count else 1e-4)
+        # Its first Hessian is the identity, and the log cost's curvature is shared among the powers.
+        scale = program.scaled.direct.size
         return {
+            "fun": lambda point: scale * program.objective(point),
+            "jac": lambda point: scale * program.gradient(point),
             "constraints": [limits] if program.constraint_count else [],
-            "options": {"ftol": step_gain, "maxiter": 2000},
+            "options": {"ftol": scale * step_gain, "maxiter": 2000},
         }
 
 
