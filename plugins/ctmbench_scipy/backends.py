@@ -4,6 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from typing import Any, ClassVar
 
@@ -23,6 +24,10 @@ class _Minimize(Backend):
     @abstractmethod
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:
         """What the method needs besides the objective, gradient and bounds, with its `options`."""
+
+    def scale(self, program: SmoothProgram) -> float:
+        """A factor for the log cost that makes its slope and curvature about 1 for each power."""
+        return program.scaled.direct.size
 
     def stopping_test(self, program: SmoothProgram) -> Callable[[Any], str | None]:
         """Says from the solver's state why it should stop, where its own tests are not enough."""
@@ -48,9 +53,10 @@ class _Minimize(Backend):
             if stopped := test(intermediate_result) or (_LATE if late else None):
                 raise StopIteration
 
+        scale = self.scale(program)
         arguments = {
-            "fun": program.objective,
-            "jac": program.gradient,
+            "fun": lambda point: scale * program.objective(point),
+            "jac": lambda point: scale * program.gradient(point),
             "x0": program.start,
             "bounds": Bounds(program.lower, program.upper),
         }
@@ -99,7 +105,7 @@ class TrustConstr(_Minimize):
             "bounds": Bounds(
                 program.lower, program.upper, keep_feasible=not program.constraint_count
             ),
-            "hess": program.hessian,
+            "hess": partial(program.hessian, objective_factor=self.scale(program)),
             "constraints": [limits] if program.constraint_count else [],
             "options": options | {"maxiter": 3000},
         }
@@ -110,7 +116,7 @@ class TrustConstr(_Minimize):
 
         def test(state: Any) -> str | None:
             violations.append(state.constr_violation)
-            residual = max(state.optimality, state.constr_violation)
+            residual = max(state.optimality / self.scale(program), state.constr_violation)
             if state.barrier_parameter <= barrier and residual <= self.tolerance / 10:
                 return _CONVERGED
             stuck = min(violations) > max(self.tolerance, 0.9 * violations[0])
@@ -120,7 +126,8 @@ class TrustConstr(_Minimize):
 
     def _last_barrier(self, program: SmoothProgram) -> float:
         """The gap is about the barrier parameter, or the one before it, for each inequality."""
-        return self.tolerance / (10 * (len(program.start) + program.constraint_count))
+        inequalities = len(program.start) + program.constraint_count
+        return self.scale(program) * self.tolerance / (10 * inequalities)
 
 
 class Slsqp(_Minimize):
@@ -136,13 +143,9 @@ class Slsqp(_Minimize):
         }
         # `ftol` bounds the gain of one step, which can be far less than the gap that is left.
         step_gain = self.tolerance * (1e-6 if program.constraint_count else 1e-4)
-        # Its first Hessian is the identity, and the log cost's curvature is shared among the powers.
-        scale = program.scaled.direct.size
         return {
-            "fun": lambda point: scale * program.objective(point),
-            "jac": lambda point: scale * program.gradient(point),
             "constraints": [limits] if program.constraint_count else [],
-            "options": {"ftol": scale * step_gain, "maxiter": 2000},
+            "options": {"ftol": self.scale(program) * step_gain, "maxiter": 2000},
         }
 
 
@@ -160,6 +163,10 @@ class Lbfgsb(_Minimize):
         if scaled.cost.kind in ("max", "top"):
             return f"L-BFGS-B needs a smooth cost, which '{scaled.cost}' is not"
         return super().declines(problem)
+
+    def scale(self, program: SmoothProgram) -> float:
+        """This method finds its own."""
+        return 1
 
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:
         return {"options": {"ftol": 0.0, "gtol": self.tolerance, "maxcor": 20, "maxiter": 15000}}
