@@ -20,6 +20,8 @@ from ctmbench._core.vector_table cimport Index
 cdef double BOX = 10
 cdef double FIRST_SLACK = 0.5
 cdef double LONGEST_STEP = 4
+# A row's value is a difference of logs, so a slack below this is lost in their rounding.
+cdef double LEAST_SLACK = 1e-15
 
 
 cdef struct Point:
@@ -249,11 +251,12 @@ cdef class InteriorPoint(Arena):
         aim = self.gap * min(1, gap / (self.scale * self.gap)) ** 3
         # The gap must not close ahead of the residuals, which the program's curvature keeps alive.
         aim = max(aim, 0.02 * self.primal_error, min(self.gap, 0.02 * self.dual_error))
-        aim = self.per_pair(aim, target)
         # A predictor that was cut short says little about the second-order term.
         cdef double trust = 1 if min(primal, dual) > 0.3 else primal * dual
         for k in range(self.count):
-            pairs.miss[k] += aim - trust * pairs.slack_step[k] * pairs.dual_step[k]
+            pairs.miss[k] += (
+                self.part_of(aim, target, k) - trust * pairs.slack_step[k] * pairs.dual_step[k]
+            )
         self.find_step()
 
     cdef void follow_path(self, double target) noexcept nogil:
@@ -262,14 +265,17 @@ cdef class InteriorPoint(Arena):
         if self.primal_error + self.dual_error < 10 / self.caution * self.barrier / self.scale:
             self.barrier = 0.2 * min(self.barrier, self.gap * self.scale)
         self.barrier = max(self.barrier, 1e-3 * self.scale * min(1, self.primal_error))
-        cdef double aim = self.per_pair(self.barrier / self.scale, target)
+        cdef double aim = self.barrier / self.scale
         for k in range(self.count):
-            self.pairs.miss[k] = aim - self.pairs.slack[k] * self.pairs.dual[k]
+            self.pairs.miss[k] = (
+                self.part_of(aim, target, k) - self.pairs.slack[k] * self.pairs.dual[k]
+            )
         self.find_step()
 
-    cdef double per_pair(self, double gap, double target) noexcept nogil:
-        """Each pair's part of a gap no smaller than is wanted, or than dear limits can resolve."""
-        return max(gap, 0.1 * target, 1e-15 * self.limit_price) * self.scale / self.count
+    cdef inline double part_of(self, double gap, double target, Index pair) noexcept nogil:
+        """This pair's part of a gap, no smaller than is wanted or than its row can resolve."""
+        cdef double even = max(gap, 0.1 * target) * (self.scale / self.count)
+        return max(even, LEAST_SLACK * self.program.is_row[pair] * self.pairs.dual[pair])
 
     cdef int advance(self) except -1 nogil:
         """Takes as much of the step as the boundaries allow, and halves that while the Lagrangian

@@ -189,7 +189,7 @@ cdef class System(Arena):
         cdef double lack, found = 0
         for k in range(size):
             unmet[k] = self.forces[means + k]
-        for _ in range(3):
+        for _ in range(8):
             memset(self.forces, 0, self.inputs * sizeof(double))
             self.respond(self.changes + means, 1, self.forces + means)
             lack = 0

@@ -187,3 +187,20 @@ def test_ctrl_c_stops_a_long_solve(call):
 @pytest.mark.parametrize(("seed", "index"), [(0, 814), (0, 1706), (1, 949), (2, 5470)])
 def test_the_hardest_problems_that_the_soak_has_found(seed, index):
     assert ctmbench.solve(soak_problem(seed, index)).status == "optimal"
+
+
+@pytest.mark.parametrize(("seed", "index"), [(1, 949), (7, 1799), (7, 1821), (7, 2906)])
+def test_limits_that_are_barely_met_under_average_power_are_proved_with_room_to_spare(seed, index):
+    problem = soak_problem(seed, index)
+
+    def eased(factor):
+        budgets = [
+            {"coefficients": each.coefficients, "cost": each.cost, "limit": each.limit * factor}
+            for each in problem.time_budgets
+        ]
+        return problem.replace(max_time=problem.max_time * factor, time_budgets=budgets)
+
+    threshold = 1e-3 * ctmbench.solve(eased(1e-3).replace(weights=0)).relaxation
+    solution = ctmbench.solve(eased(threshold * (1 + 1e-6)))
+    assert solution.status == "optimal"
+    assert solution.gap < 1e-7
