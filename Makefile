@@ -3,7 +3,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard $(addprefix ctmbench/_core/*.,pyx pxd pxi h))
+IN_CORE = $(wildcard $(foreach suffix,$(1),ctmbench/_core/*.$(suffix) ctmbench/_core/*/*.$(suffix)))
+CORE := $(call IN_CORE,pyx pxd pxi h)
 BUILT := $(VENV)/.built
 
 .PHONY: setup compare test lint soak bench targets sanitize wheel-check clean
@@ -46,7 +47,7 @@ wheel-check: setup
 	scripts/check_wheel.sh $(BIN)/python
 
 clean:
-	rm -rf build dist *.egg-info ctmbench/_core/*.so $(BUILT)
+	rm -rf build dist *.egg-info $(call IN_CORE,so) $(BUILT)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -44,13 +44,13 @@ class BuildCore(build_ext):
 
 extensions = [
     Extension(
-        f"ctmbench._core.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[str(CORE), np.get_include()],
+        include_dirs=[str(CORE), str(CORE / "simd"), np.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        depends=[header.as_posix() for header in CORE.glob("*.h")],
+        depends=[header.as_posix() for header in CORE.rglob("*.h")],
     )
-    for source in sorted(CORE.glob("*.pyx"))
+    for source in sorted(CORE.rglob("*.pyx"))
     if X86_64 or "avx2" not in source.stem
 ]
 # Cython's memoryview code is compiled once, here, and not again in every module.

@@ -20,8 +20,8 @@ def lbfgsb(problem: Problem) -> Array:
         nats = np.log1p(sinr)
         times = constants / nats
         total = times.sum()
-        pulls = times * sinr / ((1 + sinr) * nats * total)
-        return np.log(total), powers * ((pulls / interference) @ cross) - pulls
+        marginals = times * sinr / ((1 + sinr) * nats * total)
+        return np.log(total), powers * ((marginals / interference) @ cross) - marginals
 
     users = len(direct)
     result = minimize(
@@ -49,18 +49,18 @@ def rayleigh_sinr(scaled: ScaledProblem, x: Array, weights: Array) -> tuple[Arra
     """The same for the targets at which the Rayleigh reliability function meets its limits."""
     assert scaled.outage is not None
     levels, allowance = scaled.cross[0] * np.exp(x), -np.log1p(-scaled.outage)
-    attenuation, step = allowance / (1 + levels.sum(axis=1)), np.ones(1)
+    sinr_per_snr, step = allowance / (1 + levels.sum(axis=1)), np.ones(1)
     while True:
-        z = levels * attenuation[:, None]
+        z = levels * sinr_per_snr[:, None]
         first = z / (1 + z)
-        slope = attenuation + first.sum(axis=1)
+        slope = sinr_per_snr + first.sum(axis=1)
         if np.abs(step).max() < 2e-8:
             break
-        step = (allowance - attenuation - np.log1p(z).sum(axis=1)) / slope
-        attenuation = attenuation * (1 + step)
+        step = (allowance - sinr_per_snr - np.log1p(z).sum(axis=1)) / slope
+        sinr_per_snr = sinr_per_snr * (1 + step)
     shares = first / slope[:, None]
     leans = shares / (1 + z)
-    masses = attenuation / slope + leans.sum(axis=1)
+    masses = sinr_per_snr / slope + leans.sum(axis=1)
     mixed = (leans.T * weights) @ shares
     hessian = mixed + mixed.T - (shares.T * (weights * masses)) @ shares - np.diag(weights @ leans)
-    return x + np.log(scaled.direct[0] * attenuation), np.eye(len(x)) - shares, hessian
+    return x + np.log(scaled.direct[0] * sinr_per_snr), np.eye(len(x)) - shares, hessian

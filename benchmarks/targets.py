@@ -21,7 +21,7 @@ from ctmbench import Problem
 from ctmbench.backends.discovery import create_backend
 from ctmbench.scenarios.cellular import CellularNetwork, cellular_gains
 from ctmbench.scenarios.suites import formulations
-from ctmbench.solving.single import verdict
+from ctmbench.solving.refereeing import verdict
 
 Result = TypeVar("Result")
 NAMED_RIVALS = ("cvxpy-clarabel", "pyomo-ipopt", "scipy-trust-constr")

@@ -8,7 +8,7 @@ import pytest
 import ctmbench
 from ctmbench.backends.discovery import create_backend
 from ctmbench.scenarios.suites import formulations
-from ctmbench.solving.single import certify, verdict
+from ctmbench.solving.refereeing import certify, verdict
 
 PROBLEMS = {problem.name: problem for problem in formulations(0)}
 certificate = cache(lambda name: certify(PROBLEMS[name]))

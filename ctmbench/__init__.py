@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ctmbench.backends.base import Answer, Backend
     from ctmbench.backends.discovery import backend_names
-    from ctmbench.backends.smooth import SmoothProgram
+    from ctmbench.backends.smooth.program import SmoothProgram
     from ctmbench.errors import BackendError, InputError
     from ctmbench.files.problems import load_problem, load_problems, save_problem
     from ctmbench.kernels import Channel
@@ -48,7 +48,7 @@ __all__ = [
 _HOMES = {
     "backends.base": ["Answer", "Backend"],
     "backends.discovery": ["backend_names"],
-    "backends.smooth": ["SmoothProgram"],
+    "backends.smooth.program": ["SmoothProgram"],
     "errors": ["BackendError", "InputError"],
     "files.problems": ["load_problem", "load_problems", "save_problem"],
     "kernels": ["Channel"],

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmbench._core import runtime
-from ctmbench._core.channels import channels_of
-from ctmbench._core.network import Network
+from ctmbench._core.channel.build import channels_of, curves_of
+from ctmbench._core.channel.curve import InverseSinr, LinkCurve
+from ctmbench._core.channel.network import Network
 from ctmbench.errors import InputError
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
@@ -35,8 +36,9 @@ class Channel:
     """Log SINRs and log completion times, with their derivatives by x = ln(power / max_power).
 
     Arrays are `[state][user]` over the users and states of the `ScaledProblem`, and may come in
-    flat. Under outage limits the SINR is the target that the limit allows. ln SINR is concave in
-    x, and ln T is convex. The work is done without the GIL; give each thread its own `Channel`.
+    flat. Under outage limits the SINR is the target that the limit allows. It includes any
+    self-interference. ln SINR is concave in x, and ln T is convex. The work is done without the
+    GIL; give each thread its own `Channel`.
 
     With `exact_hessian=False`, Nakagami and log-normal Hessians of more than 16 users are
     approximate and much cheaper: they keep the joint curvature of the 15 strongest interferers at
@@ -49,6 +51,8 @@ class Channel:
             raise InputError("every user is switched off, so there is no channel to evaluate")
         self._exact_hessian = exact_hessian
         self._network = self._new_network()
+        self._times = curves_of(self._scaled, "time")
+        self._inverse_sinr = curves_of(self._scaled, "inverse_sinr")
         self._probe: Network | None = None
 
     def move_to(self, log_powers: ArrayLike) -> None:
@@ -58,35 +62,35 @@ class Channel:
     @property
     def log_sinr(self) -> Array:
         """`[state][user]`."""
-        return self._network.logs(False)
+        return self._network.logs(self._inverse_sinr, -1)
 
     @property
     def log_times(self) -> Array:
         """ln of seconds, `[state][user]`."""
-        return self._network.logs(True)
+        return self._network.logs(self._times, 1)
 
     def gradient(self, weights: ArrayLike) -> Array:
         """The gradient of Σ weights × ln T, `[state][user]`, without forming the Jacobian."""
-        return self._network.gradient(weights)
+        return self._network.gradient(self._times, weights)
 
     def jacobian(self) -> Array:
         """∂ ln T_i / ∂x_j, `[state][i][j]`."""
-        return self._network.jacobian(True)
+        return self._network.jacobian(self._times, 1)
 
     def hessian(self, weights: ArrayLike, outer: ArrayLike | None = None) -> Array:
         """Σ weights_i ∇² ln T_i + outer_i ∇ ln T_i ∇ ln T_iᵀ, `[state][user][user]`.
 
         For the Hessian of Σ a T, pass a × T as both.
         """
-        return self._network.hessian(weights, outer, True)
+        return self._network.hessian(self._times, 1, weights, outer)
 
     def sinr_jacobian(self) -> Array:
         """∂ ln SINR_i / ∂x_j, `[state][i][j]`."""
-        return self._network.jacobian(False)
+        return self._network.jacobian(self._inverse_sinr, -1)
 
     def sinr_hessian(self, weights: ArrayLike) -> Array:
         """Σ weights_i ∇² ln SINR_i, `[state][user][user]`."""
-        return self._network.hessian(weights, None, False)
+        return self._network.hessian(self._inverse_sinr, -1, weights, None)
 
     def reliability(
         self, log_sinr: ArrayLike, log_powers: ArrayLike, weights: ArrayLike | None = None
@@ -99,18 +103,32 @@ class Channel:
         if self._scaled.outage is None:
             raise InputError("the problem has no fading law, so it has no reliability function")
         probe = self._probe = self._probe or self._new_network()
-        value, slope, bend = probe.reliability(log_sinr, log_powers).T
-        level = probe.jacobian(False)[0]
+        plain: list[LinkCurve] = [InverseSinr(np.ones(len(self._scaled.users)))]
+        targets, stretch = self._without_self_interference(log_sinr)
+        value, slope, curvature = probe.reliability(targets, log_powers).T
+        level = probe.jacobian(plain, -1)[0]
         hessian = None
         if weights is not None:
             # ln Φ is constant along s = s(x). Differentiating that twice gives its Hessian from
             # the Hessian of s(x), and from the mixed derivatives by s and x.
             weights = np.asarray(weights, dtype=np.float64).ravel()
-            mixed = weights[:, None] * (probe.mixed_derivatives(slope) - np.diag(bend))
-            by_powers = -probe.hessian(weights * slope, weights * bend, False)[0]
+            mixed = weights[:, None] * (probe.mixed_derivatives(slope) - np.diag(curvature))
+            by_powers = -probe.hessian(plain, -1, weights * slope, weights * curvature)[0]
             by_powers -= mixed.T @ level + level.T @ mixed
-            hessian = np.block([[np.diag(weights * bend), mixed], [mixed.T, by_powers]])
-        return Reliability(value, slope, -slope[:, None] * level, hessian)
+            by_targets = weights * stretch * (curvature * stretch + slope * (stretch - 1))
+            mixed *= stretch[:, None]
+            hessian = np.block([[np.diag(by_targets), mixed], [mixed.T, by_powers]])
+        return Reliability(value, slope * stretch, -slope[:, None] * level, hessian)
+
+    def _without_self_interference(self, log_sinr: ArrayLike) -> tuple[ArrayLike, Array]:
+        """The log targets that are as hard without it, and their derivatives by those given."""
+        scaled = self._scaled
+        if scaled.self_interference is None:
+            return log_sinr, np.ones(len(scaled.users))
+        used = np.exp(np.ravel(log_sinr)) * scaled.self_interference[0] / scaled.direct[0]
+        if used.max() >= 1:
+            raise InputError("a target is beyond the SINR that self-interference allows")
+        return np.ravel(log_sinr) - np.log1p(-used), 1 / (1 - used)
 
     def _new_network(self) -> Network:
-        return Network(channels_of(self._scaled, runtime.Watch(), self._exact_hessian))
+        return Network(channels_of(self._scaled, runtime.Deadline(), self._exact_hessian))

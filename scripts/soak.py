@@ -1,4 +1,5 @@
-"""Solves the soak suite, and fails unless every problem is optimal or rightly infeasible."""
+"""Solves the soak suite. Fails unless every problem is optimal or rightly infeasible, and no
+hostile hint proves anything false."""
 
 import os
 from collections import Counter
@@ -8,17 +9,28 @@ from functools import partial
 import typer
 from rich.progress import track
 
+_HOSTILE_HINTS = 20
+
 
 def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     """The status of one problem, and a complaint if it is the wrong one."""
+    from numpy.random import default_rng
+
     from ctmbench import solve
+    from ctmbench.backends.native import Native
+    from ctmbench.scenarios.hints import false_proofs
     from ctmbench.scenarios.soak import soak_problem
 
     problem = soak_problem(seed, index)
     solution = solve(problem, backend)
     expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
-    wrong = solution.status not in (expected, "unsupported")
-    return solution.status, f"{problem} is {solution.status}: {solution.message}" if wrong else ""
+    if solution.status not in (expected, "unsupported"):
+        return solution.status, f"{problem} is {solution.status}: {solution.message}"
+    if solution.cost and solution.violation == 0 and (hint := Native().solve(problem).hint):
+        rng, count = default_rng([seed, index]), 1 if problem.fading else _HOSTILE_HINTS
+        for complaint in false_proofs(problem, hint, solution.cost, rng, count):
+            return solution.status, f"{problem}: {complaint}"
+    return solution.status, ""
 
 
 def main(seed: int = 0, count: int = 10_000, backend: str = "native") -> None:

@@ -1,10 +1,18 @@
-from ctmbench._core.vector_table cimport Index, Kernels
+from ctmbench._core.simd.table cimport Index, Kernels
 
 cdef Kernels simd
 
 
 cdef inline Index padded(Index count) noexcept nogil:
     return (count + 3) // 4 * 4
+
+
+cdef inline double largest(const double* values, Index count) noexcept nogil:
+    cdef Index i
+    cdef double peak = values[0]
+    for i in range(1, count):
+        peak = max(peak, values[i])
+    return peak
 
 
 cdef class Arena:
@@ -15,7 +23,7 @@ cdef class Arena:
     cdef double* copy(self, const double[::1] values, double padding) except NULL
 
 
-cdef class Watch:
-    cdef double deadline, next_look
+cdef class Deadline:
+    cdef double end, next_look
     cdef object cancelled
     cdef int check(self) except -1 nogil

@@ -3,7 +3,7 @@ from collections.abc import Callable
 VECTOR_BUILD: str
 VECTOR_BUILDS: tuple[str, ...]
 
-class Watch:
+class Deadline:
     def __init__(
         self, seconds: float | None = None, cancelled: Callable[[], bool] | None = None
     ) -> None: ...

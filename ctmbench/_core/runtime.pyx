@@ -12,7 +12,7 @@ from libc.math cimport INFINITY
 from ctmbench.errors import InputError
 
 
-cdef extern from "cpu.h":
+cdef extern from "simd/cpu.h":
     bint has_avx2()
 
 
@@ -27,8 +27,11 @@ cdef extern from *:
     double now() nogil
 
 
+# Seconds between looks for Ctrl-C. Each takes the GIL, and so may wait for another thread.
+cdef double LOOK_INTERVAL = 0.05
+
 VECTOR_BUILDS = ("baseline",)
-if has_avx2() and find_spec("ctmbench._core.vector_avx2"):
+if has_avx2() and find_spec("ctmbench._core.simd.avx2"):
     VECTOR_BUILDS = ("avx2", "baseline")
 VECTOR_BUILD = os.environ.get("CTMBENCH_VECTOR") or VECTOR_BUILDS[0]
 if VECTOR_BUILD not in VECTOR_BUILDS:
@@ -36,7 +39,7 @@ if VECTOR_BUILD not in VECTOR_BUILDS:
         f"CTMBENCH_VECTOR is {VECTOR_BUILD!r}; this machine runs {' and '.join(VECTOR_BUILDS)}"
     )
 simd = (<Kernels*>PyCapsule_GetPointer(
-    import_module(f"ctmbench._core.vector_{VECTOR_BUILD}").table, NULL
+    import_module(f"ctmbench._core.simd.{VECTOR_BUILD}").table, NULL
 ))[0]
 
 
@@ -74,20 +77,20 @@ cdef class Arena:
         return result
 
 
-cdef class Watch:
+cdef class Deadline:
     """Lets a long computation without the GIL meet a time limit, Ctrl-C or a cancellation."""
 
     def __init__(self, seconds=None, cancelled=None):
-        self.deadline = INFINITY if seconds is None else now() + seconds
-        self.next_look = now() + 0.05
+        self.end = INFINITY if seconds is None else now() + seconds
+        self.next_look = now() + LOOK_INTERVAL
         self.cancelled = cancelled
 
     cdef int check(self) except -1 nogil:
         cdef double time = now()
-        if time > self.deadline:
+        if time > self.end:
             raise TimeoutError("the time limit was reached")
         if time > self.next_look:
-            self.next_look = time + 0.05
+            self.next_look = time + LOOK_INTERVAL
             with gil:
                 PyErr_CheckSignals()
                 if self.cancelled is not None and self.cancelled():

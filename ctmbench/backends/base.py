@@ -1,12 +1,13 @@
 """What a backend is, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
+from ctmbench.model.features import unsupported
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.hint import Hint
@@ -35,6 +36,9 @@ class Backend(ABC):
 
     compared_by_default: ClassVar[bool] = True
     """False keeps a very slow backend out of `compare` unless it is named."""
+    supports: ClassVar[Set[str]] = frozenset()
+    """The further features that it knows, by the names of their keys and costs, such as
+    "self_interference", "coefficients" and "max-min-sinr". It is handed no others."""
     thread_safe: ClassVar[bool] = False
     """True lets `solve_many` call one instance from several threads at once."""
 
@@ -79,3 +83,13 @@ class Backend(ABC):
     def versions(self) -> dict[str, str]:
         """The versions of the packages that it runs on, by name."""
         return {}
+
+
+def refusal(backend: Backend, problem: Problem) -> str | None:
+    """Why the backend is not handed this problem, or None if it is."""
+    # A plugin may use the name `supports` for something of its own.
+    known = backend.supports if isinstance(backend.supports, Set) else frozenset()
+    if missing := unsupported(problem, known):
+        return f"the backend does not support {' or '.join(missing)}"
+    reason = backend.declines(problem)
+    return str(reason) if reason else None

@@ -19,8 +19,8 @@ from ctmbench.cli.options import (
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
-    from ctmbench.runner.pools import Pool
     from ctmbench.runner.settings import Limits
+    from ctmbench.runner.workers.pools import Pool
 
 _FAULTS_SHOWN = 3
 
@@ -83,10 +83,10 @@ def command(
     from ctmbench.report.summary import progress
     from ctmbench.report.terminal import error_console, output_console, say, warn
     from ctmbench.runner.comparison import compare, line_up, named_entries
-    from ctmbench.runner.folder import RunFolder, new_folder
-    from ctmbench.runner.record import Record
     from ctmbench.runner.results import Result
     from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
+    from ctmbench.runner.store.folder import RunFolder, new_folder
+    from ctmbench.runner.store.record import Record
 
     sources = sources or [DEFAULT_SUITE]
     memory = None if memory_limit is None else parse_memory(memory_limit)
@@ -147,7 +147,7 @@ def command(
 
 def _pool(limits: "Limits", jobs: int, scheduler: str | None) -> "Pool":
     from ctmbench.report.terminal import say
-    from ctmbench.runner.pools import LocalPool
+    from ctmbench.runner.workers.pools import LocalPool
 
     if scheduler is None:
         return LocalPool(limits, jobs)
@@ -156,7 +156,7 @@ def _pool(limits: "Limits", jobs: int, scheduler: str | None) -> "Pool":
             "--jobs and --scheduler exclude each other; a cluster's threads are its jobs"
         )
     try:
-        from ctmbench.runner.cluster import ClusterPool
+        from ctmbench.runner.workers.cluster import ClusterPool
     except ImportError as error:
         raise InputError(
             f'--scheduler needs Dask ({error}); install ctmbench\'s extra: pip install ".[dask]"'

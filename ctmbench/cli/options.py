@@ -11,33 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ctmbench.errors import InputError
+from ctmbench.model.keys import TABLE
+from ctmbench.model.values import POSITIVE, number
 
 if TYPE_CHECKING:
+    from ctmbench.files.problem_file import ProblemFile
     from ctmbench.files.reading import ReadOptions
-    from ctmbench.files.stacks import ProblemFile
     from ctmbench.model.problem import Problem
 
 # Each option's placeholder and help. A placeholder that ends in ",..." takes one value for each
 # user, and an option without one is a flag.
 _PROBLEM_OPTIONS = {
-    "noise": ("POWER,...", "Noise power, such as 5e-12 or -83dBm. Default: 1."),
-    "max_power": ("POWER,...", "Each user's power cap, such as 30dBm. Default: 1."),
+    **{key: (row.placeholder, row.help) for key, row in TABLE.items() if row.placeholder},
     "total_power": ("POWER", "One budget over all users, and their default cap."),
-    "packet_bits": ("BITS,...", "Packet length. Default: 100."),
-    "bandwidth": ("HERTZ,...", "Such as 5MHz. Default: 100kHz."),
-    "cost": ("COST", "sum, max, top:r or norm:p of the weighted times. Default: sum."),
-    "weights": ("WEIGHT,...", "Weights of the times in the cost. Default: 1."),
-    "max_time": ("TIME,...", "Deadline, such as 10ms; inf for none."),
-    "time_budgets": ("JSON", 'Such as [{"coefficients": [1, 2], "limit": "5ms"}].'),
-    "power_budgets": ("JSON", 'Such as [{"users": [0, 1], "limit": "1W"}].'),
-    "fading": ("LAW", "rayleigh, nakagami:m or lognormal:dB; none removes the file's."),
-    "outage": ("SHARE,...", "Outage limit under --fading, such as 0.05."),
-    "cross_fading": ("LAW", "The interfering links' law, where it differs."),
-    "fading_correlation": ("RHO", "Correlation of log-normal links into one receiver."),
-    "state_probabilities": ("P,...", "Reads a stack as fading states; 'equal' for equal odds."),
-    "power_limit": ("KIND", "With states: short-term (the default) or average."),
-    "expectation": ("KIND", "With states: cost-of-mean (the default) or mean-of-cost."),
-    "names": ("NAME,...", "The users' labels."),
 }
 _MATRIX_OPTIONS = {
     "variable": ("NAME", "The variable, dataset or sheet that holds the gains."),
@@ -64,8 +50,6 @@ ToleranceOption = Annotated[
 
 def parse_time_limit(text: str) -> float:
     """Seconds, from text such as "2" or "50ms"."""
-    from ctmbench.model.values import POSITIVE, number
-
     return number(text, "--time-limit", POSITIVE, "time")
 
 

@@ -26,7 +26,7 @@ def new(
 ) -> None:
     """Write an installable package with a working solver and its tests."""
     from ctmbench.report.terminal import printable
-    from ctmbench.runner.scaffold import write_plugin
+    from ctmbench.runner.plugin_kit.scaffold import write_plugin
 
     folder = out or Path(name)
     write_plugin(name, folder)
@@ -48,7 +48,7 @@ def test(
     """Run the conformance kit on a backend. Exit status 1 if it fails."""
     from ctmbench.report.terminal import output_console, plain
     from ctmbench.runner.comparison import named_entries
-    from ctmbench.runner.conformance import conformance
+    from ctmbench.runner.plugin_kit.conformance import conformance
 
     console = output_console()
     counts: Counter[str] = Counter()

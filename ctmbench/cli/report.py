@@ -10,7 +10,7 @@ from ctmbench.errors import InputError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from ctmbench.runner.folder import Run
+    from ctmbench.runner.store.folder import Run
 
 
 def command(
@@ -26,8 +26,8 @@ def command(
     """Redraw a run's report, or merge several runs."""
     from ctmbench.files.atomic import make_folder
     from ctmbench.report.terminal import output_console
-    from ctmbench.runner.folder import new_folder, read_run
-    from ctmbench.runner.merge import merge
+    from ctmbench.runner.store.folder import new_folder, read_run
+    from ctmbench.runner.store.merge import merge
 
     run = merge([read_run(folder) for folder in folders])
     if not run.results:

@@ -25,7 +25,7 @@ from ctmbench.cli.verdicts import (
 from ctmbench.errors import BackendError, InputError
 
 if TYPE_CHECKING:
-    from ctmbench.files.stacks import ProblemFile
+    from ctmbench.files.problem_file import ProblemFile
     from ctmbench.model.problem import Problem
     from ctmbench.model.values import Array
     from ctmbench.referee.solution import Solution

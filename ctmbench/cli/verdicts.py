@@ -1,7 +1,6 @@
 """What `solve` and `check` share: their options, and what they do with each verdict."""
 
 import io
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -13,7 +12,7 @@ import typer
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
-    from ctmbench.files.stacks import ProblemFile
+    from ctmbench.files.problem_file import ProblemFile
     from ctmbench.model.problem import Problem
     from ctmbench.referee.solution import Solution
 
@@ -110,13 +109,12 @@ def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:
     """The cost with every user at the cap, or at an equal share of it that the budgets allow."""
     import numpy as np
 
+    from ctmbench.model.limits import budget_rows
     from ctmbench.referee.verdicts import examine
 
     if solution.cost is None:
         return None
     share = np.ones(problem.users)
-    for budget in problem.power_budgets:
-        users = list(budget.users)
-        allowed = budget.limit / math.fsum(problem.max_power[users])
-        share[users] = np.minimum(share[users], allowed)
-    return examine(problem, share * problem.max_power).cost
+    for row in budget_rows(problem.power_budgets, problem.users):
+        share[row > 0] = np.minimum(share[row > 0], 1 / max(1, row @ problem.max_power))
+    return float(examine(problem, share * problem.max_power).cost)

@@ -3,17 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ctmbench.model.keys import TABLE
 from ctmbench.model.limits import PowerBudget, power_budgets
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import POSITIVE, number
 
-_DEFAULTS = {
-    "noise": "noise 1",
-    "max_power": "max power 1",
-    "packet_bits": "packets of 100 bits",
-    "bandwidth": "bandwidth 100 kHz",
-    "cost": "cost sum",
-}
+_DEFAULTS = {key: row.assumed for key, row in TABLE.items() if row.assumed}
 _STATE_DEFAULTS = {"power_limit": "short-term power", "expectation": "cost of mean times"}
 
 
@@ -34,7 +29,8 @@ def overridden(
     if (total := keys.pop("total_power", None)) is not None:
         users = shape[-1]
         total = number(total, "total_power", POSITIVE, "power")
-        kept = [b for b in power_budgets(keys.get("power_budgets"), users) if len(b.users) < users]
+        budgets = power_budgets(keys.get("power_budgets"), "power_budgets", (users,))
+        kept = [each for each in budgets if each.coefficients or len(each.users) < users]
         keys["power_budgets"] = [*kept, PowerBudget(tuple(range(users)), total)]
         keys.setdefault("max_power", total)
     return keys

@@ -16,12 +16,12 @@ from ctmbench.files.capacity import check_memory
 from ctmbench.files.documents import read_document
 from ctmbench.files.formats import format_of, reading
 from ctmbench.files.labels import matching_order
+from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_sheets, open_variables
 from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, heads_columns
 from ctmbench.files.readers.records import power_column, read_records
 from ctmbench.files.readers.tables import read_table, sheet_variables
 from ctmbench.files.reading import ReadOptions, Remarks
-from ctmbench.files.stacks import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.files.variables import Contents, Variable, choose, shape_text
 from ctmbench.model.units import parse_quantity

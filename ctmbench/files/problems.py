@@ -11,12 +11,12 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path
 from ctmbench.files.documents import document_text, read_document
-from ctmbench.files.doubts import doubts
 from ctmbench.files.formats import format_of, reading
 from ctmbench.files.gains import Gains, arrange, read_gains
 from ctmbench.files.keys import assumed, overridden
+from ctmbench.files.plausibility import warnings_about
+from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks
-from ctmbench.files.stacks import ProblemFile
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.model.gains import gain_array
 from ctmbench.model.problem import FORMAT, KEYS, Problem
@@ -175,7 +175,7 @@ def _problems(
     else:
         first, samples = Problem(gains[:] if is_stack else gains[0], **keys), None
     if isinstance(gains, Gains):
-        remarks.warnings += doubts(gains, first, keys)
+        remarks.warnings += warnings_about(gains, first, keys)
     for key in remarks.unread_keys:
         if key not in keys:
             option = "--" + key.replace("_", "-")

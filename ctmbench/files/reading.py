@@ -46,7 +46,7 @@ READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
 
 @dataclass
 class Remarks:
-    """What the user should hear: notes on how a file was read, and doubts about it."""
+    """What the user should hear: notes on how a file was read, and warnings about it."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

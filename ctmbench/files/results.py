@@ -14,13 +14,15 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.capacity import check_memory
-from ctmbench.files.stacks import ProblemFile
+from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.referee.solution import Solution
 
 Write = Callable[[Solution], None]
 
 _NUMBERS = ("cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation")
+# In CSV these come last, so that the other columns keep their places.
+_UTILITIES = ("utility", "upper_bound")
 _PER_USER = {"powers": "power", "sinr": "sinr", "times": "time", "rates": "rate"}
 _TEXTS = ("problem", "status", "message")
 _MATLAB_VARIABLE_BYTES = 2**31
@@ -29,7 +31,7 @@ _MATLAB_VARIABLE_BYTES = 2**31
 def json_line(solution: Solution, names: Sequence[str]) -> str:
     """A solution as one line of strict JSON, with null for what is infinite or unknown."""
     record = {"problem": solution.problem, "status": solution.status}
-    numbers = {key: _finite(getattr(solution, key)) for key in (*_NUMBERS, *_PER_USER)}
+    numbers = {key: _finite(getattr(solution, key)) for key in (*_NUMBERS, *_UTILITIES, *_PER_USER)}
     words = {"names": names, "message": solution.message, "warnings": solution.warnings}
     solver = {key: getattr(solution, key) for key in ("backend", "solver_status", "iterations")}
     return json.dumps(record | numbers | words | solver, allow_nan=False)
@@ -97,6 +99,7 @@ def _csv(path: Path, problems: ProblemFile) -> Iterator[Write]:
         columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
         name, message = spreadsheet_safe(solution.problem), spreadsheet_safe(solution.message)
         verdict = [solution.status, *(getattr(solution, key) for key in _NUMBERS), message]
+        verdict += [getattr(solution, key) for key in _UTILITIES]
         rows = zip(places, *columns, strict=True)
         table.writerows([name, *place, *values, *verdict] for place, *values in rows)
 
@@ -105,14 +108,15 @@ def _csv(path: Path, problems: ProblemFile) -> Iterator[Write]:
     with path.open("w", encoding=encoding, newline="") as stream:
         table = csv.writer(stream)
         axes = ["state", "user"][-len(shape) :]
-        table.writerow(["problem", *axes, *_PER_USER.values(), "status", *_NUMBERS, "message"])
+        verdict_columns = ["status", *_NUMBERS, "message", *_UTILITIES]
+        table.writerow(["problem", *axes, *_PER_USER.values(), *verdict_columns])
         yield write
 
 
 @contextmanager
 def _arrays(path: Path, problems: ProblemFile) -> Iterator[Write]:
     count = len(problems)
-    numbers = {key: np.full(count, math.nan) for key in _NUMBERS}
+    numbers = {key: np.full(count, math.nan) for key in (*_NUMBERS, *_UTILITIES)}
     numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
     texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
 

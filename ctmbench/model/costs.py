@@ -1,75 +1,134 @@
-"""Costs of the completion times."""
+"""Objectives: a quantity for each user, and an aggregate that makes one cost of them."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.values import Array, Range, brief, number
 
-CostKind = Literal["sum", "max", "top", "norm"]
+Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power"]
+Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean"]
+
+
+class Objective(NamedTuple):
+    """A row of the table of costs."""
+
+    quantity: Quantity
+    aggregate: Aggregate
+    unit: Literal["s", "power", "SINR", "bit/s"]
+    """Of what people are shown: the utility, 1 / cost, for the last two, and else the cost."""
+    parameter: tuple[str, Range] | None = None
+    """The letter and the range of the number after a colon."""
+
 
 _COUNT = Range(lambda r: 1 <= r < math.inf and r == int(r), "a whole number, at least 1")
 _EXPONENT = Range(lambda p: p >= 1, "at least 1")
 
+OBJECTIVES = {
+    "sum": Objective("time", "sum", "s"),
+    "max": Objective("time", "max", "s"),
+    "top": Objective("time", "top", "s", ("r", _COUNT)),
+    "norm": Objective("time", "norm", "s", ("p", _EXPONENT)),
+    "power": Objective("power", "sum", "power"),
+    "max-min-sinr": Objective("inverse_sinr", "max", "SINR"),
+    "product-sinr": Objective("inverse_sinr", "geometric_mean", "SINR"),
+    "proportional-fair": Objective("inverse_rate", "geometric_mean", "bit/s"),
+}
+COST_NAMES = [f"{k}:{row.parameter[0]}" if row.parameter else k for k, row in OBJECTIVES.items()]
+
 
 class Cost(str):
-    """One of "sum", "max", "top:r" and "norm:p": that text, with its parts as attributes.
+    """A named cost, such as "sum" or "top:3": that text, with its parts as attributes.
 
-    `kind` is the word before the colon, and `order` is r or p (1 for the other two).
+    `kind` is the word before the colon, and `order` the number after it, or 1. The rest is its row
+    of `OBJECTIVES`.
     """
 
-    kind: CostKind
+    kind: str
     order: float
+    quantity: Quantity
+    aggregate: Aggregate
+    unit: str
 
     def __new__(cls, text: object, label: str = "cost") -> Self:
         if not isinstance(text, str):
             raise InputError(
-                f"{label} is {brief(text)}; give 'sum', 'max', 'top:r' or 'norm:p' "
+                f"{label} is {brief(text)}; give one of {', '.join(COST_NAMES)} "
                 "(a cost written in Python is a ctmbench.CustomCost)"
             )
-        kind, colon, argument = (part.strip() for part in text.lower().partition(":"))
-        if kind in ("sum", "max") and not colon:
-            spelling, order = kind, 1.0
-        elif kind in ("top", "norm") and colon:
-            letter, allowed = ("r", _COUNT) if kind == "top" else ("p", _EXPONENT)
-            order = number(argument, f"{letter} in {label} {brief(text)}", allowed)
+        word, colon, argument = text.lower().partition(":")
+        kind = spelling = "-".join(word.replace("_", " ").split())
+        row, order = OBJECTIVES.get(kind), 1.0
+        if row is None or bool(colon) != bool(row.parameter):
+            raise InputError(f"{label} is {brief(text)}; {suggest(text, COST_NAMES)}")
+        if row.parameter:
+            letter, allowed = row.parameter
+            order = number(argument.strip(), f"{letter} in {label} {brief(text)}", allowed)
             spelling = f"{kind}:{repr(order).removesuffix('.0')}"
-        else:
-            known = ["sum", "max", "top:r", "norm:p"]
-            raise InputError(f"{label} is {brief(text)}; {suggest(text, known)}")
         self = super().__new__(cls, spelling)
-        self.__dict__.update(kind=kind, order=order)
+        self.__dict__.update(
+            kind=kind, order=order, quantity=row.quantity, aggregate=row.aggregate, unit=row.unit
+        )
         return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a Cost cannot be changed")
 
+    @property
+    def has_utility(self) -> bool:
+        """Whether people ask for the greatest 1 / cost, rather than the least cost."""
+        return self.unit in ("SINR", "bit/s")
+
     def simplified(self, terms: int) -> "Cost":
         """The plainest cost that equals this one when only `terms` entries are not zero."""
-        if self.kind == "sum":
+        if self.quantity != "time" or self.kind == "sum":
             return self
         if terms <= 1 or self == "norm:1" or (self.kind == "top" and self.order >= terms):
             return SUM
         return MAX if self in ("top:1", "norm:inf") else self
 
     def value(self, times: Array) -> float:
-        """The cost of weighted times, `[user]`."""
-        if self.kind == "sum":
-            return float(times.sum())
-        if self.kind == "top":
-            return float(np.sort(times)[-int(self.order) :].sum())
-        largest = float(times.max())
-        if self.kind == "max" or not 0 < largest < math.inf:
+        """The cost of quantities, `[user]`, that are already weighted."""
+        return float(self.of(np.ones(len(times)), times))
+
+    def of(self, weights: Array, quantities: Array) -> Array:
+        """The cost along the last axis. A weight of 0 cancels even an infinite quantity."""
+        if self.aggregate == "geometric_mean":
+            total = weights.sum(axis=-1)
+            logs = (weights * np.log(np.where(weights > 0, quantities, 1))).sum(axis=-1)
+            return np.where(total > 0, np.exp(logs / total), 0)
+        terms = weighted(weights, quantities)
+        if self.aggregate == "sum":
+            return np.add.reduce(terms, axis=-1)
+        if self.aggregate == "top":
+            return np.sort(terms)[..., -int(self.order) :].sum(axis=-1)
+        largest = np.maximum.reduce(terms, axis=-1)
+        if self.aggregate == "max":
             return largest
-        return largest * float(((times / largest) ** self.order).sum()) ** (1 / self.order)
+        unit = np.where((largest > 0) & (largest < math.inf), largest, math.nan)[..., None]
+        return largest * np.fmax(((terms / unit) ** self.order).sum(axis=-1), 1) ** (1 / self.order)
 
 
 SUM = Cost("sum")
 MAX = Cost("max")
+
+
+def fitting_cost(text: object, label: str, users: int) -> Cost:
+    """A named cost that makes sense for this many users."""
+    cost = text if isinstance(text, Cost) else Cost(text, label)
+    if cost.aggregate == "top" and cost.order > users:
+        raise InputError(f"{label} is '{cost}', but there are only {users} users; lower r")
+    return cost
+
+
+def weighted(coefficients: Array, quantities: Array) -> Array:
+    """Their product, in which a coefficient of 0 cancels even an infinite quantity."""
+    return np.fmax(coefficients * quantities, 0)
 
 
 @dataclass(frozen=True)
@@ -78,8 +137,8 @@ class CustomCost:
 
     Each function takes the weighted times, `[user]`, in seconds. `value` returns a number,
     `gradient` an array `[user]`, and `hessian` an array `[user][user]`. Without `hessian`, solvers
-    that need one difference the gradient. The referee's proof rests on the gradient and on the
-    promise that the cost is convex and non-decreasing.
+    that need one difference the gradient. The referee tests these promises, but a test cannot
+    prove them, so its bound is conditional on them.
     """
 
     value: Callable[[Array], float]
@@ -87,11 +146,25 @@ class CustomCost:
     hessian: Callable[[Array], Array] | None = None
     name: str = "custom"
     kind: ClassVar[Literal["custom"]] = "custom"
+    aggregate: ClassVar[Literal["custom"]] = "custom"
+    quantity: ClassVar[Quantity] = "time"
+    unit: ClassVar[str] = "s"
+    has_utility: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for part in ("value", "gradient", "hessian")[: 2 if self.hessian is None else 3]:
             if not callable(getattr(self, part)):
                 raise InputError(f"a CustomCost's {part} must be a function of the weighted times")
+
+    def of(self, weights: Array, times: Array) -> Array:
+        """The cost along the last axis: infinite if a time that counts is, or on overflow."""
+        terms = weighted(weights, times)
+        costs = np.full(terms.shape[:-1], math.inf)
+        for index in np.ndindex(costs.shape):
+            if np.isfinite(terms[index]).all():
+                with suppress(OverflowError):
+                    costs[index] = self.value(terms[index])
+        return costs
 
     def __str__(self) -> str:
         return self.name

@@ -52,3 +52,21 @@ class Fading(str):
     def log_deviation(self) -> float:
         """A log-normal law's deviation in natural-log units."""
         return self.parameter * math.log(10) / 10
+
+
+def check_fading(law: Fading | None, cross: Fading | None, outage: Any, correlation: float) -> None:
+    """Rejects keys of fading that do not go together."""
+    if law is None:
+        given = {"outage": outage, "cross_fading": cross, "fading_correlation": correlation or None}
+        for key, value in given.items():
+            if value is not None:
+                raise InputError(f"{key} is given without fading; add a law, such as 'rayleigh'")
+    elif outage is None:
+        raise InputError(f"fading is '{law}' but outage is missing; add a limit, such as 0.05")
+    elif cross and cross.family != law.family:
+        raise InputError(
+            f"cross_fading '{cross}' does not mix with fading '{law}'; Rayleigh and Nakagami "
+            "mix with each other, and log-normal with log-normal"
+        )
+    elif correlation and (law.family != "lognormal" or cross not in (None, law)):
+        raise InputError("fading_correlation needs log-normal fading with one σ for all links")

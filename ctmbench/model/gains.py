@@ -5,13 +5,13 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
+from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array, brief, frozen, is_list, subscript
 
 # Squares and products of signal-to-noise ratios must stay well inside double precision.
-_SNR_RANGE = 1e60
+SNR_RANGE = 1e60
 
 
 def gain_array(value: Any) -> Array:
@@ -42,18 +42,33 @@ def gain_array(value: Any) -> Array:
     return frozen(gains)
 
 
-def check_links(gains: Array, noise: Array, max_power: Array, needed: NDArray[np.bool_]) -> None:
-    """Rejects a needed link that cannot work. `needed` has the shape of the direct gains."""
+def check_links(problem: Keys) -> None:
+    """Rejects a served link that cannot work, and gains too large for double precision."""
+    gains, noise, max_power, served = (
+        problem.gains,
+        problem.noise,
+        problem.max_power,
+        problem.served,
+    )
+    if problem.state_probabilities is not None:
+        served = served & (problem.state_probabilities > 0)[:, None]
     direct = gains.diagonal(0, -2, -1)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        dead = needed & ~(direct * max_power / noise >= 1 / _SNR_RANGE)
-        loud = gains.max() * max_power.max() / noise.min() > _SNR_RANGE
+        dead = served & ~(direct * max_power / noise >= 1 / SNR_RANGE)
+        if "self_interference" in problem.features:
+            ratios = problem.self_interference * max_power / noise
+            if ratios.max() > SNR_RANGE:
+                raise InputError(
+                    f"self_interference{subscript(np.argwhere(ratios > SNR_RANGE)[0])} × "
+                    f"max_power / noise is above {SNR_RANGE:g}; check the units of all three"
+                )
+        loud = gains.max() * max_power.max() / noise.min() > SNR_RANGE
         if loud:
             ratios = gains * max_power / noise[:, None]
             index = np.unravel_index(np.argmax(ratios), ratios.shape)
-            if ratios[index] > _SNR_RANGE:
+            if ratios[index] > SNR_RANGE:
                 raise InputError(
-                    f"gains{subscript(index)} × max_power / noise is above {_SNR_RANGE:g}; "
+                    f"gains{subscript(index)} × max_power / noise is above {SNR_RANGE:g}; "
                     "check the units of all three"
                 )
     if dead.any():
@@ -62,10 +77,10 @@ def check_links(gains: Array, noise: Array, max_power: Array, needed: NDArray[np
         if direct[where] == 0:
             raise InputError(
                 f"{entry} is 0, so user {user} can never finish; "
-                "give it a weight of 0 and no time limit to switch it off"
+                "give it a weight of 0 and no time limit or SINR target to switch it off"
             )
         raise InputError(
-            f"{entry} × max_power / noise is below {1 / _SNR_RANGE:g}; check the units of all three"
+            f"{entry} × max_power / noise is below {1 / SNR_RANGE:g}; check the units of all three"
         )
 
 

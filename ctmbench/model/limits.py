@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctmbench.errors import InputError
-from ctmbench.model.costs import SUM, Cost
+from ctmbench.model.costs import SUM, Cost, fitting_cost
 from ctmbench.model.values import (
     MAGNITUDE,
     POSITIVE,
@@ -39,14 +39,20 @@ class TimeBudget:
 
 @dataclass(frozen=True)
 class PowerBudget:
-    """The powers of `users` (numbered from 0) sum to at most `limit`."""
+    """The powers of `users` (numbered from 0) sum to at most `limit`.
+
+    With `coefficients`, `[user]`, the sum is weighted, and `users` are those that count in it.
+    """
 
     users: tuple[int, ...]
     limit: float
+    coefficients: tuple[float, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The budget as a problem file holds it."""
-        return {"users": list(self.users), "limit": self.limit}
+        if self.coefficients is None:
+            return {"users": list(self.users), "limit": self.limit}
+        return {"coefficients": list(self.coefficients), "limit": self.limit}
 
 
 def budget_rows(budgets: tuple[PowerBudget, ...], users: int) -> Array:
@@ -54,40 +60,47 @@ def budget_rows(budgets: tuple[PowerBudget, ...], users: int) -> Array:
     rows = np.zeros((len(budgets), users))
     rows.put(
         [row * users + user for row, budget in enumerate(budgets) for user in budget.users],
-        [1 / budget.limit for budget in budgets for _ in budget.users],
+        [
+            (budget.coefficients[user] if budget.coefficients else 1) / budget.limit
+            for budget in budgets
+            for user in budget.users
+        ],
     )
     return rows
 
 
-def fitting_cost(text: object, label: str, users: int) -> Cost:
-    """A named cost that makes sense for this many users."""
-    cost = text if isinstance(text, Cost) else Cost(text, label)
-    if cost.kind == "top" and cost.order > users:
-        raise InputError(f"{label} is '{cost}', but there are only {users} users; lower r")
-    return cost
-
-
-def time_budgets(value: Any, users: int) -> tuple[TimeBudget, ...]:
+def time_budgets(value: Any, key: str, shape: tuple[int, ...]) -> tuple[TimeBudget, ...]:
     """Checks the key `time_budgets`."""
-    return tuple(
-        TimeBudget(
-            coefficients(table["coefficients"], f"{label}.coefficients", users),
-            number(table["limit"], f"{label}.limit", POSITIVE, "time"),
-            fitting_cost(table.get("cost", SUM), f"{label}.cost", users),
-        )
-        for label, table in _tables(value, "time_budgets", ["coefficients", "limit"], ["cost"])
-    )
+    budgets = []
+    for label, table in _tables(value, key, ["coefficients", "limit"], ["cost"]):
+        weights = coefficients(table["coefficients"], f"{label}.coefficients", shape[-1])
+        limit = number(table["limit"], f"{label}.limit", POSITIVE, "time")
+        cost = fitting_cost(table.get("cost", SUM), f"{label}.cost", shape[-1])
+        if cost.quantity != "time":
+            raise InputError(f"{label}.cost is '{cost}'; give sum, max, top:r or norm:p")
+        budgets.append(TimeBudget(weights, limit, cost))
+    return tuple(budgets)
 
 
-def power_budgets(value: Any, users: int) -> tuple[PowerBudget, ...]:
+def power_budgets(value: Any, key: str, shape: tuple[int, ...]) -> tuple[PowerBudget, ...]:
     """Checks the key `power_budgets`."""
-    return tuple(
-        PowerBudget(
-            _members(table["users"], f"{label}.users", users),
-            number(table["limit"], f"{label}.limit", MAGNITUDE, "power"),
-        )
-        for label, table in _tables(value, "power_budgets", ["users", "limit"], [])
-    )
+    budgets = []
+    for label, table in _tables(value, key, ["limit"], ["users", "coefficients"]):
+        if "users" in table and "coefficients" in table:
+            raise InputError(f"{label} has both 'users' and 'coefficients'; keep one")
+        limit = number(table["limit"], f"{label}.limit", MAGNITUDE, "power")
+        if "users" in table:
+            budgets.append(
+                PowerBudget(_members(table["users"], f"{label}.users", shape[-1]), limit)
+            )
+        elif "coefficients" in table:
+            row = coefficients(table["coefficients"], f"{label}.coefficients", shape[-1])
+            budgets.append(
+                PowerBudget(tuple(row.nonzero()[0].tolist()), limit, tuple(row.tolist()))
+            )
+        else:
+            raise InputError(f"{label} lacks the key 'users', or 'coefficients' in its place")
+    return tuple(budgets)
 
 
 def _tables(
@@ -96,11 +109,11 @@ def _tables(
     if value is None:
         return []
     if not is_list(value):
-        raise InputError(f"{key} must be a list of tables, each with {' and '.join(required)}")
+        raise InputError(f"{key} must be a list of tables of {', '.join(required + optional)}")
     tables = []
     for index, entry in enumerate(value):
         label = f"{key}[{index}]"
-        fields = vars(entry) if isinstance(entry, TimeBudget | PowerBudget) else entry
+        fields = entry.to_dict() if isinstance(entry, TimeBudget | PowerBudget) else entry
         table = known_keys(fields, label, required + optional)
         for name in required:
             if name not in table:

@@ -6,13 +6,15 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmbench.model.problem import Problem
+from ctmbench.model.clock import checkpoint
+from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array, frozen
 
 SAMPLES = 16384
+_AT_ONCE = 256  # samples between looks at the time limit
 
 
-def wanted_deviation(problem: Problem) -> float:
+def wanted_deviation(problem: Keys) -> float:
     """The deviation, in natural logs, of the wanted link's own fading.
 
     Under a correlation, the factor that all links share cancels, except against the noise.
@@ -21,7 +23,7 @@ def wanted_deviation(problem: Problem) -> float:
     return problem.fading.log_deviation * math.sqrt(1 - problem.fading_correlation)
 
 
-def is_rough(problem: Problem) -> bool:
+def is_rough(problem: Keys) -> bool:
     """Whether the wanted link's log-normal tail is too sharp to smooth over the samples."""
     law = problem.cross_fading
     if law is None or law.family != "lognormal":
@@ -29,7 +31,7 @@ def is_rough(problem: Problem) -> bool:
     return wanted_deviation(problem) < 0.05 * law.log_deviation
 
 
-def fading_samples(problem: Problem, scramble: int = 0) -> Array:
+def fading_samples(problem: Keys, scramble: int = 0) -> Array:
     """Fading factors, `[dimension][sample]`: row 0 for the noise, row k for the k-th interferer.
 
     Scramble 0 defines the problem. Others serve to estimate its quadrature error.
@@ -39,7 +41,7 @@ def fading_samples(problem: Problem, scramble: int = 0) -> Array:
     return _samples(problem.users, deviation, problem.fading_correlation, scramble)
 
 
-def sample_dimensions(problem: Problem) -> NDArray[np.intp]:
+def sample_dimensions(problem: Keys) -> NDArray[np.intp]:
     """`[receiver][transmitter]`: each link's row of the samples, with the noise on the diagonal.
 
     The strongest interferers get the first, most even, dimensions of the Sobol sequence.
@@ -54,12 +56,14 @@ def _samples(users: int, deviation: float, correlation: float, scramble: int) ->
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    factors = np.ones((users, SAMPLES))
+    factors = np.empty((users, SAMPLES))
+    factors[0] = 1
     first = 0 if correlation else 1
     if users > first:
         sequence = qmc.Sobol(users - first, bits=30, rng=np.random.default_rng(scramble))
-        normals = ndtri(sequence.random(SAMPLES).T + 2.0**-31)
         deviations = np.full((users, 1), deviation * math.sqrt(1 - correlation))
         deviations[0] = deviation * math.sqrt(correlation)
-        factors[first:] = np.exp(deviations[first:] * normals)
+        for part in np.split(factors[first:], SAMPLES // _AT_ONCE, axis=1):
+            checkpoint()
+            part[:] = np.exp(deviations[first:] * ndtri(sequence.random(_AT_ONCE).T + 2.0**-31))
     return frozen(factors)

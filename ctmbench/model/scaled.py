@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.model.costs import Cost, CustomCost
+from ctmbench.model.gains import SNR_RANGE
 from ctmbench.model.limits import TimeBudget, budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, frozen
@@ -21,7 +22,7 @@ class ScaledProblem:
     Build one with `ScaledProblem.of(problem)`. It always has a state axis. With p the powers as
     fractions of `max_power`, user i's SINR in state s is
 
-        direct[s, i] p[s, i] / (1 + cross[s, i] @ p[s]),
+        direct[s, i] p[s, i] / (1 + self_interference[s, i] p[s, i] + cross[s, i] @ p[s]),
 
     or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds.
     Costs come in their plainest form: "top:1" is "max", and so on.
@@ -50,6 +51,12 @@ class ScaledProblem:
     """Whether caps and power budgets apply to the mean of p, rather than in each state."""
     mean_of_cost: bool
     """Whether the cost is taken in each state and then averaged."""
+    self_interference: Array | None = None
+    """`[state][user]`, scaled like `direct`. This and the next two are None where not set."""
+    min_sinr: Array | None = None
+    """Linear, and 0 for a user without a target."""
+    min_power: Array | None = None
+    """Floors on p."""
 
     @classmethod
     def of(cls, problem: Problem) -> "ScaledProblem":
@@ -69,9 +76,19 @@ class ScaledProblem:
         diagonal = cross.reshape(len(states), count * count)[:, :: count + 1]
         direct = diagonal.copy()
         diagonal.fill(0)
-        cost = problem.cost
+        cost, features, optional = problem.cost, problem.features, {}
         if isinstance(cost, Cost) and cost.kind != "sum":
             cost = cost.simplified(int(np.count_nonzero(problem.weights)))
+        if "self_interference" in features:
+            own = problem.self_interference * problem.max_power / problem.noise
+            own = np.broadcast_to(own, problem.shape).reshape(-1, problem.users)
+            optional["self_interference"] = own[np.ix_(states, users)]
+        if "min_sinr" in features:
+            optional["min_sinr"] = problem.min_sinr[kept]
+        if "min_power" in features:
+            optional["min_power"] = (problem.min_power / problem.max_power)[kept]
+            # A user with only a floor may have no link, and solvers take the log of its gain.
+            direct[:, ~problem.served[kept]] = direct[:, ~problem.served[kept]].clip(1 / SNR_RANGE)
         return cls(
             problem=problem,
             users=users,
@@ -92,7 +109,15 @@ class ScaledProblem:
             outage=None if problem.outage is None else problem.outage[kept],
             average_power=len(states) > 1 and problem.power_limit == "average",
             mean_of_cost=len(states) > 1 and problem.expectation == "mean-of-cost",
+            **optional,
         )
+
+    @property
+    def cost_factors(self) -> Array:
+        """`[user]`: the cost's quantity is this times the time, 1 / SINR or p."""
+        problem = self.problem
+        factors = {"inverse_rate": 1 / problem.packet_bits, "power": problem.max_power}
+        return factors.get(self.cost.quantity, np.ones(problem.users))[self.users]
 
     @property
     def max_log_powers(self) -> Array:

@@ -6,20 +6,21 @@ from typing import Literal
 
 from ctmbench.errors import InputError
 
-Dimension = Literal["power", "frequency", "time"]
+Dimension = Literal["power", "frequency", "time", "ratio"]
 
 _FACTORS: dict[Dimension, dict[str, float]] = {
     "power": {"W": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12},
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "ratio": {},
 }
-_DECIBEL_REFERENCES = {"dBW": 1.0, "dBm": 1e-3}
+_DECIBEL_REFERENCES = {"power": {"dBW": 1.0, "dBm": 1e-3}, "ratio": {"dB": 1.0}}
 _QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?))\s*(\w*)", re.I)
 _SPELLINGS = str.maketrans({"−": "-", "µ": "u", "μ": "u"})
 
 
 def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
-    """The value in watts, hertz or seconds. Units take any letter case; `label` is for errors."""
+    """In watts, hertz or seconds, or as a linear ratio. Units take any letter case."""
     match = _QUANTITY.fullmatch(text.translate(_SPELLINGS).strip())
     if match is None:
         raise InputError(f"{label} is {text[:40]!r}, which is not a number")
@@ -31,7 +32,7 @@ def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
     for name, factor in _FACTORS[dimension].items():
         if unit == name.lower():
             return number * factor
-    references = _DECIBEL_REFERENCES if dimension == "power" else {}
+    references = _DECIBEL_REFERENCES.get(dimension, {})
     for name, reference in references.items():
         if unit == name.lower():
             return reference * 10 ** (number / 10) if number < 3000 else math.inf

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -19,13 +20,18 @@ class Range(NamedTuple):
 
     holds: Callable[[Any], Any]
     wording: str
+    blank: float | None = None
+    """What None stands for, where it is allowed."""
 
 
 POSITIVE = Range(lambda v: (v > 0) & (v < math.inf), "positive and finite")
-POSITIVE_OR_NONE = Range(lambda v: v > 0, "positive")
+POSITIVE_OR_NONE = Range(lambda v: v > 0, "positive", math.inf)
 NOT_NEGATIVE = Range(lambda v: (v >= 0) & (v < math.inf), "finite and not negative")
 # Products of a few of these must neither overflow nor underflow, or proofs would be void.
 MAGNITUDE = Range(lambda v: (v >= 1e-50) & (v <= 1e50), "positive, and between 1e-50 and 1e50")
+MAGNITUDE_OR_NONE = Range(
+    lambda v: (v == 0) | MAGNITUDE.holds(v), "0, or between 1e-50 and 1e50", 0.0
+)
 PROBABILITY = Range(lambda v: (v > 0) & (v < 1), "strictly between 0 and 1")
 
 
@@ -57,8 +63,8 @@ def number(value: Any, label: str, allowed: Range, dimension: Dimension | None =
         value = value.item()
     if isinstance(value, str):
         result = parse_quantity(value, dimension, label)
-    elif value is None and allowed is POSITIVE_OR_NONE:
-        result = math.inf
+    elif value is None and allowed.blank is not None:
+        result = allowed.blank
     elif isinstance(value, Real) and not isinstance(value, bool):
         try:
             result = float(value)
@@ -90,10 +96,10 @@ def per_user(
 ) -> Array:
     """One number for every user, from one number for all or one for each."""
     if not is_list(value):
-        return frozen(np.full(users, number(value, label, allowed, dimension)))
+        return _constant(users, number(value, label, allowed, dimension))
     result = numbers(value, label, allowed, dimension)
     if len(result) == 1:
-        return frozen(np.full(users, result[0]))
+        return _constant(users, float(result[0]))
     if len(result) != users:
         raise InputError(
             f"{label} has {len(result)} values for {users} users; give one, or one for each user"
@@ -101,8 +107,14 @@ def per_user(
     return result
 
 
+@lru_cache(maxsize=256)
+def _constant(users: int, value: float) -> Array:
+    """Problems share these, so a batch of them can see at a glance which keys do not vary."""
+    return frozen(np.frombuffer(np.full(users, value + 0.0).tobytes()))
+
+
 def coefficients(value: Any, label: str, users: int) -> Array:
-    """Weights on the users' times. Some may be tiny or 0, but the largest sets the scale."""
+    """Weights on the users. Some may be tiny or 0, but the largest sets the scale."""
     result = per_user(value, label, users, NOT_NEGATIVE)
     if (largest := result.max()) and not MAGNITUDE.holds(largest):
         raise InputError(f"the largest of {label} is {largest:g}; it must be {MAGNITUDE.wording}")

@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ctmbench.model.costs import CustomCost
+from ctmbench.model.costs import CustomCost, weighted
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_bound, relaxation_bound
-from ctmbench.referee.evaluation import Evaluation, cost_of, evaluate
+from ctmbench.referee.conflicts import floor_conflict, link_conflict
+from ctmbench.referee.custom import broken_promise
+from ctmbench.referee.evaluation import Evaluation, evaluate, is_mean_of_costs, mean, possible
 from ctmbench.referee.hint import Hint
+from ctmbench.referee.rounding import GREATEST_MULTIPLIER, GREATEST_POWER
+
+OUT_OF_TIME = "the proof ran out of time"
+# Where the SINR targets come from quadrature, a smaller conflict than this could be its error.
+_LEAST_CONFLICT = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,76 +28,108 @@ class Certificate:
     lower_bound: float
     relaxation: float | None = None
     conflict: str = ""
+    """Empty unless the problem is infeasible."""
+    obstacle: str = ""
+    """What kept the proof from being made."""
 
     def best(self, other: "Certificate") -> "Certificate":
-        """The stronger of two certificates for one problem."""
-        return max(self, other, key=lambda proof: (proof.relaxation or 0, proof.lower_bound))
+        """The stronger of two certificates for one problem. A broken promise voids both."""
+        pair = (self, other)
+        for proof in pair:
+            if proof.obstacle not in ("", OUT_OF_TIME) and not (self.conflict or other.conflict):
+                return proof
+        best = max(pair, key=lambda proof: (proof.lower_bound, proof.relaxation or 0))
+        return replace(best, obstacle=self.obstacle or other.obstacle)
 
 
 def prove(problem: Problem, hint: Hint | None, known: Evaluation | None = None) -> Certificate:
     """Whatever the hint proves. `known` is the evaluation of its powers, if there is one."""
-    custom = isinstance(problem.cost, CustomCost)
     with np.errstate(all="ignore"):
-        # No cost is below its value at no time at all.
-        floor = cost_of(problem, np.zeros(problem.users)) if custom else 0.0
-        nothing = Certificate(floor if math.isfinite(floor) else -math.inf)
-        if hint is None:
-            return nothing
-        if not isinstance(hint.infeasible, bool):
-            hint = replace(hint, infeasible=hint.infeasible is np.True_)
-        point = _point(problem, hint, known)
-        if point is None:
-            return nothing
-        hint = _sanitised(point, hint)
-        if hint.infeasible:
-            factor = relaxation_bound(point, hint)
-            if not factor > 1:
-                return nothing
-            return Certificate(math.inf, factor, _conflict(problem, hint, factor))
-        if not math.isfinite(point.cost):
-            return nothing
-        if custom:
-            from ctmbench.referee.multipliers import best_hint
-
-            hint = best_hint(point)
-        bound = cost_bound(point, hint)
-    return Certificate(bound) if bound > nothing.lower_bound else nothing
+        if "min_power" in problem.features and (conflict := floor_conflict(problem)):
+            return Certificate(math.inf, None, conflict)
+        try:
+            proof = None if hint is None else _from_hint(problem, hint, known)
+        except TimeoutError:
+            return unproved(problem, OUT_OF_TIME)
+        return proof or unproved(problem)
 
 
-def _point(problem: Problem, hint: Hint, known: Evaluation | None) -> Evaluation | None:
+def unproved(problem: Problem, obstacle: str = "") -> Certificate:
+    """What holds without a hint: no cost is below its value where every quantity is 0."""
+    cost = problem.cost
+    if not isinstance(cost, CustomCost):
+        return Certificate(0.0, obstacle=obstacle)
+    with np.errstate(all="ignore"):
+        if broken := broken_promise(cost, problem.weights * problem.time_constants):
+            return Certificate(-math.inf, obstacle=broken)
+        floor = float(cost.of(problem.weights, np.zeros(problem.users)))
+    return Certificate(floor if math.isfinite(floor) else -math.inf, obstacle=obstacle)
+
+
+def _from_hint(problem: Problem, hint: Hint, known: Evaluation | None) -> Certificate | None:
+    infeasible = hint.infeasible is True or hint.infeasible is np.True_
+    point = _point(problem, hint, infeasible, known)
+    if point is None:
+        return None
+    hint = _sanitised(point, hint)
+    if infeasible:
+        factor = relaxation_bound(point, hint)
+        if not 1 + _LEAST_CONFLICT * (point.links.other_rules is not None) < factor < math.inf:
+            return None
+        return Certificate(math.inf, factor, link_conflict(point, hint, factor))
+    if not math.isfinite(point.cost):
+        return None
+    if not isinstance(problem.cost, CustomCost):
+        bound = float(cost_bound(point, hint))
+        return Certificate(bound) if 0 < bound < math.inf else None
+
+    from ctmbench.referee.multipliers import best_hint
+
+    times = (
+        point.times[possible(problem).ravel()]
+        if is_mean_of_costs(problem)
+        else [mean(problem, point.times)]
+    )
+    for row in times:
+        if broken := broken_promise(problem.cost, weighted(problem.weights, row)):
+            return Certificate(-math.inf, obstacle=broken)
+    bound = float(cost_bound(point, best_hint(point)))
+    return unproved(problem).best(Certificate(bound)) if math.isfinite(bound) else None
+
+
+def _point(
+    problem: Problem, hint: Hint, infeasible: bool, known: Evaluation | None
+) -> Evaluation | None:
     """The hint's powers with exactly the users that matter switched on, if that can be done.
 
-    Switching the others off harms no time, so a bound without them holds with them.
+    Switching the others off harms no one, so a bound without them holds with them.
     """
-    on = problem.timed if hint.infeasible else problem.needed
+    on = problem.needed
+    if infeasible:
+        on = problem.timed | (problem.min_sinr > 0) | (problem.min_power > 0)
     if problem.state_probabilities is not None:
-        on = on & (problem.state_probabilities > 0)[:, None]
+        on = on & possible(problem)
     if known is None or known.powers[~on].any():
         powers = _numbers(hint.powers, problem.shape)
-        if powers is None:
+        if powers is None or (powers / problem.max_power).max() > GREATEST_POWER:
             return None
-        known = evaluate(problem, powers * on)
-    times = known.times[on]
-    return known if times.min(initial=1) > 0 and times.max(initial=0) < math.inf else None
+        known = evaluate(problem, powers * on + 0.0)
+    return known if known.powers[on].all() else None
 
 
 def _sanitised(point: Evaluation, hint: Hint) -> Hint:
     """The hint without any part that is negative, not finite or of the wrong shape."""
-    problem = point.problem
-    parts = ("cost", "deadlines", "time_budgets", "caps", "power_budgets")
-    if all(getattr(hint, part) is None for part in parts):
-        return hint
-    each = (problem.users,)
-    return replace(
-        hint,
-        cost=_numbers(hint.cost, problem.shape if problem.expectation == "mean-of-cost" else each),
-        deadlines=_numbers(hint.deadlines, each),
-        time_budgets=_numbers(hint.time_budgets, (len(problem.time_budgets), problem.users)),
-        caps=_numbers(hint.caps, each),
-        power_budgets=_numbers(
-            hint.power_budgets, (*point.limited_powers.shape[:-1], len(problem.power_budgets))
-        ),
-    )
+    problem, each = point.problem, (point.problem.users,)
+    shapes = {
+        "cost": problem.shape if is_mean_of_costs(problem) else each,
+        "deadlines": each,
+        "min_sinr": problem.shape,
+        "time_budgets": (len(problem.time_budgets), problem.users),
+        "caps": each,
+        "power_budgets": np.shape(point.usage.get("power_budgets", ())),
+    }
+    parts: dict[str, Any] = {k: _numbers(getattr(hint, k), shape) for k, shape in shapes.items()}
+    return Hint(point.powers, **parts)
 
 
 def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:
@@ -102,28 +141,5 @@ def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:
         return None
     if array.dtype.kind not in "fiu" or array.shape != shape or not array.size:
         return None
-    return array.astype(np.float64) if array.min() >= 0 and array.max() < 1e100 else None
-
-
-def _conflict(problem: Problem, hint: Hint, factor: float) -> str:
-    """Names the limits that carry the proof."""
-    deadlines = np.zeros(problem.users) if hint.deadlines is None else hint.deadlines
-    deadlines = deadlines * (problem.max_time < math.inf)
-    budgets = np.zeros(0) if hint.time_budgets is None else hint.time_budgets.sum(axis=1)
-    least = 1e-6 * (deadlines.sum() + budgets.sum())
-    limits = [f"time_budgets[{index}]" for index in np.flatnonzero(budgets > least)]
-    culprits = np.argsort(-deadlines, kind="stable")[: np.count_nonzero(deadlines > least)]
-    if len(culprits):
-        named = ", ".join(problem.names[user] for user in np.sort(culprits[:8]))
-        more = f" and {len(culprits) - 8} more" if len(culprits) > 8 else ""
-        plural = "s" * (len(culprits) > 1)
-        limits.insert(0, f"the deadline{plural} (max_time) of user{plural} {named}{more}")
-    powers = ["the power caps"]
-    if hint.power_budgets is not None:
-        prices = np.atleast_2d(hint.power_budgets).sum(axis=0)
-        powers += [f"power_budgets[{index}]" for index in np.flatnonzero(prices > least)]
-    growth = f"{100 * (factor - 1):.4g}%" if factor < 2 else f"a factor of {factor:.6g}"
-    return (
-        f"{' and '.join(limits)} cannot be met within {' and '.join(powers)}; "
-        f"the time limits must be relaxed by at least {growth}"
-    )
+    array = array.astype(np.float64)
+    return array if array.min() >= 0 and array.max() < GREATEST_MULTIPLIER else None

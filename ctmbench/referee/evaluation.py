@@ -1,118 +1,158 @@
-"""What given powers achieve: times, the cost, and the use of every limit."""
+"""What given powers achieve: times, the cost, and the use of every limit.
 
-import math
-from collections.abc import Iterator
+Arrays are `[user]`, behind an axis of fading states or, for a batch, of problems without states.
+"""
+
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ctmbench.model.costs import CustomCost
+from ctmbench.model.costs import Quantity, weighted
+from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.keys import Keys
 from ctmbench.model.limits import budget_rows
-from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.links import Links, links_at
+from ctmbench.referee.quantities import CURVES
+
+# The limits from below. Their use is the limit over what is reached.
+LOWER_LIMITS = ("min_sinr", "min_power")
 
 
 @dataclass(slots=True)
 class Evaluation:
-    """A problem at some powers. Arrays have the problem's shape."""
+    """A problem at some powers."""
 
-    problem: Problem
+    problem: Keys
     powers: Array
     links: Links
     sinr: Array
+    kept: Array | None
+    """The share of the SINR that self-interference leaves, if there is any."""
     nats: Array
     """ln(1 + SINR)."""
     times: Array
-    mean_times: Array
-    cost: float
+    cost: Any
+    """A number for each problem."""
+    usage: dict[str, Array]
+    """By key, the fraction used of each limit that the problem has."""
 
-    def gradient(self, elasticities: Array) -> Array:
-        """The gradient of Σ elasticities × ln T by the log powers."""
-        pulls = elasticities * self.sinr / ((1 + self.sinr) * np.maximum(self.nats, 1e-300))
-        return self.links.blame(pulls) - pulls
-
-    @property
-    def limited_powers(self) -> Array:
-        """What caps and power budgets apply to: the mean power, or that in each possible state."""
-        chances = self.problem.state_probabilities
-        if chances is None:
+    def quantity(self, name: Quantity) -> Array:
+        """In each state."""
+        if name == "time":
+            return self.times
+        if name == "power":
             return self.powers
-        if self.problem.power_limit == "average":
-            return chances @ self.powers
-        return self.powers * (chances > 0)[:, None]
+        return CURVES[name].values(self.problem, self.sinr, self.nats)
 
-    def time_usage(self) -> Iterator[tuple[float, str]]:
-        """Time limits, as the fraction used and a name. Of the deadlines, only the worst."""
-        problem = self.problem
-        if problem.timed.any():
-            used = weighted(1 / problem.max_time, self.mean_times)
-            yield used.max(), f"the deadline of user {problem.names[used.argmax()]}"
-        for index, budget in enumerate(problem.time_budgets):
-            spent = budget.cost.value(weighted(budget.coefficients, self.mean_times))
-            yield spent / budget.limit, f"time_budgets[{index}]"
-
-    def power_usage(self) -> Iterator[tuple[float, str]]:
-        """Power limits, likewise."""
-        problem, powers = self.problem, self.limited_powers
-        used = powers / problem.max_power
-        worst = used.argmax()
-        yield used.flat[worst], f"the power cap of user {problem.names[worst % problem.users]}"
-        if problem.power_budgets:
-            used = powers @ budget_rows(problem.power_budgets, problem.users).T
-            worst = used.argmax()
-            yield used.flat[worst], f"power_budgets[{worst % len(problem.power_budgets)}]"
+    def violation(self) -> Any:
+        """The largest excess or shortfall, as a fraction of its limit."""
+        worst = 1.0
+        for key, used in self.usage.items():
+            most = over_all(self.problem, np.maximum, used)
+            worst = np.maximum(worst, 2 - 1 / most if key in LOWER_LIMITS else most)
+        return worst - 1
 
     def quadrature_error(self) -> float | None:
-        """How far the cost and the use of time limits move under other quadrature rules."""
-        if self.links.other_attenuations is None:
+        """How far the cost and the use of link limits move under other quadrature rules."""
+        if self.links.other_rules is None:
             return None
         others = [
-            _evaluate(self.problem, self.powers, replace(self.links, attenuation=attenuation))
-            for attenuation in self.links.other_attenuations()
+            _evaluate(self.problem, self.powers, replace(self.links, sinr_per_snr=ratios))
+            for ratios in self.links.other_rules()
         ]
-        figures = np.array(
-            [[at.cost, *(used for used, _ in at.time_usage())] for at in (self, *others)]
-        )
+        figures = np.array([at._figures() for at in (self, *others)])
         figures = figures[:, np.isfinite(figures[0]) & (figures[0] != 0)]
         return float(np.sqrt(((figures[1:] / figures[0] - 1) ** 2).mean(axis=0)).max(initial=0))
 
+    def _figures(self) -> Array:
+        """The cost, and the use of each time budget and of the worst deadline and target."""
+        limits = {key: used for key, used in self.usage.items() if key in LINK_LIMITS}
+        budgets = limits.pop("time_budgets", ())
+        return np.array([self.cost, *budgets, *(used.max() for used in limits.values())])
 
-def evaluate(problem: Problem, powers: Array) -> Evaluation:
+
+def evaluate(problem: Keys, powers: Array) -> Evaluation:
     """Evaluates finite, non-negative powers of the problem's shape.
 
-    Zero powers divide by zero on purpose; the callers in `verdicts` silence NumPy's warnings.
+    Zero powers divide by zero on purpose; the callers silence NumPy's warnings.
     """
     return _evaluate(problem, powers, links_at(problem, powers))
 
 
-def _evaluate(problem: Problem, powers: Array, links: Links) -> Evaluation:
-    sinr = links.snr * links.attenuation
+def _evaluate(problem: Keys, powers: Array, links: Links) -> Evaluation:
+    sinr, kept = links.snr * links.sinr_per_snr, None
+    if "self_interference" in problem.features:
+        kept = 1 / (1 + problem.self_interference * powers / problem.noise * links.sinr_per_snr)
+        sinr *= kept
     nats = np.log1p(sinr)
-    times = mean_times = problem.time_constants / nats
-    chances = problem.state_probabilities
-    if chances is not None:
-        mean_times = weighted(chances[:, None], times).sum(axis=0)
-    if chances is not None and problem.expectation == "mean-of-cost":
-        cost = math.fsum(
-            p * cost_of(problem, row) for p, row in zip(chances, times, strict=True) if p > 0
-        )
+    times = CURVES["time"].values(problem, sinr, nats)
+    usage = power_usage(problem, powers)
+    point = Evaluation(problem, powers, links, sinr, kept, nats, times, None, usage)
+    values = point.quantity(problem.cost.quantity)
+    if is_mean_of_costs(problem):
+        chances = chances_of(problem).ravel()
+        costs = problem.cost.of(problem.weights, values[chances > 0])
+        point.cost = chances[chances > 0] @ costs
     else:
-        cost = cost_of(problem, mean_times)
-    return Evaluation(problem, powers, links, sinr, nats, times, mean_times, cost)
+        point.cost = problem.cost.of(problem.weights, mean(problem, values))
+    if "max_time" in problem.features:
+        usage["max_time"] = np.fmax(mean(problem, times) / problem.max_time, 0)
+    if problem.time_budgets:
+        means = mean(problem, times)
+        spent = [
+            each.cost.of(each.coefficients, means) / each.limit for each in problem.time_budgets
+        ]
+        usage["time_budgets"] = np.stack(spent, axis=-1)
+    if "min_sinr" in problem.features:
+        usage["min_sinr"] = weighted(possible(problem), problem.min_sinr / sinr)
+    return point
 
 
-def cost_of(problem: Problem, times: Array) -> float:
-    """The cost of one time for each user."""
-    values = weighted(problem.weights, times)
-    if isinstance(problem.cost, CustomCost) and not np.isfinite(values).all():
-        return math.inf
-    try:
-        return float(problem.cost.value(values))
-    except OverflowError:
-        return math.inf
+def power_usage(problem: Keys, powers: Array) -> dict[str, Array]:
+    """Caps and power budgets apply to the mean power, or to that in each possible state."""
+    limited = powers
+    if problem.state_probabilities is not None:
+        is_average = problem.power_limit == "average"
+        limited = mean(problem, powers) if is_average else powers * possible(problem)
+    usage = {"max_power": limited / problem.max_power}
+    if problem.power_budgets:
+        rows = budget_rows(problem.power_budgets, problem.users)
+        usage["power_budgets"] = np.matvec(rows, limited)
+    if "min_power" in problem.features:
+        usage["min_power"] = weighted(possible(problem), problem.min_power / powers)
+    return usage
 
 
-def weighted(coefficients: Array, times: Array) -> Array:
-    """Their product, in which a coefficient of 0 cancels even an infinite time."""
-    return np.fmax(coefficients * times, 0)
+def chances_of(problem: Keys) -> Any:
+    """The probability of each state, as a column, or 1."""
+    chances = problem.state_probabilities
+    return 1.0 if chances is None else chances[:, None]
+
+
+def power_chances(problem: Keys) -> Any:
+    """The weight of each state's power in a cap or a power budget."""
+    return chances_of(problem) if problem.power_limit == "average" else 1.0
+
+
+def possible(problem: Keys) -> Any:
+    """Which states can occur, as a column, or True."""
+    return chances_of(problem) > 0
+
+
+def is_mean_of_costs(problem: Keys) -> bool:
+    """Whether the cost is taken in each state."""
+    return problem.state_probabilities is not None and problem.expectation == "mean-of-cost"
+
+
+def mean(problem: Keys, values: Array) -> Array:
+    """Over the states, if there are any."""
+    if problem.state_probabilities is None:
+        return values
+    return weighted(chances_of(problem), values).sum(axis=0)
+
+
+def over_all(problem: Keys, combine: np.ufunc, values: Array, **options: Any) -> Any:
+    """Reduces over states and users, to one number for each problem."""
+    return combine.reduce(values, -1 if problem.state_probabilities is None else None, **options)

@@ -9,8 +9,8 @@ from ctmbench.model.values import Array
 class Hint:
     """A point and multipliers. Any hint gives a valid bound; a good one gives a tight bound.
 
-    Each multiplier is an elasticity: the weight of a log time or a log power in the Lagrangian of
-    the log cost. Those left out count as 0, except that `cost` defaults to the cost's own slope.
+    Each multiplier is an elasticity: the weight of a log time, 1 / SINR or power in the Lagrangian
+    of the log cost. Those left out count as 0, except that `cost` defaults to the cost's own slope.
     """
 
     powers: Array
@@ -27,3 +27,5 @@ class Hint:
     """`[budget]`, or `[state][budget]` for states with short-term power."""
     infeasible: bool = False
     """Whether the multipliers are meant to prove that the limits conflict."""
+    min_sinr: Array | None = None
+    """Of the SINR targets, in the shape of the powers."""

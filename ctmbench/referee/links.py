@@ -1,4 +1,4 @@
-"""The SINR that each user can count on, and who is to blame for it."""
+"""The SINR that each user can count on, and how it changes with the powers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,27 +6,33 @@ from functools import partial
 
 import numpy as np
 
-from ctmbench.model.problem import Problem
+from ctmbench.model.clock import checkpoint
+from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
+
+# Receivers to a block. Only the blocks on the diagonal are copied, and they stay in cache.
+_BLOCK = 256
 
 
 @dataclass(slots=True)
 class Links:
-    """A channel at given powers. The SINR is `snr` × `attenuation`.
+    """A channel at given powers. The SINR is `snr` × `sinr_per_snr`.
 
-    The gradient of ln SINR_i by the log powers is e_i − W_i, and `blame(b)` is Wᵀb.
+    The gradient of ln SINR_i by the log powers is e_i − W_i, and `transposed_product(b)` is Wᵀb.
     """
 
     snr: Array
-    attenuation: Array
-    blame: Callable[[Array], Array]
-    best_attenuation: Array | float = 1.0
+    sinr_per_snr: Array
+    transposed_product: Callable[[Array], Array]
+    best_sinr_per_snr: Array | float = 1.0
     """No other powers give more."""
-    other_attenuations: Callable[[], list[Array]] | None = None
+    other_rules: Callable[[], list[Array]] | None = None
     """Under quadrature: what other rules give, from which its error is estimated."""
+    conditioning: float = 1.0
+    """By how much finding the SINR magnifies rounding."""
 
 
-def links_at(problem: Problem, powers: Array) -> Links:
+def links_at(problem: Keys, powers: Array) -> Links:
     """Evaluates the problem's channel."""
     law, cross_law, outage = problem.fading, problem.cross_fading, problem.outage
     if law is None or cross_law is None or outage is None:
@@ -36,42 +42,74 @@ def links_at(problem: Problem, powers: Array) -> Links:
     np.fill_diagonal(levels, 0)
     if law.is_rayleigh and cross_law.is_rayleigh:
         allowance = -np.log1p(-outage)
-        attenuation, shares = _rayleigh(levels, allowance)
-        return Links(snr, attenuation, partial(np.matmul, shares.T), allowance)
+        sinr_per_snr, shares = _rayleigh(levels, allowance)
+        product = partial(np.matmul, shares.T)
+        return Links(snr, sinr_per_snr, product, allowance, conditioning=1 + allowance.max())
 
     # These need SciPy's special functions, which take a while to import.
     from ctmbench.referee import quadrature
 
     rule = quadrature.nakagami if law.family == "nakagami" else quadrature.lognormal
-    attenuation, shares, best, others = rule(problem, levels)
-    return Links(snr, attenuation, partial(np.matmul, shares.T), best, others)
+    sinr_per_snr, shares, best, others = rule(problem, levels)
+    return Links(snr, sinr_per_snr, partial(np.matmul, shares.T), best, others)
 
 
 def known_links(gains: Array, noise: Array, powers: Array) -> Links:
     """Known channels: one, or a stack of them."""
-    users = gains.shape[-1]
     # Subtracting the wanted signal from the total instead would lose a high SINR's digits.
-    cross = gains.copy()
-    cross.reshape(-1, users * users)[:, :: users + 1] = 0
-    inverse = 1 / (np.matvec(cross, powers) + noise)
+    cross = _Cross(gains)
+    inverse = 1 / (cross.times(powers) + noise)
     return Links(
         gains.diagonal(0, -2, -1) * powers / noise,
         noise * inverse,
-        lambda pulls: np.vecmat(pulls * inverse, cross) * powers,
+        lambda marginals: cross.transposed_times(marginals * inverse) * powers,
     )
+
+
+class _Cross:
+    """The gains without their diagonal, in blocks, of which those off the diagonal are views."""
+
+    def __init__(self, gains: Array) -> None:
+        users = gains.shape[-1]
+        self.blocks: list[tuple[slice, slice, Array]] = []
+        for first in range(0, users, _BLOCK):
+            rows = slice(first, min(users, first + _BLOCK))
+            own = gains[..., rows, rows].copy()
+            own.reshape(-1, own.shape[-1] ** 2)[:, :: own.shape[-1] + 1] = 0
+            self.blocks.append((rows, rows, own))
+            for columns in (slice(0, first), slice(rows.stop, users)):
+                if columns.start < columns.stop:
+                    self.blocks.append((rows, columns, gains[..., rows, columns]))
+
+    def times(self, powers: Array) -> Array:
+        if len(self.blocks) == 1:
+            return np.matvec(self.blocks[0][2], powers)
+        heard = np.zeros(powers.shape)
+        for rows, columns, block in self.blocks:
+            heard[..., rows] += np.matvec(block, powers[..., columns])
+        return heard
+
+    def transposed_times(self, weights: Array) -> Array:
+        if len(self.blocks) == 1:
+            return np.vecmat(weights, self.blocks[0][2])
+        sums = np.zeros(weights.shape)
+        for rows, columns, block in self.blocks:
+            sums[..., columns] += np.vecmat(weights[..., rows], block)
+        return sums
 
 
 def _rayleigh(levels: Array, allowance: Array) -> tuple[Array, Array]:
     """Solves a + Σ ln(1 + a × levels) = allowance. It is concave, so Newton's method climbs."""
-    attenuation = allowance / (1 + levels.sum(axis=1))
+    sinr_per_snr = allowance / (1 + levels.sum(axis=1))
     settled = False
     for _ in range(200):
-        z = levels * attenuation[:, None]
+        checkpoint()
+        z = levels * sinr_per_snr[:, None]
         shares = z / (1 + z)
-        slope = attenuation + shares.sum(axis=1)
+        slope = sinr_per_snr + shares.sum(axis=1)
         if settled:
             break
-        step = (allowance - attenuation - np.log1p(z).sum(axis=1)) / slope
-        attenuation = attenuation * (1 + step)
+        step = (allowance - sinr_per_snr - np.log1p(z).sum(axis=1)) / slope
+        sinr_per_snr = sinr_per_snr * (1 + step)
         settled = not np.abs(step).max() > 1e-8
-    return attenuation, shares / slope[:, None]
+    return sinr_per_snr, shares / slope[:, None]

@@ -1,75 +1,70 @@
-"""Linear functions that lie below a cost."""
+"""For each aggregate, functions below its log that are linear in the logs of its terms.
 
-import math
+For any shares a ≥ 0 that sum to 1, ln aggregate(v) ≥ Σ a (ln v + offset(a)). This is the inequality
+of arithmetic and geometric means, and it is tight where the shares are the aggregate's own.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmbench.model.costs import Cost, CustomCost
+from ctmbench.model.costs import Aggregate, Cost
 from ctmbench.model.values import Array
+from ctmbench.referee.rounding import TINY
 
 
-def minorant(cost: Cost, shares: Array, values: Array) -> tuple[Array, float]:
-    """Slopes λ and a price μ with λ·v ≤ μ cost(v) for all v ≥ 0, and λ × values near the shares."""
-    if cost.kind == "sum":
-        price = float(shares.sum() / values.sum()) if values.any() else 0.0
-        return np.full_like(values, price), price
-    slopes = np.divide(shares, values, out=np.zeros_like(values), where=values > 0)
-    if cost.kind == "max":
-        return slopes, float(slopes.sum())
-    if cost.kind == "top":
-        return _below_top(cost, slopes, values)
-    price = float(slopes.max())
-    if price == 0:
-        return slopes, price
-    dual_order = cost.order / (cost.order - 1)
-    return slopes, price * float(((slopes / price) ** dual_order).sum()) ** (1 / dual_order)
+class _Rule(NamedTuple):
+    offsets: Callable[[Array, float], Array | float]
+    """From the shares and the cost's order."""
+    own_shares: Callable[[Array, float], Array]
+    """From the terms and the order, up to a factor."""
 
 
-def _below_top(cost: Cost, slopes: Array, values: Array) -> tuple[Array, float]:
-    """Needs λ ≤ μ and Σλ ≤ r μ. A solver's slopes on short times are the least sure, so they yield.
+def _top_offsets(shares: Array, count: float) -> Array:
+    """top:r ≥ λ·v where λ ≤ 1 and Σλ ≤ r. The best is min(1, τ a), with the largest such τ."""
+    tails = np.sort(shares).cumsum(axis=-1)[..., : -int(count) - 1 : -1]
+    factor = ((count - np.arange(count)) / tails).max(axis=-1, keepdims=True)
+    return np.minimum(-np.log(shares), np.log(factor))
 
-    If the longest time stands out, its slope is the price; if r or more tie, Σλ / r is.
+
+def _top_shares(terms: Array, count: float) -> Array:
+    return np.where(np.argsort(np.argsort(-terms)) < count, terms, 0)
+
+
+def _norm_shares(terms: Array, order: float) -> Array:
+    return (terms / terms.max(axis=-1, keepdims=True)) ** order
+
+
+_RULES: dict[Aggregate, _Rule] = {
+    "sum": _Rule(lambda shares, _: -np.log(shares), lambda terms, _: terms),
+    "max": _Rule(lambda shares, _: 0.0, _top_shares),
+    "top": _Rule(_top_offsets, _top_shares),
+    "norm": _Rule(lambda shares, order: -np.log(shares) / order, _norm_shares),
+}
+
+
+def minorant(
+    cost: Cost, coefficients: Array, values: Array, unit: Any, shares: Array | None
+) -> tuple[Array, Array]:
+    """Shares a and logs l, with ln(cost / unit) ≥ Σ a (l + ln(v / values)) for all quantities v.
+
+    The `shares` wished for need not sum to 1. If none can be used, the result is NaN.
     """
-    order = np.argsort(-values)
-    total, candidates = cost.value(values), []
-    for price in (float(slopes[order[0]]), float(slopes.sum()) / cost.order):
-        clipped = np.minimum(slopes[order], price)
-        left = cost.order * price - (np.cumsum(clipped) - clipped)
-        fitted = np.empty_like(slopes)
-        fitted[order] = np.minimum(clipped, np.maximum(left, 0))
-        loss = price * total - fitted @ values + (slopes - fitted) @ values
-        candidates.append((loss, fitted, price))
-    return min(candidates, key=lambda candidate: candidate[0])[1:]
+    if cost.aggregate == "geometric_mean":
+        shares = coefficients / coefficients.sum(axis=-1, keepdims=True)
+        return shares, np.where(coefficients > 0, np.log(values) - np.log(unit), 0)
+    rule = _RULES[cost.aggregate]
+    terms = coefficients * values
+    usable = terms > TINY * np.maximum(unit, 1)
+    if shares is None or cost.aggregate == "sum":
+        shares = rule.own_shares(np.where(usable, terms, 0), cost.order)
+    shares = np.where(usable & (shares > TINY), shares, 0)
+    shares /= shares.sum(axis=-1, keepdims=True)
+    logs = np.log(terms / unit) + rule.offsets(shares, cost.order)
+    return shares, np.where(shares == 0, 0, logs)
 
 
-def slopes_of(cost: Cost, values: Array) -> Array:
-    """A subgradient of the cost."""
-    if cost.kind == "sum":
-        return np.ones_like(values)
-    if cost.kind == "norm":
-        return (values / cost.value(values)) ** (cost.order - 1)
-    slopes = np.zeros_like(values)
-    slopes[np.argsort(values)[-int(cost.order) :]] = 1
-    return slopes
-
-
-def custom_ceilings(cost: CustomCost, values: Array, most: float, chance: float) -> Array:
-    """For each user, a weighted time beyond which the cost exceeds `most`, or infinity.
-
-    That time is reached with probability `chance`; otherwise the cost is at least its value at 0.
-    """
-    floor = (1 - chance) * cost.value(np.zeros_like(values)) if chance < 1 else 0
-    ceilings = np.full_like(values, math.inf)
-    for user in np.flatnonzero(values):
-        alone = np.zeros_like(values)
-        alone[user] = values[user]
-        for _ in range(100):
-            alone[user] *= 4
-            try:
-                beyond = floor + chance * cost.value(alone.copy()) > most
-            except OverflowError:
-                beyond = True
-            if beyond:
-                ceilings[user] = alone[user]
-                break
-    return ceilings
+def own_shares(cost: Cost, terms: Array) -> Array:
+    """Each term's elasticity in an aggregate of weighted terms, up to a factor."""
+    return _RULES[cost.aggregate].own_shares(terms, cost.order)

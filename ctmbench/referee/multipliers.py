@@ -1,20 +1,24 @@
 """The best multipliers at a point for a smooth cost, by a linear program."""
 
-import math
-
 import numpy as np
 from scipy.optimize import linprog
 
+from ctmbench.model.costs import Quantity, weighted
 from ctmbench.model.limits import budget_rows
 from ctmbench.model.values import Array
-from ctmbench.referee.bound import Tangent, cost_box, cost_tangent, power_chances
-from ctmbench.referee.evaluation import Evaluation, weighted
+from ctmbench.referee.bound import cost_lagrangian, scale_of
+from ctmbench.referee.boxes import cost_box
+from ctmbench.referee.evaluation import Evaluation, mean, power_chances
 from ctmbench.referee.hint import Hint
-from ctmbench.referee.minorants import slopes_of
+from ctmbench.referee.lagrangian import Lagrangian
+from ctmbench.referee.minorants import own_shares
 
 
 class _Columns:
-    """The program's variables: each one's gradient, its value, and its place in a hint."""
+    """The program's variables: each one's gradient, its value, and its place in a hint.
+
+    The values are those of the limits as they stand, use − 1. The referee's ln(use) is no less.
+    """
 
     def __init__(self, point: Evaluation) -> None:
         self.point = point
@@ -23,31 +27,34 @@ class _Columns:
         self.places: list[tuple[Array, Array]] = []
         self.top_sets: list[tuple[range, float]] = []
 
-    def add(self, tangent: Tangent, target: Array, shares: Array) -> None:
-        self.slopes.append(tangent.slope(self.point).ravel())
-        self.values.append(float(shares.sum()) + tangent.offset)
-        self.places.append((target, shares))
+    def add(self, quantity: Quantity, target: Array, shares: Array, limit: float = 1) -> None:
+        """A limit on the sum of these shares, which are in each state if they have that axis."""
+        self._add(quantity, shares, target, shares, limit)
 
-    def add_times(self, target: Array, shares: Array, offset: float) -> None:
-        chances = self.point.problem.state_probabilities
-        slopes = shares / self.point.mean_times * (1 if chances is None else chances[:, None])
-        self.add(Tangent(weighted(slopes, self.point.times), offset=offset), target, shares)
-
-    def add_powers(self, target: Array, place: tuple[int, ...], row: Array) -> None:
+    def add_power_budget(self, target: Array, place: tuple[int, ...], row: Array) -> None:
         point, shares = self.point, np.zeros_like(target)
         parts = row * point.powers * power_chances(point.problem)
         if len(place) == 2:
             parts[np.arange(len(parts)) != place[0]] = 0
         shares[place] = parts.sum()
-        self.add(Tangent(np.zeros_like(parts), parts, -1), target, shares)
+        self._add("power", parts, target, shares, 1)
+
+    def _add(
+        self, quantity: Quantity, parts: Array, target: Array, shares: Array, limit: float
+    ) -> None:
+        lagrangian = Lagrangian(self.point)
+        lagrangian.add_slope(quantity, parts, of_means=parts.ndim == 1)
+        self.slopes.append(np.subtract(*lagrangian.slope_parts()).ravel())
+        self.values.append(float(shares.sum()) - limit)
+        self.places.append((target, shares))
 
 
 def best_hint(point: Evaluation) -> Hint:
     """The hint at this point that gives the highest bound."""
     columns, hint = _limit_columns(point)
-    scale = abs(point.cost) or 1.0
+    scale = scale_of(point)
     on = point.powers.ravel() > 0
-    own = cost_tangent(point, hint).slope(point).ravel()[on] / scale
+    own = np.subtract(*cost_lagrangian(point, hint).slope_parts()).ravel()[on]
     if not columns.values or not np.isfinite(own).all():
         return hint
     # Maximise values·y + Σ fall_j, where fall_j ≤ slope_j(y) × either edge of the box.
@@ -74,28 +81,38 @@ def best_hint(point: Evaluation) -> Hint:
 
 
 def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
-    problem, columns, unit = point.problem, _Columns(point), np.eye(point.problem.users)
+    problem, columns, usage = point.problem, _Columns(point), point.usage
     deadlines, caps = np.zeros(problem.users), np.zeros(problem.users)
-    time_budgets = np.zeros((len(problem.time_budgets), problem.users))
-    for user in np.flatnonzero(problem.max_time < math.inf):
-        used = point.mean_times[user] / problem.max_time[user]
-        columns.add_times(deadlines, used * unit[user], -1)
-    for budget, target in zip(problem.time_budgets, time_budgets, strict=True):
-        used = weighted(budget.coefficients, point.mean_times) / budget.limit
+    targets = np.zeros(problem.shape)
+    each: list[tuple[str, Quantity, Array]] = [
+        ("max_time", "time", deadlines),
+        ("min_sinr", "inverse_sinr", targets),
+    ]
+    if usage["max_power"].shape != problem.shape:
+        each.append(("max_power", "power", caps))
+    for key, quantity, target in each:
+        for place in np.flatnonzero(usage.get(key, 0)):
+            shares = np.zeros_like(target)
+            shares.flat[place] = usage[key].flat[place]
+            columns.add(quantity, target, shares)
+
+    time_budgets, unit = np.zeros((len(problem.time_budgets), problem.users)), np.eye(problem.users)
+    for index, (budget, target) in enumerate(zip(problem.time_budgets, time_budgets, strict=True)):
+        used = weighted(budget.coefficients, mean(problem, point.times)) / budget.limit
         cost = budget.cost.simplified(int(np.count_nonzero(used)))
-        if cost.kind in ("sum", "norm"):
-            columns.add_times(target, slopes_of(cost, used) * used, -1)
-            continue
-        first = len(columns.values)
-        for user in np.flatnonzero(used):
-            columns.add_times(target, used * unit[user], -1 / cost.order)
-        columns.top_sets.append((range(first, len(columns.values)), cost.order))
+        if cost.aggregate in ("max", "top"):
+            first = len(columns.values)
+            for user in np.flatnonzero(used):
+                columns.add("time", target, used * unit[user], 1 / cost.order)
+            columns.top_sets.append((range(first, len(columns.values)), cost.order))
+        elif used.any():
+            shares = own_shares(cost, used)
+            columns.add("time", target, shares * usage["time_budgets"][index] / shares.sum())
 
     rows = budget_rows(problem.power_budgets, problem.users)
-    power_budgets = np.zeros((*point.limited_powers.shape[:-1], len(rows)))
-    for place in np.ndindex(power_budgets.shape):
-        columns.add_powers(power_budgets, place, rows[place[-1]])
-    if point.limited_powers.shape != problem.shape:
-        for user in np.flatnonzero(problem.needed):
-            columns.add_powers(caps, (int(user),), unit[user] / problem.max_power)
-    return columns, Hint(point.powers, None, deadlines, time_budgets, caps, power_budgets)
+    power_budgets = np.zeros((*usage["max_power"].shape[:-1], len(rows)))
+    for entry in np.ndindex(power_budgets.shape):
+        columns.add_power_budget(power_budgets, entry, rows[entry[-1]])
+    return columns, Hint(
+        point.powers, None, deadlines, time_budgets, caps, power_budgets, min_sinr=targets
+    )

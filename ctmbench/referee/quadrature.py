@@ -1,7 +1,7 @@
 """SINR targets under the fading laws whose outage is an integral, one receiver at a time.
 
 `levels` are the mean (for log-normal, median) interference-to-noise ratios. A user is in outage
-when its own fading factor is below attenuation × (noise plus interference), with a noise of 1.
+when its own fading factor is below sinr_per_snr × (noise plus interference), with a noise of 1.
 """
 
 import math
@@ -14,29 +14,30 @@ from scipy.optimize import brentq
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from ctmbench.model import sampling
-from ctmbench.model.problem import Problem
+from ctmbench.model.clock import checkpoint
+from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
 
 Targets = tuple[Array, Array, Array, Callable[[], list[Array]]]
-"""Attenuations, shares, the best attenuations, and the attenuations by other rules."""
+"""SINR / SNR, the shares, the best SINR / SNR, and SINR / SNR by other rules."""
 
 
 class _Outage(NamedTuple):
     log: float
     slope: float
-    """Of `log`, by the log attenuation."""
+    """Of `log`, by the log sinr_per_snr."""
     parts: tuple[Array, ...]
 
 
-def nakagami(problem: Problem, levels: Array) -> Targets:
+def nakagami(problem: Keys, levels: Array) -> Targets:
     """Inverts the moment-generating function of interference minus signal."""
     assert problem.fading and problem.cross_fading and problem.outage is not None
     shape, cross_shape = problem.fading.parameter, problem.cross_fading.parameter
     best = gammaincinv(shape, problem.outage) / shape
-    attenuation, coarse, shares = np.empty_like(best), np.empty_like(best), np.zeros_like(levels)
+    sinr_per_snr, coarse, shares = np.empty_like(best), np.empty_like(best), np.zeros_like(levels)
     for user, row in enumerate(levels):
         scales = row[row > 0] / cross_shape
-        attenuation[user], outage = _meet_limit(
+        sinr_per_snr[user], outage = _meet_limit(
             partial(_contour_integral, shape, cross_shape, scales),
             problem.outage[user],
             best[user] / (1 + row.sum()),
@@ -48,13 +49,13 @@ def nakagami(problem: Problem, levels: Array) -> Targets:
             cross_shape * (terms @ (zt / (1 - zt))).imag / (whole * outage.slope)
         )
         halved = 2 * terms[::2].imag.sum()
-        coarse[user] = attenuation[user] * (halved / whole) ** (-1 / outage.slope)
-    return attenuation, shares, best, lambda: [coarse]
+        coarse[user] = sinr_per_snr[user] * (halved / whole) ** (-1 / outage.slope)
+    return sinr_per_snr, shares, best, lambda: [coarse]
 
 
-def _contour_integral(m: float, cross_m: float, z: Array, log_attenuation: float) -> _Outage:
+def _contour_integral(m: float, cross_m: float, z: Array, log_ratio: float) -> _Outage:
     """(1/2πi) ∫ e^t Π(1 − z t)^−m′ (1 + t/β)^−m dt/t, on a hyperbola through the saddle point."""
-    beta = m * math.exp(log_attenuation)
+    beta = m * math.exp(log_ratio)
 
     def derivative(log_t: float) -> float:
         t = math.exp(log_t)
@@ -87,7 +88,7 @@ def _contour_integral(m: float, cross_m: float, z: Array, log_attenuation: float
     return _Outage(peak + math.log(whole * radius * spacing / math.pi), slope, (t, terms))
 
 
-def lognormal(problem: Problem, levels: Array) -> Targets:
+def lognormal(problem: Keys, levels: Array) -> Targets:
     """Averages the wanted link's exact tail over the problem's fixed samples of the others."""
     assert problem.outage is not None
     limits, deviation = problem.outage, sampling.wanted_deviation(problem)
@@ -96,26 +97,35 @@ def lognormal(problem: Problem, levels: Array) -> Targets:
     np.put_along_axis(ranked, dimensions, levels + np.eye(problem.users), axis=1)
 
     def solve(samples: Array, guesses: Array) -> tuple[Array, Array]:
-        attenuation, weights = np.empty_like(guesses), ranked @ samples
+        sinr_per_snr, weights = np.empty_like(guesses), _product(ranked, samples)
         for user, sampled in enumerate(weights):
-            attenuation[user], outage = _meet_limit(
+            sinr_per_snr[user], outage = _meet_limit(
                 partial(_sampled_tail, np.log(sampled), deviation), limits[user], guesses[user]
             )
             sampled[:] = outage.parts[0] / (outage.parts[0].sum() * sampled)
-        return attenuation, weights
+        return sinr_per_snr, weights
 
     samples, quantiles = sampling.fading_samples(problem), np.exp(deviation * ndtri(limits))
-    attenuation, weights = solve(samples, quantiles / ranked.sum(axis=1))
+    sinr_per_snr, weights = solve(samples, quantiles / ranked.sum(axis=1))
     return (
-        attenuation,
-        levels * np.take_along_axis(weights @ samples.T, dimensions, axis=1),
+        sinr_per_snr,
+        levels * np.take_along_axis(_product(weights, samples.T), dimensions, axis=1),
         quantiles / samples[0].min(),
-        lambda: [solve(sampling.fading_samples(problem, k), attenuation)[0] for k in (1, 2, 3)],
+        lambda: [solve(sampling.fading_samples(problem, k), sinr_per_snr)[0] for k in (1, 2, 3)],
     )
 
 
-def _sampled_tail(logs: Array, deviation: float, log_attenuation: float) -> _Outage:
-    t = np.maximum((logs + log_attenuation) / deviation, -37)
+def _product(left: Array, right: Array) -> Array:
+    """A few rows at a time, so that it can be stopped."""
+    result = np.empty((len(left), right.shape[1]))
+    for first in range(0, len(left), 32):
+        checkpoint()
+        np.matmul(left[first : first + 32], right, out=result[first : first + 32])
+    return result
+
+
+def _sampled_tail(logs: Array, deviation: float, log_ratio: float) -> _Outage:
+    t = np.maximum((logs + log_ratio) / deviation, -37)
     densities = np.exp(-0.5 * np.minimum(t, 37) ** 2)
     mass = ndtr(t).sum()
     slope = densities.sum() / (mass * deviation * math.sqrt(2 * math.pi))
@@ -125,9 +135,10 @@ def _sampled_tail(logs: Array, deviation: float, log_attenuation: float) -> _Out
 def _meet_limit(
     outage_at: Callable[[float], _Outage], limit: float, guess: float
 ) -> tuple[float, _Outage]:
-    """The attenuation at which the outage equals the limit: Newton's method within a bracket."""
+    """The sinr_per_snr at which the outage equals the limit: Newton's method within a bracket."""
     x, low, high = math.log(guess), -math.inf, math.inf
     for _ in range(300):
+        checkpoint()
         outage = outage_at(x)
         error = outage.log - math.log(limit)
         low, high = (low, x) if error > 0 else (x, high)

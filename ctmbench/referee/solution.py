@@ -25,13 +25,17 @@ class Solution:
     message: str = ""
     """Why the status is not "optimal"."""
     cost: float | None = None
-    """In seconds. Infinite if a user who counts has no power."""
+    """In seconds, in the unit of power, or 1 / `utility`. Infinite if a link that counts is off."""
     lower_bound: float | None = None
     """Proven: no powers within the limits cost less."""
     gap: float | None = None
     """(cost − lower_bound) / cost."""
     violation: float | None = None
-    """The largest excess over a limit, as a fraction of that limit."""
+    """The largest excess over a limit, or shortfall below one, as a fraction of that limit."""
+    utility: float | None = None
+    """For a cost that maximises an SINR (linear) or a rate (bit/s): that, which is 1 / cost."""
+    upper_bound: float | None = None
+    """Proven: no powers within the limits have a greater utility."""
     powers: Array | None = field(default=None, repr=False)
     sinr: Array | None = field(default=None, repr=False)
     """Linear. Under outage limits, the target that the outage limit allows."""
@@ -43,7 +47,8 @@ class Solution:
     """Under Nakagami and log-normal fading, the estimated relative error of the cost and of the
     limited times. The bound holds up to this error."""
     relaxation: float | None = None
-    """If infeasible: the time limits, scaled together, must grow by at least this factor."""
+    """If infeasible: time limits must grow and SINR targets shrink, together, by at least this
+    factor. None where no factor helps."""
     warnings: tuple[str, ...] = ()
     backend: str | None = None
     solver_status: str | None = None

@@ -7,9 +7,9 @@ from pathlib import Path
 from ctmbench.files.atomic import atomic_path
 from ctmbench.report import exports, tables
 from ctmbench.report.pages import template_environment
-from ctmbench.runner import folder
-from ctmbench.runner.folder import Run
 from ctmbench.runner.standings import Standings
+from ctmbench.runner.store import folder
+from ctmbench.runner.store.folder import Run
 
 
 def write_spreadsheet(run: Run, path: Path) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.reading import Remarks
-from ctmbench.files.stacks import ProblemFile
 from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import Solution
 from ctmbench.report.terminal import output_console, plain, print_line, say, warn

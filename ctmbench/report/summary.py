@@ -12,9 +12,9 @@ from rich.table import Table
 from ctmbench.report import tables
 from ctmbench.report.comparison import caveats
 from ctmbench.report.terminal import error_console, plain, printable, progress_bar, say
-from ctmbench.runner.folder import Run
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
+from ctmbench.runner.store.folder import Run
 
 _WIDTH = 80
 _LOG_SECONDS = 5.0

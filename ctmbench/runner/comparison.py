@@ -6,11 +6,11 @@ from dataclasses import replace
 from ctmbench.backends.discovery import GROUP, backend_names, find, registered
 from ctmbench.errors import BackendError
 from ctmbench.model.problem import Problem
-from ctmbench.runner.folder import RunFolder
-from ctmbench.runner.pools import Pool
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Contender, Entry, Limits
+from ctmbench.runner.store.folder import RunFolder
 from ctmbench.runner.tasks import Task
+from ctmbench.runner.workers.pools import Pool
 
 # Below this many users, size is no likely reason for running out of time or memory.
 _LARGE = 100

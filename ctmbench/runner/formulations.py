@@ -1,23 +1,29 @@
 """Kinds of problem: their names, and a small problem of each kind to warm a solver up on."""
 
+from typing import Any
+
 import numpy as np
 
 from ctmbench.model.costs import Cost
 from ctmbench.model.problem import Problem
 
 _WARM_UP_USERS = 4
+# For each key that makes another kind of problem: its name, and a value for the small problem.
+_KEYS: dict[str, tuple[str, Any]] = {
+    "self_interference": ("self-interference", 0.5),
+    "max_time": ("deadlines", 0.1),
+    "min_sinr": ("SINR targets", 0.02),
+    "min_power": ("power floors", 0.01),
+    "time_budgets": ("time budgets", [{"coefficients": 1, "limit": 0.2}]),
+    "power_budgets": ("power budgets", [{"users": [0, 1], "limit": 1}]),
+}
 
 
 def formulation(problem: Problem) -> str:
     """The problem's cost, limits and channel in a few words, without its numbers."""
     cost = {"top": "top:r", "norm": "norm:p"}.get(problem.cost.kind, problem.cost.kind)
     words = [f"weighted {cost}" if np.ptp(problem.weights) else cost]
-    if np.isfinite(problem.max_time).any():
-        words.append("deadlines")
-    if problem.time_budgets:
-        words.append("time budgets")
-    if problem.power_budgets:
-        words.append("power budgets")
+    words += [word for key, (word, _) in _KEYS.items() if key in problem.features]
     if problem.fading is not None:
         law = "Nakagami" if problem.fading.family == "nakagami" else "log-normal"
         words.append("Rayleigh" if problem.fading.is_rayleigh else law)
@@ -36,13 +42,11 @@ def miniature(problem: Problem) -> Problem:
         gains,
         name="warm-up",
         cost="top:2" if isinstance(cost, Cost) and cost.kind == "top" else cost,
-        max_time=0.1 if np.isfinite(problem.max_time).any() else None,
-        time_budgets=[{"coefficients": 1, "limit": 0.2}] if problem.time_budgets else None,
-        power_budgets=[{"users": [0, 1], "limit": 1}] if problem.power_budgets else None,
         fading=problem.fading,
         cross_fading=problem.cross_fading,
         outage=None if problem.fading is None else 0.2,
         state_probabilities=[0.5, 0.5] if states else None,
         power_limit=problem.power_limit,
         expectation=problem.expectation,
+        **{key: value for key, (_, value) in _KEYS.items() if key in problem.features},
     )

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.scenarios.counted import Counted
-from ctmbench.solving.single import certify
+from ctmbench.solving.refereeing import certify
 
 SIZE = 10_000
 

@@ -8,12 +8,14 @@ from functools import partial
 from threading import Event
 from typing import Any
 
+from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
+from ctmbench.model.batch import form_of
 from ctmbench.model.problem import Problem
-from ctmbench.model.stacks import is_plain
 from ctmbench.referee.solution import Solution
-from ctmbench.solving.single import BackendChoice, configured, require_problem, run
+from ctmbench.solving.running import run_batch, takes_batches
+from ctmbench.solving.single import BackendChoice, configured, require_problem
 
 # A batch is small enough to stay in cache, and large enough to make Python's share small.
 _BATCH_PROBLEMS = 64
@@ -54,14 +56,14 @@ def iter_solutions(
     if isinstance(threads, bool) or not hasattr(threads, "__index__") or threads < 1:
         raise InputError(f"threads is {threads!r}; it must be a whole number, at least 1")
     solver, name = configured(backend, tolerance, time_limit, options)
-    work = partial(run, solver=solver, name=name, tolerance=solver.tolerance)
+    work = partial(run_batch, solver=solver, name=name, tolerance=solver.tolerance)
     if not solver.thread_safe:
         return (work([require_problem(problem)])[0] for problem in problems)
     if threads == 1:
-        return (solution for batch in _batches(problems) for solution in work(batch))
+        return (solution for batch in _batches(problems, solver) for solution in work(batch))
     stop = Event()
     solver.cancelled = stop.is_set
-    return _on_threads(_batches(problems), work, threads, stop)
+    return _on_threads(_batches(problems, solver), work, threads, stop)
 
 
 def _on_threads(
@@ -85,21 +87,21 @@ def _on_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def _batches(problems: Iterable[Problem]) -> Iterator[list[Problem]]:
-    """Runs of plain problems of one size, and shorter runs of any others."""
+def _batches(problems: Iterable[Problem], solver: Backend) -> Iterator[list[Problem]]:
+    """Runs of problems of one form, which are shorter if the solver takes them one by one."""
     batch: list[Problem] = []
-    kind = None
+    form, most = None, 0.0
     for problem in problems:
-        own_kind = problem.users if is_plain(require_problem(problem)) else None
-        if batch and own_kind != kind:
+        own_form = form_of(require_problem(problem))
+        if batch and own_form != form:
             yield batch
             batch = []
+        if not batch:
+            form, most = own_form, min(_BATCH_PROBLEMS, _BATCH_GAINS / problem.gains.size)
+            # One by one, a problem takes ten times as long, or more.
+            most /= 1 if takes_batches(solver, problem) else 10
         batch.append(problem)
-        kind = own_kind
-        # Any other problem takes ten times as long, or more.
-        if len(batch) * (1 if kind else 10) >= min(
-            _BATCH_PROBLEMS, _BATCH_GAINS / problem.gains.size
-        ):
+        if len(batch) >= most:
             yield batch
             batch = []
     if batch:

@@ -5,7 +5,7 @@ from support import EXPECTED, case
 
 import ctmbench
 from ctmbench import CustomCost, Problem
-from ctmbench.backends.polish import polish
+from ctmbench.backends.smooth.polish import polish
 
 TOTAL = CustomCost(np.sum, np.ones_like, name="total")
 

@@ -8,8 +8,8 @@ from support import CASES, ROOT
 
 from ctmbench import InputError, backend_names
 from ctmbench.backends.discovery import create_backend
-from ctmbench.runner.conformance import conformance
-from ctmbench.runner.scaffold import write_plugin
+from ctmbench.runner.plugin_kit.conformance import conformance
+from ctmbench.runner.plugin_kit.scaffold import write_plugin
 from ctmbench.runner.settings import Entry
 
 
@@ -64,6 +64,14 @@ def test_the_kit_fails_a_backend_that_claims_too_much(tmp_path):
     for name in ("sum", "sum, a power budget", "infeasible deadlines"):
         assert lines[name].startswith("FAIL")
         assert "it claimed 'optimal'" in lines[name]
+
+
+def test_the_kit_checks_each_feature_that_a_backend_claims(tmp_path):
+    done = Site(tmp_path).run("plugin", "test", "forgetful")
+    failed = [line for line in done.stdout.splitlines() if line.startswith("FAIL")]
+    assert {line.split()[1].rstrip(",") for line in failed} >= {"min_sinr", "product-sinr"}
+    assert all("min_sinr" in line or "product-sinr" in line for line in failed)
+    assert "does not support min_power" in done.stdout
 
 
 @pytest.mark.parametrize("name", backend_names())

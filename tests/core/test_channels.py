@@ -10,6 +10,7 @@ from support import ROOT
 
 from ctmbench import Channel, InputError, Problem
 from ctmbench._core.runtime import VECTOR_BUILDS
+from ctmbench.referee.lagrangian import Lagrangian
 from ctmbench.referee.verdicts import examine
 
 LAWS = [
@@ -25,6 +26,7 @@ LAWS = [
     {"fading": "lognormal:8", "fading_correlation": 0.6, "outage": 0.3},
     {"fading": "lognormal:3", "cross_fading": "lognormal:7", "outage": 1e-3},
 ]
+SELF = [keys | {"self_interference": 40} for keys in ({}, LAWS[0], LAWS[4], LAWS[8])]
 
 
 def network(users, keys, level=30.0):
@@ -40,7 +42,7 @@ def differences(function, x, step=1e-5):
     return np.stack(columns, axis=-1)
 
 
-@pytest.mark.parametrize("keys", [{}, *LAWS], ids=str)
+@pytest.mark.parametrize("keys", [{}, *LAWS, *SELF], ids=str)
 @pytest.mark.parametrize("users", [1, 6])
 def test_derivatives_match_finite_differences(keys, users):
     problem, x, rng = network(users, keys)
@@ -87,7 +89,7 @@ def test_the_reliability_function_and_its_derivatives(keys):
     np.testing.assert_allclose(hessian, second, atol=1e-6 * np.abs(second).max())
 
 
-@pytest.mark.parametrize("keys", [{}, *LAWS], ids=str)
+@pytest.mark.parametrize("keys", [{}, *LAWS, *SELF], ids=str)
 @pytest.mark.parametrize(("users", "level"), [(2, 1e12), (7, 1e-7), (19, 30)])
 def test_the_core_agrees_with_the_referee(keys, users, level):
     problem, x, rng = network(users, keys, level)
@@ -96,7 +98,10 @@ def test_the_core_agrees_with_the_referee(keys, users, level):
     point = examine(problem, np.exp(x) * problem.max_power)
     np.testing.assert_allclose(np.exp(channel.log_sinr[0]), point.sinr, rtol=1e-11)
     np.testing.assert_allclose(np.exp(channel.log_times[0]), point.times, rtol=1e-11)
-    np.testing.assert_allclose(channel.gradient(weights)[0], point.gradient(weights), atol=1e-11)
+    lagrangian = Lagrangian(point)
+    lagrangian.add_slope("time", weights)
+    gradient = np.subtract(*lagrangian.slope_parts())
+    np.testing.assert_allclose(channel.gradient(weights)[0], gradient, atol=1e-11)
 
 
 @pytest.mark.parametrize("keys", [{}, LAWS[0]], ids=str)

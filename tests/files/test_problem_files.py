@@ -22,7 +22,16 @@ FORMAT_1 = Path(__file__).parent / "format-1"
 def test_the_format_1_files_hold_every_key():
     in_json = json.loads((FORMAT_1 / "fading.json").read_bytes())
     in_toml = tomllib.loads((FORMAT_1 / "states.toml").read_text())
-    assert in_json.keys() | in_toml.keys() == set(KEYS)
+    in_targets = json.loads((FORMAT_1 / "targets.json").read_bytes())
+    assert in_json.keys() | in_toml.keys() | in_targets.keys() == set(KEYS)
+
+
+def test_format_1_with_targets():
+    problem = load_problem(FORMAT_1 / "targets.json")
+    assert problem.self_interference.tolist() == [0.5, 0]
+    assert_allclose(problem.min_sinr, [10, 0])
+    assert_allclose(problem.min_power, 1e-3)
+    assert problem.power_budgets[0].to_dict() == {"coefficients": [2, 0.5], "limit": 1}
 
 
 def test_format_1_with_fading():

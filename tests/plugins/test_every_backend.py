@@ -14,7 +14,7 @@ from support import EXPECTED, case
 import ctmbench
 from ctmbench import Problem
 from ctmbench.backends.discovery import create_backend
-from ctmbench.solving.single import certify, verdict
+from ctmbench.solving.refereeing import certify, verdict
 
 BACKENDS = sorted(distribution("ctmbench").entry_points.select(group="ctmbench.backends").names)
 RIVALS = [name for name in BACKENDS if name != "native"]

@@ -8,15 +8,15 @@ from support import EXPECTED, case
 import ctmbench
 from ctmbench import Answer, Hint, Problem
 from ctmbench.backends.native import Native
+from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost
-from ctmbench.model.stacks import Stack
 from ctmbench.referee.certificates import Certificate, prove
+from ctmbench.referee.confirmation import confirm
 from ctmbench.referee.minorants import minorant
-from ctmbench.referee.stacks import confirm
 from ctmbench.scenarios.soak import soak_problem
-from ctmbench.solving.single import verdict
+from ctmbench.solving.refereeing import verdict
 
-PARTS = ("powers", "cost", "deadlines", "time_budgets", "caps", "power_budgets")
+PARTS = ("powers", "cost", "deadlines", "time_budgets", "caps", "power_budgets", "min_sinr")
 
 
 def test_the_figures_of_a_problem_worked_by_hand():
@@ -143,9 +143,9 @@ def test_a_malformed_hint_proves_nothing_false(part, junk):
 def test_a_minorant_lies_below_its_cost(cost):
     rng, cost = np.random.default_rng(0), Cost(cost)
     for shares, values, other in rng.exponential(size=(300, 3, 6)) ** 4:
-        slopes, price = minorant(cost, shares, values)
-        for times in (other, slopes, np.ones(6), *np.eye(6)):
-            assert slopes @ times <= price * cost.value(times) * (1 + 1e-12)
+        shares, logs = minorant(cost, np.ones(6), values, 1.0, shares)
+        for times in (other, values, shares, np.ones(6), *(np.eye(6) + 1e-9)):
+            assert shares @ (logs + np.log(times / values)) <= math.log(cost.value(times)) + 1e-12
 
 
 @pytest.mark.parametrize("name", ["cellular-weighted", "si-units", "very-high-sinr"])
@@ -154,11 +154,11 @@ def test_the_stacked_referee_proves_what_the_general_one_does(name):
     best = ctmbench.solve(problem).powers
     near = best * np.linspace(0.999, 1, problem.users)
     rows = np.array([near, best * 1.0001, best * 0, -best, best * math.nan])
-    problems = [problem] * len(rows)
-    first, *others = confirm(problems, Stack.of(problems), rows, 0.5, [None] * len(rows))
-    assert first.lower_bound == pytest.approx(prove(problem, Hint(near)).lower_bound, rel=1e-12)
-    assert others == [None] * 4
-    assert confirm([problem], Stack.of([problem]), near[None], first.gap / 2, [None]) == [None]
+    proved, figures = confirm(Batch.of([problem] * len(rows)), Hint(rows), 0.5)
+    alone = prove(problem, Hint(near)).lower_bound
+    assert figures["lower_bound"][0] == pytest.approx(alone, rel=1e-12)
+    assert proved.tolist() == [True, False, False, False, False]
+    assert not confirm(problem, Hint(near), figures["gap"][0] / 2)[0]
 
 
 def test_a_conflict_is_named_and_measured():

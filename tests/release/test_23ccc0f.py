@@ -1,5 +1,6 @@
 """Holds what the release 23ccc0f offers. Its own commands made everything in that folder."""
 
+import importlib
 import json
 import shutil
 from pathlib import Path
@@ -79,3 +80,24 @@ def test_the_plugin_that_it_wrote_still_conforms(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     found = site.compare("quick", "--limit=2", "--backend=old-solver")
     assert [row["status"] for row in found] == ["optimal", "optimal"]
+
+
+@pytest.mark.parametrize("supports", [None, ["self_interference"], lambda problem: True])
+@pytest.mark.parametrize(
+    ("feature", "keys"),
+    [
+        ("self_interference", {"self_interference": 1}),
+        ("min_sinr", {"min_sinr": 1}),
+        ("min_power", {"min_power": 0.1}),
+        ("coefficients", {"power_budgets": [{"coefficients": [1, 2], "limit": 1}]}),
+        ("max-min-sinr", {"cost": "max-min-sinr"}),
+    ],
+)
+def test_its_plugin_is_handed_no_later_feature(feature, keys, supports, monkeypatch):
+    monkeypatch.syspath_prepend(RELEASE / "old-solver" / "src")
+    backend = importlib.import_module("old_solver_ctmbench").OldSolverBackend()
+    if supports is not None:
+        backend.supports = supports
+    solution = ctmbench.solve(ctmbench.Problem([[9, 1], [2, 8]], **keys), backend)
+    assert solution.status == "unsupported"
+    assert feature in solution.message

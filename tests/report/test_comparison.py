@@ -19,8 +19,8 @@ from ctmbench.report import exports
 from ctmbench.report.comparison import write_report
 from ctmbench.report.tables import Table
 from ctmbench.report.terminal import plain
-from ctmbench.runner.folder import read_run
 from ctmbench.runner.standings import Standings
+from ctmbench.runner.store.folder import read_run
 
 LABEL = f"lies:note={HOSTILE}"
 SHOWN = LABEL.replace("\x1b", "\\x1b")

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ctmbench import Answer, Backend, Problem
+from ctmbench import Answer, Backend, Problem, solve
 
 HOSTILE = "=1+1 <script>alert(1)</script> [red]x[/] \x1b[2J | $\\input{x}$ & `y`"
 MARKS = Path(__file__).parent / "marks"
@@ -41,6 +41,15 @@ class Honest(Backend):
 
     def mischief(self, problem):
         return None
+
+
+class Forgetful(Honest):
+    supports = frozenset({"self_interference", "min_sinr", "product-sinr"})
+
+    def solve(self, problem):
+        cost = "sum" if problem.cost == "product-sinr" else problem.cost
+        solution = solve(problem.replace(min_sinr=None, cost=cost))
+        return Answer(solution.powers, "done", solution.status)
 
 
 class Hangs(Honest):

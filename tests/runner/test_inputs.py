@@ -11,10 +11,10 @@ from support import CASES, EXPECTED, case
 
 from ctmbench import InputError, Problem
 from ctmbench.cli.options import ProblemOptions
-from ctmbench.runner.folder import RunFolder, read_run
 from ctmbench.runner.formulations import formulation, miniature
 from ctmbench.runner.settings import Contender, Entry, Limits, Profile, parse_memory
 from ctmbench.runner.sources import ProblemStream
+from ctmbench.runner.store.folder import RunFolder, read_run
 
 
 def test_options_are_typed():

@@ -4,9 +4,9 @@ import pytest
 from runner.harness import result
 
 from ctmbench.report import tables
-from ctmbench.runner.folder import Run
-from ctmbench.runner.merge import merge
 from ctmbench.runner.standings import Standings
+from ctmbench.runner.store.folder import Run
+from ctmbench.runner.store.merge import merge
 
 
 def ratios(*results):

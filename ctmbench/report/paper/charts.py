@@ -42,7 +42,7 @@ def styled() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class PaperChart:
     """A figure, and the table that it was drawn from."""
 
     name: str

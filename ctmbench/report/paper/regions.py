@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
-from ctmbench.report.paper.charts import BLUE, INK, PALE, Chart, styled
+from ctmbench.report.paper.charts import BLUE, INK, PALE, PaperChart, styled
 from ctmbench.report.terminal import printable
 from ctmbench.studies.region import Region
 
@@ -19,7 +19,7 @@ _RATE_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
 
 
 @styled()
-def region_chart(region: Region) -> Chart:
+def region_chart(region: Region) -> PaperChart:
     """Both regions side by side, cut by the problem's time limits."""
     problem, times, rates = region.problem, region.times, region.rates
     view = _longest_shown(region)
@@ -46,7 +46,7 @@ def region_chart(region: Region) -> Chart:
     labels = ["Achievable", "Best pairs", "Convex hull of the rates"]
     figure.legend(marks, labels, loc="outside lower center", ncols=3)
     table = np.column_stack([times, rates, region.powers.reshape(len(times), -1), region.gaps])
-    return Chart("regions", figure, _columns(problem), table.tolist())
+    return PaperChart("regions", figure, _columns(problem), table.tolist())
 
 
 def _longest_shown(region: Region) -> Array:

@@ -1,6 +1,0 @@
-from ctmbench._core.channel import Channel
-from ctmbench.model.values import Array
-
-class Balance:
-    def __init__(self, channel: Channel, weights: Array, order: float) -> None: ...
-    def improve(self, log_powers: Array) -> None: ...

@@ -1,0 +1,25 @@
+from ctmbench._core.runtime cimport Arena
+from ctmbench._core.simd.table cimport Index
+
+
+cdef class LinkCurve(Arena):
+    cdef readonly Index users
+    cdef Index width
+    cdef double* constants
+    cdef double* self_ratios
+    cdef double* sinr
+
+    # Set by `evaluate`: the quantity v, −d ln v / ds and d² ln v / ds².
+    cdef double* values
+    cdef double* slopes
+    cdef double* curvatures
+
+    cdef void evaluate(self, const double* sinr, Index first, Index count) noexcept nogil
+    cdef void invert(self, const double* values, double* out) noexcept nogil
+    cdef void add_hessian_weights(
+        self, const double* weights, const double* outer, double* marginals, double* curvatures
+    ) noexcept nogil
+
+    # What a curve overrides, with self-interference already taken into the SINR.
+    cdef void of_sinr(self, const double* sinr, Index first, Index count) noexcept nogil
+    cdef void to_sinr(self, const double* values, double* out) noexcept nogil

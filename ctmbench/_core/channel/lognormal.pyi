@@ -1,0 +1,20 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.runtime import Deadline
+from ctmbench.model.values import Array
+
+class LogNormal(StateChannel):
+    def __init__(
+        self,
+        direct: Array,
+        cross: Array,
+        deadline: Deadline,
+        outage: Array,
+        quantiles: Array,
+        deviation: float,
+        samples: Array,
+        dimensions: NDArray[np.intp],
+        exact: bool,
+    ) -> None: ...

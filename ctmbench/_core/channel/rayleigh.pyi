@@ -1,0 +1,6 @@
+from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.runtime import Deadline
+from ctmbench.model.values import Array
+
+class Rayleigh(StateChannel):
+    def __init__(self, direct: Array, cross: Array, deadline: Deadline, outage: Array) -> None: ...

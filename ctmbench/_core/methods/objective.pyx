@@ -1,0 +1,130 @@
+"""A smooth cost on one channel, and a fixed-point iteration that starts towards its minimum.
+
+The cost is ‖weights × v‖_p for a link curve's quantity v or, for the order 0, the geometric mean
+of v with these weights. The gradient of its log is each user's interference price less its marginal
+utility, and the two are equal at the optimum for every user below its cap (Huang, Berry and Honig,
+"Distributed interference compensation for wireless networks", 2006).
+"""
+
+from libc.math cimport log
+from libc.string cimport memset
+
+from ctmbench._core.runtime cimport largest, simd
+from ctmbench._core.simd.table cimport Index
+
+cdef enum:
+    # From this many users, the gains no longer fit in a core's own cache.
+    UNCACHED = 400
+    # A round costs two products and a Newton step about twenty. More rounds save no more steps.
+    ROUNDS = 6
+
+# In ln p. A longer fall overshoots where the price is that of a single, drowned neighbour.
+cdef double LONGEST_FALL = 8
+# Terms below this log count as this, which keeps their products clear of slow, subnormal numbers.
+cdef double NEGLIGIBLE_LOG = -300
+# Keeps the ratio finite for a user who has no price or no utility.
+cdef double TINY = 1e-200
+
+
+cdef class SmoothObjective(Arena):
+    def __init__(
+        self, StateChannel channel not None, LinkCurve curve not None, const double[::1] weights,
+        double order,
+    ):
+        if not weights.shape[0] == channel.users == curve.users:
+            raise ValueError("the weights, the curve and the channel differ in size")
+        self.channel, self.curve, self.order = channel, curve, order
+        self.fused = order in (0, 1) and type(channel) is StateChannel and channel.users >= UNCACHED
+        self.weights = self.copy(weights, 0)
+        self.fractions = self.doubles(channel.width)
+        self.prices = self.doubles(channel.width)
+        self.ratios = self.doubles(channel.width)
+
+    cdef double measure(self, const double* x) except? -1 nogil:
+        """Returns the log cost at x, and sets `fractions` to its derivatives by each ln v."""
+        cdef Index i, users = self.channel.users, width = self.channel.width
+        cdef double* fractions = self.fractions
+        cdef double peak = 0, whole = 0
+        if self.fused:
+            self.evaluate_and_price(x)
+        else:
+            self.channel.evaluate(x)
+            self.curve.evaluate(self.channel.sinr, 0, width)
+        for i in range(users):
+            fractions[i] = self.weights[i] * (self.curve.values[i] if self.order else 1)
+        if self.order > 1:
+            simd.log(fractions, fractions, width)
+            peak = largest(fractions, users)
+            for i in range(users):
+                fractions[i] = max(self.order * (fractions[i] - peak), NEGLIGIBLE_LOG)
+            simd.exp(fractions, fractions, width)
+        for i in range(users):
+            whole += fractions[i]
+        cdef double inverse = 1 / whole
+        for i in range(users):
+            fractions[i] *= inverse
+        if self.fused:
+            for i in range(users):
+                self.prices[i] *= inverse
+        if self.order:
+            return peak + log(whole) / self.order
+        simd.log(self.curve.values, self.ratios, width)
+        return simd.dot(fractions, self.ratios, width)
+
+    cdef int evaluate_and_price(self, const double* x) except -1 nogil:
+        """On a known channel: evaluates it, and sets `prices` up to a factor.
+
+        Four rows at a time serve both products, so the gains are read from memory once.
+        """
+        cdef Index i, panel, first, rows, users = self.channel.users
+        cdef double* factors = self.channel.factors
+        self.channel.set_powers(x)
+        memset(self.prices, 0, users * sizeof(double))
+        for panel in range(self.channel.width // 4):
+            first, rows = 4 * panel, min(4, users - 4 * panel)
+            self.channel.find_known_sinr(first, rows)
+            self.curve.evaluate(self.channel.sinr, first, 4)
+            for i in range(first, first + rows):
+                factors[i] = self.weights[i] * self.curve.slopes[i] * self.channel.sinr_per_snr[i]
+                factors[i] *= self.curve.values[i] if self.order else 1
+            simd.add_transposed(
+                self.channel.cross + first * users, users, rows, users, factors + first, self.prices
+            )
+        for i in range(users):
+            self.prices[i] *= self.channel.powers[i]
+        return 0
+
+    cdef void find_prices(self) noexcept nogil:
+        """Sets `prices` and the channel's `marginals` at the point last measured."""
+        cdef Index i
+        for i in range(self.channel.users):
+            self.channel.marginals[i] = self.fractions[i] * self.curve.slopes[i]
+        if not self.fused:
+            self.channel.transposed_product(self.channel.marginals, self.prices)
+
+    cdef int fixed_point(self, double* x) except -1 nogil:
+        """Moves each log power by part of ln(marginal utility / price), within x ≤ 0.
+
+        Newton's method gains only a factor e per step on a far-off exponential; this does not
+        mind the distance, and costs two matrix-vector products a round.
+        """
+        cdef Index i, _, users = self.channel.users
+        cdef double rate = 0.5 / self.order if self.order else 1
+        for _ in range(ROUNDS):
+            self.measure(x)
+            self.find_prices()
+            for i in range(users):
+                self.ratios[i] = (self.channel.marginals[i] + TINY) / (self.prices[i] + TINY)
+            simd.log(self.ratios, self.ratios, self.channel.width)
+            for i in range(users):
+                x[i] = min(0, x[i] + max(-LONGEST_FALL, rate * self.ratios[i]))
+        return 0
+
+    def improve(self, double[::1] log_powers):
+        """`fixed_point`, in place."""
+        cdef Index i
+        cdef double* x = self.copy(log_powers, 0)
+        with nogil:
+            self.fixed_point(x)
+        for i in range(self.channel.users):
+            log_powers[i] = x[i]

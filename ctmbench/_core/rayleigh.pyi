@@ -1,8 +1,0 @@
-from ctmbench._core.channel import Channel
-from ctmbench._core.runtime import Watch
-from ctmbench.model.values import Array
-
-class Rayleigh(Channel):
-    def __init__(
-        self, direct: Array, cross: Array, constants: Array, watch: Watch, outage: Array
-    ) -> None: ...

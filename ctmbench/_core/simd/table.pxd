@@ -1,0 +1,37 @@
+# The vector kernels, as a table that each build fills in.
+#
+# Matrices are row-major. A `width` is a padded length, a multiple of 4, and also the distance
+# between rows. Each kernel is described where it is defined, in the .pxi files.
+
+ctypedef Py_ssize_t Index
+
+cdef enum:
+    MILLS_TERMS = 24
+
+cdef struct Kernels:
+    void (*exp)(const double*, double*, Index) noexcept nogil
+    void (*log)(const double*, double*, Index) noexcept nogil
+    void (*completion_times)(
+        const double*, const double*, double*, double*, double*, Index) noexcept nogil
+
+    double (*dot)(const double*, const double*, Index) noexcept nogil
+    void (*multiply)(const double*, Index, Index, Index, const double*, double*) noexcept nogil
+    void (*add_transposed)(
+        const double*, Index, Index, Index, const double*, double*) noexcept nogil
+    void (*scale_both)(
+        const double*, Index, const double*, const double*, double*, Index) noexcept nogil
+    void (*scale_rows)(const double*, const double*, double*, Index, Index) noexcept nogil
+    void (*add_scaled_rows)(const double*, const double*, double*, Index, Index) noexcept nogil
+    void (*add_gram)(const double*, const double*, Index, double*, Index) noexcept nogil
+    bint (*factor)(double*, double*, Index) noexcept nogil
+    void (*forward)(const double*, Index, double*, Index) noexcept nogil
+    void (*substitute)(const double*, const double*, double*, Index) noexcept nogil
+
+    void (*rayleigh_excess)(const double*, double, Index, double*) noexcept nogil
+    void (*rayleigh_shares)(const double*, double, double*, double*, Index, double*) noexcept nogil
+    void (*contour_values)(
+        const double*, Index, const double*, const double*, double, double, double, double*
+    ) noexcept nogil
+    void (*contour_shares)(const double*, const double*, Index, double*, Index) noexcept nogil
+    void (*normal_tail)(
+        const double*, double, double, const double*, double*, Index, double*) noexcept nogil

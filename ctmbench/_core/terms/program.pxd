@@ -1,0 +1,36 @@
+from cpython.object cimport PyObject
+
+from ctmbench._core.runtime cimport Arena, Deadline
+from ctmbench._core.terms.basic cimport Pairs
+from ctmbench._core.simd.table cimport Index
+
+
+cdef class Program(Arena):
+    cdef tuple owned
+    cdef PyObject** channels
+    cdef PyObject** curves
+    cdef PyObject** terms
+    cdef Index states, users, width, term_count, pair_count, scopes, kinds
+    cdef Index stride  # of a scope's inputs
+    cdef Deadline deadline
+    cdef double* probabilities
+    cdef Pairs pairs
+    cdef bint* is_row
+    cdef bint* is_relaxed
+
+    # These three have an entry for every input: [scope][kind][user].
+    cdef double* inputs
+    cdef double* fractions
+    cdef double* prices
+    cdef double* gradient
+    cdef double* buffer
+    cdef double cost
+
+    cdef PyObject* curve(self, Index state, Index kind) noexcept nogil
+    cdef Index place(self, Index term) noexcept nogil
+    cdef int evaluate(self, const double* x, double relaxation) except -1 nogil
+    cdef void evaluate_terms(self, double relaxation) noexcept nogil
+    cdef void price(self) noexcept nogil
+    cdef void share_out(self, double* weights) noexcept nogil
+    cdef void pull_back(self, const double* weights, double* out) noexcept nogil
+    cdef void push_forward(self, const double* step, double* change) noexcept nogil

@@ -1,0 +1,170 @@
+"""A convex program over the log powers of all states: channels feed inputs, which terms read.
+
+A state's inputs are its log powers, and the logs of each link curve's quantity.
+
+With several states there is one more scope of inputs, ln Σ_s p_s exp(input in state s): the logs
+of the means over the states. `fractions` are their derivatives by each state's input.
+"""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from ctmbench._core.channel.curve cimport LinkCurve
+from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.runtime cimport simd
+from ctmbench._core.terms.basic cimport POWER, Term
+
+
+@cython.final
+cdef class Program(Arena):
+    """The `curves` are `[kind − 1][state]`, flat."""
+
+    def __init__(self, list channels, list curves, const double[::1] probabilities, list terms):
+        cdef Index k, first = 0
+        cdef StateChannel channel = channels[0]
+        cdef Term term
+        self.owned = (*channels, *curves, *terms)
+        self.states, self.term_count = len(channels), len(terms)
+        self.users, self.width, self.deadline = channel.users, channel.width, channel.deadline
+        self.channels = <PyObject**>self.reserve(len(self.owned) * sizeof(PyObject*))
+        self.curves = self.channels + self.states
+        self.terms = self.curves + len(curves)
+        self.kinds = 1 + len(curves) // self.states
+        self.stride = self.kinds * self.width
+        for k, member in enumerate(self.owned):
+            self.channels[k] = <PyObject*>member
+        self.probabilities = self.copy(probabilities, 0)
+        self.scopes = self.states
+        for term in terms:
+            self.pair_count += term.size
+            self.scopes = max(self.scopes, term.scope + 1)
+
+        cdef Index count = self.pair_count
+        cdef double* block = self.doubles(6 * count)
+        self.is_row = <bint*>self.reserve(count * sizeof(bint))
+        self.is_relaxed = <bint*>self.reserve(count * sizeof(bint))
+        self.pairs = _pairs(block, count)
+        for term in terms:
+            term.own = _pairs(block + first, count)
+            is_link_limit = term.kind != POWER and not term.is_cost
+            for k in range(term.rows):
+                self.is_row[first + k] = True
+                self.is_relaxed[first + k] = is_link_limit and k < term.count
+            first += term.size
+        self.inputs = self.doubles(self.scopes * self.stride)
+        self.fractions = self.doubles(self.scopes * self.stride)
+        self.prices = self.doubles(self.scopes * self.stride)
+        self.gradient = self.doubles(self.states * self.width)
+        self.buffer = self.doubles(self.stride)
+
+    cdef PyObject* curve(self, Index state, Index kind) noexcept nogil:
+        return self.curves[(kind - 1) * self.states + state]
+
+    cdef Index place(self, Index term) noexcept nogil:
+        """Where this term's inputs begin."""
+        cdef Index scope = (<Term>self.terms[term]).scope
+        return scope * self.stride + (<Term>self.terms[term]).kind * self.width
+
+    cdef int evaluate(self, const double* x, double relaxation) except -1 nogil:
+        """Sets the inputs, the cost and the rows' values, easing link limits by e^relaxation."""
+        cdef Index s, i, kind, first, width = self.width, stride = self.stride
+        cdef double* means = self.buffer
+        cdef const double* values
+        memset(means, 0, stride * sizeof(double))
+        for s in range(self.states):
+            (<StateChannel>self.channels[s]).evaluate(x + s * width)
+            memcpy(self.inputs + s * stride, x + s * width, width * sizeof(double))
+            values = (<StateChannel>self.channels[s]).powers
+            for kind in range(self.kinds):
+                first = s * stride + kind * width
+                if kind != POWER:
+                    (<LinkCurve>self.curve(s, kind)).evaluate(
+                        (<StateChannel>self.channels[s]).sinr, 0, width
+                    )
+                    values = (<LinkCurve>self.curve(s, kind)).values
+                    simd.log(values, self.inputs + first, width)
+                for i in range(width if self.scopes > self.states else 0):
+                    self.fractions[first + i] = self.probabilities[s] * values[i]
+                    means[kind * width + i] += self.fractions[first + i]
+        if self.scopes > self.states:
+            simd.log(means, self.inputs + self.states * stride, stride)
+            for s in range(self.states):
+                for i in range(stride):
+                    self.fractions[s * stride + i] /= means[i]
+        self.evaluate_terms(relaxation)
+        return 0
+
+    cdef void evaluate_terms(self, double relaxation) noexcept nogil:
+        cdef Index k
+        cdef double eased
+        self.cost = 0
+        for k in range(self.term_count):
+            eased = 0 if (<Term>self.terms[k]).kind == POWER else relaxation
+            self.cost += (<Term>self.terms[k]).evaluate(self.inputs + self.place(k), eased)
+
+    cdef void price(self) noexcept nogil:
+        """Sets `prices`, the Lagrangian's derivatives by the inputs, and its `gradient` by x."""
+        cdef Index k, i
+        cdef double* prices
+        memset(self.prices, 0, self.scopes * self.stride * sizeof(double))
+        for k in range(self.term_count):
+            (<Term>self.terms[k]).price()
+            prices = self.prices + self.place(k)
+            for i in range((<Term>self.terms[k]).count):
+                prices[(<Term>self.terms[k]).users[i]] += (<Term>self.terms[k]).multipliers[i]
+        self.share_out(self.prices)
+        self.pull_back(self.prices, self.gradient)
+
+    cdef void share_out(self, double* weights) noexcept nogil:
+        """Adds each state's fraction of the weights on the means to its own."""
+        cdef Index s, i, size = self.stride
+        if self.scopes > self.states:
+            for s in range(self.states):
+                for i in range(size):
+                    weights[s * size + i] += (
+                        self.fractions[s * size + i] * weights[self.states * size + i]
+                    )
+
+    cdef void pull_back(self, const double* weights, double* out) noexcept nogil:
+        """The gradient by x of the states' own inputs, weighted."""
+        cdef Index s, i, kind, width = self.width
+        cdef double* marginals = self.buffer
+        cdef const double* slopes
+        for s in range(self.states):
+            memset(marginals, 0, width * sizeof(double))
+            for kind in range(1, self.kinds):
+                slopes = (<LinkCurve>self.curve(s, kind)).slopes
+                for i in range(self.users):
+                    marginals[i] += weights[s * self.stride + kind * width + i] * slopes[i]
+            (<StateChannel>self.channels[s]).gradient(marginals, out + s * width)
+            for i in range(self.users):
+                out[s * width + i] += weights[s * self.stride + i]
+
+    cdef void push_forward(self, const double* step, double* change) noexcept nogil:
+        """The first-order change of every input along a step in x."""
+        cdef Index s, i, kind, width = self.width, size = self.stride
+        cdef double* heard = self.buffer
+        cdef const double* own
+        cdef const double* slopes
+        for s in range(self.states):
+            own = step + s * width
+            (<StateChannel>self.channels[s]).product(own, heard)
+            memcpy(change + s * size, own, width * sizeof(double))
+            for kind in range(1, self.kinds):
+                slopes = (<LinkCurve>self.curve(s, kind)).slopes
+                for i in range(self.users):
+                    change[s * size + kind * width + i] = slopes[i] * (heard[i] - own[i])
+        if self.scopes > self.states:
+            memset(change + self.states * size, 0, size * sizeof(double))
+            for s in range(self.states):
+                for i in range(size):
+                    change[self.states * size + i] += (
+                        self.fractions[s * size + i] * change[s * size + i]
+                    )
+
+
+cdef Pairs _pairs(double* block, Index count) noexcept:
+    return Pairs(
+        block, block + count, block + 2 * count, block + 3 * count, block + 4 * count,
+        block + 5 * count,
+    )

@@ -1,3 +1,0 @@
-"""The vector kernels for x86-64 processors with AVX2 and FMA."""
-
-include "vector_build.pxi"

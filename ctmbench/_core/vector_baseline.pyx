@@ -1,3 +1,0 @@
-"""The vector kernels for any processor."""
-
-include "vector_build.pxi"

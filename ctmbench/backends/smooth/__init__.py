@@ -1,0 +1,1 @@
+"""Any problem as a nonlinear program with callbacks."""

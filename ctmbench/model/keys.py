@@ -1,0 +1,153 @@
+"""The key table. Parsing, defaults, saving, digests, features and the commands' options read it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.model import limits, parsers
+from ctmbench.model.costs import COST_NAMES, Cost, CustomCost
+from ctmbench.model.fading import Fading
+from ctmbench.model.parsers import PerUser, Shape
+from ctmbench.model.values import (
+    MAGNITUDE,
+    MAGNITUDE_OR_NONE,
+    NOT_NEGATIVE,
+    POSITIVE_OR_NONE,
+    Array,
+    frozen,
+)
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Key:
+    """A row of the table."""
+
+    parse: Callable[[Any, str, Shape], Any]
+    """From a user's value, the key's name and the shape of the powers, to the checked value."""
+    default: Any
+    placeholder: str = ""
+    """For its option, if it has one. An ending of ",..." marks a list."""
+    help: str = ""
+    assumed: str = ""
+    """The default in words, where a user should be told that it was assumed."""
+    always_saved: bool = False
+    """The others are saved, and enter the digest, only where they differ from their default."""
+    feature: bool = False
+    """Whether a solver must know the key to be handed a problem that sets it."""
+
+    def is_set(self, value: Any, shape: Shape) -> bool:
+        """Whether a parsed value differs from the default."""
+        default = self.parse(self.default, "", shape)
+        return value is not default and bool(np.any(value != default))
+
+
+def _row(*columns: Any, **named: Any) -> Any:
+    return Key(*columns, **named)
+
+
+class Keys:
+    """The keys of one problem, or of a batch of them, and what follows from those keys."""
+
+    gains: Array
+    users: int
+    """The number of users."""
+    shape: Shape
+    """Of one problem's powers and other results: `(users,)` or `(states, users)`."""
+    features: frozenset[str]
+    """What it uses: its kind of cost, the features among its keys, and "coefficients"."""
+
+    # fmt: off
+    name: str = _row(parsers.text, "problem")
+    names: tuple[str, ...] = _row(parsers.names, None, "NAME,...", "The users' labels.")
+    noise: Array = _row(
+        PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
+        "Noise power, such as 5e-12 or -83dBm. Default: 1.", "noise 1", always_saved=True)
+    max_power: Array = _row(
+        PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
+        "Each user's power cap, such as 30dBm. Default: 1.", "max power 1", always_saved=True)
+    packet_bits: Array = _row(
+        PerUser(MAGNITUDE), 100.0, "BITS,...",
+        "Packet length. Default: 100.", "packets of 100 bits", always_saved=True)
+    bandwidth: Array = _row(
+        PerUser(MAGNITUDE, "frequency"), 1e5, "HERTZ,...",
+        "Such as 5MHz. Default: 100kHz.", "bandwidth 100 kHz", always_saved=True)
+    self_interference: Array = _row(
+        PerUser(NOT_NEGATIVE._replace(blank=0.0), "ratio", by_state=True), 0.0, "GAIN,...",
+        "The gain with which a user's own power interferes with it. Default: 0.", feature=True)
+    cost: Cost | CustomCost = _row(
+        parsers.cost, "sum", "COST",
+        f"One of {', '.join(COST_NAMES)}. Default: sum.", "cost sum", always_saved=True)
+    weights: Array = _row(
+        PerUser(NOT_NEGATIVE, relative=True), 1.0, "WEIGHT,...",
+        "The users' weights in the cost. Default: 1.", always_saved=True)
+    max_time: Array = _row(
+        PerUser(POSITIVE_OR_NONE, "time"), None, "TIME,...",
+        "Deadline, such as 10ms; inf for none.", feature=True)
+    min_sinr: Array = _row(
+        PerUser(MAGNITUDE_OR_NONE, "ratio"), None, "SINR,...",
+        "SINR target, linear or such as 3dB; 0 for none.", feature=True)
+    min_power: Array = _row(
+        PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
+        "Each user's power floor, such as 0dBm. Default: 0.", feature=True)
+    time_budgets: tuple[limits.TimeBudget, ...] = _row(
+        limits.time_budgets, None, "JSON",
+        'Such as [{"coefficients": [1, 2], "limit": "5ms"}].', feature=True)
+    power_budgets: tuple[limits.PowerBudget, ...] = _row(
+        limits.power_budgets, None, "JSON",
+        'Such as [{"users": [0, 1], "limit": "1W"}], or with "coefficients".', feature=True)
+    fading: Fading | None = _row(
+        parsers.law, None, "LAW",
+        "rayleigh, nakagami:m or lognormal:dB; none removes the file's.", feature=True)
+    outage: Array | None = _row(
+        PerUser(parsers.OUTAGE, optional=True), None, "SHARE,...",
+        "Outage limit under --fading, such as 0.05.")
+    cross_fading: Fading | None = _row(
+        parsers.law, None, "LAW", "The interfering links' law, where it differs.")
+    fading_correlation: float = _row(
+        parsers.correlation, 0.0, "RHO", "Correlation of log-normal links into one receiver.")
+    state_probabilities: Array | None = _row(
+        parsers.probabilities, None, "P,...",
+        "Reads a stack as fading states; 'equal' for equal odds.", feature=True)
+    power_limit: str = _row(
+        parsers.one_of("short-term", "average"), "short-term", "KIND",
+        "With states: short-term (the default) or average.")
+    expectation: str = _row(
+        parsers.one_of("cost-of-mean", "mean-of-cost"), "cost-of-mean", "KIND",
+        "With states: cost-of-mean (the default) or mean-of-cost.")
+    # fmt: on
+
+    @cached_property
+    def time_constants(self) -> Array:
+        """c in T = c / ln(1 + SINR): `[user]`, in seconds."""
+        return frozen(self.packet_bits * math.log(2) / self.bandwidth)
+
+    @cached_property
+    def timed(self) -> Mask:
+        """The users that a deadline or a time budget names."""
+        timed = self.max_time < math.inf
+        for budget in self.time_budgets:
+            timed |= budget.coefficients > 0
+        return frozen(timed)
+
+    @cached_property
+    def served(self) -> Mask:
+        """The users whose links must work, since the cost or a limit names their quality."""
+        limited = self.timed | (self.min_sinr > 0)
+        return frozen(limited if self.cost.quantity == "power" else limited | (self.weights > 0))
+
+    @cached_property
+    def needed(self) -> Mask:
+        """The users that transmit: those served, and those with a floor. The others are off."""
+        return frozen(self.served | (self.min_power > 0))
+
+
+TABLE: dict[str, Key] = {name: row for name, row in vars(Keys).items() if isinstance(row, Key)}
+PER_USER = {name: row.parse for name, row in TABLE.items() if isinstance(row.parse, PerUser)}
+DERIVED = tuple(name for name, part in vars(Keys).items() if isinstance(part, cached_property))

@@ -1,0 +1,128 @@
+"""The parsers in the key table. Each takes a value, its key's name and the shape of the powers."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctmbench.errors import InputError
+from ctmbench.model.costs import Cost, CustomCost, fitting_cost
+from ctmbench.model.fading import Fading
+from ctmbench.model.units import Dimension
+from ctmbench.model.values import (
+    NOT_NEGATIVE,
+    Array,
+    Range,
+    brief,
+    choice,
+    coefficients,
+    frozen,
+    is_list,
+    number,
+    numbers,
+    per_user,
+)
+
+Shape = tuple[int, ...]
+
+OUTAGE = Range(
+    lambda q: (q >= 1e-30) & (q <= 1 - 1e-9), "strictly between 0 and 1 (from 1e-30 to 1 − 1e-9)"
+)
+_CORRELATION = Range(lambda rho: 0 <= rho < 1, "at least 0 and below 1", 0.0)
+
+
+class PerUser(NamedTuple):
+    """One number for all users, or one for each."""
+
+    allowed: Range
+    dimension: Dimension | None = None
+    relative: bool = False
+    """Whether only the largest sets the scale, as with weights."""
+    by_state: bool = False
+    """Whether it may also be `[state][user]`."""
+    optional: bool = False
+    """Whether None stays None."""
+
+    def __call__(self, value: Any, label: str, shape: Shape) -> Array | None:
+        users = shape[-1]
+        if value is None and self.optional:
+            return None
+        if self.relative:
+            return coefficients(value, label, users)
+        is_table = is_list(value) and len(value) > 1 and all(map(is_list, value))
+        if self.by_state and len(shape) == 2 and is_table:
+            if len(value) == shape[0]:
+                rows = [self(row, f"{label}[{s}]", (users,)) for s, row in enumerate(value)]
+                return frozen(np.array(rows))
+            if len(value[0]) > 1:
+                raise InputError(f"{label} has {len(value)} rows for {shape[0]} states")
+        return per_user(value, label, users, self.allowed, self.dimension)
+
+
+def text(value: Any, label: str, shape: Shape) -> str:
+    """Anything, as text."""
+    return str(value)
+
+
+def one_of(*words: str) -> Callable[[Any, str, Shape], str]:
+    """A parser for one of these words."""
+    return lambda value, label, shape: choice(value, label, words)
+
+
+def cost(value: Any, label: str, shape: Shape) -> Cost | CustomCost:
+    """A named cost, or one written in Python."""
+    return value if isinstance(value, CustomCost) else fitting_cost(value, label, shape[-1])
+
+
+def law(value: Any, label: str, shape: Shape) -> Fading | None:
+    """A fading law, or none."""
+    return None if value is None else Fading(value, label)
+
+
+def correlation(value: Any, label: str, shape: Shape) -> float:
+    """A correlation coefficient."""
+    return number(value, label, _CORRELATION)
+
+
+def names(value: Any, label: str, shape: Shape) -> tuple[str, ...]:
+    """A distinct name for each user. The default is their numbers."""
+    users = shape[-1]
+    if value is None:
+        return _numbered(users)
+    if not is_list(value) or len(value) != users:
+        raise InputError(
+            f"{label} is {brief(value)}; it must list one name for each of {users} users"
+        )
+    for index, name in enumerate(value):
+        if not isinstance(name, str | int | float | np.number):
+            raise InputError(f"{label}[{index}] is {brief(name)}; a name is text or a number")
+    found = tuple(map(str, value))
+    name, count = Counter(found).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{label} holds {brief(name)} {count} times; give each user its own name")
+    return found
+
+
+@lru_cache(maxsize=16)
+def _numbered(users: int) -> tuple[str, ...]:
+    return tuple(map(str, range(users)))
+
+
+def probabilities(value: Any, label: str, shape: Shape) -> Array | None:
+    """One for each fading state, or none."""
+    if value is None:
+        return None
+    found = numbers(value, label, NOT_NEGATIVE)
+    if shape[:-1] != found.shape:
+        raise InputError(
+            f"{label} has {len(found)} values but gains has the shape "
+            f"{(*shape, shape[-1])}; gains must be [state][receiver][transmitter]"
+        )
+    total = math.fsum(found)
+    if abs(total - 1) > 1e-5:
+        raise InputError(f"{label} sum to {total:g}; they must sum to 1")
+    # Rounded decimals are rescaled, once: saving and loading again changes nothing.
+    return found if abs(total - 1) < 1e-14 else frozen(found / total)

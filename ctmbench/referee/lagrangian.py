@@ -1,0 +1,118 @@
+"""A Lagrangian in logs: of the cost, and of the use of each limit, times its multiplier.
+
+It is convex in the log powers, so it lies above its tangent plane at any point. Within the limits
+it lies below the log cost. So the plane's least value over a box that holds an optimum is a bound.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ctmbench.model.costs import Quantity, weighted
+from ctmbench.model.limits import budget_rows
+from ctmbench.model.values import Array
+from ctmbench.referee.evaluation import Evaluation, chances_of, mean, over_all, power_chances
+from ctmbench.referee.hint import Hint
+from ctmbench.referee.minorants import minorant
+from ctmbench.referee.quantities import CURVES
+from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY, UNDERFLOW, relative_error
+
+Box = tuple[Array, Array]
+"""Steps in the log powers, down and up."""
+
+
+class Lagrangian:
+    """Its tangent at one point. `value` is already less its rounding."""
+
+    def __init__(self, point: Evaluation) -> None:
+        self.point = point
+        self.rounding = relative_error(math.prod(point.problem.shape)) * point.links.conditioning
+        self.value: Any = 0.0
+        self.elasticities: dict[Quantity, Array] = {}
+
+    def add_value(self, multipliers: Array, logs: Array | float) -> None:
+        """Adds Σ multipliers × logs."""
+        terms = multipliers * (logs - self.rounding * (1 + np.abs(logs)))
+        self.value = self.value + over_all(self.point.problem, np.add, terms)
+
+    def add_slope(self, quantity: Quantity, elasticities: Array, of_means: bool = False) -> None:
+        """Adds the gradient of Σ elasticities × ln quantity: in each state, or of the means."""
+        problem = self.point.problem
+        if of_means and problem.state_probabilities is not None:
+            parts = weighted(chances_of(problem), self.point.quantity(quantity))
+            elasticities = np.where(elasticities == 0, 0, elasticities * (parts / parts.sum(0)))
+        earlier = self.elasticities.get(quantity)
+        self.elasticities[quantity] = elasticities if earlier is None else earlier + elasticities
+
+    def add_link_limits(self, hint: Hint) -> Any:
+        """Adds deadlines, SINR targets and time budgets. Returns the sum of their multipliers."""
+        point, problem, total = self.point, self.point.problem, 0.0
+        if (deadlines := self._add_usage("max_time", hint.deadlines)) is not None:
+            self.add_slope("time", deadlines, of_means=True)
+            total += over_all(problem, np.add, deadlines)
+        if (targets := self._add_usage("min_sinr", hint.min_sinr)) is not None:
+            self.add_slope("inverse_sinr", targets)
+            total += over_all(problem, np.add, targets)
+        if hint.time_budgets is not None:
+            times = mean(problem, point.times)
+            for budget, wished in zip(problem.time_budgets, hint.time_budgets, strict=True):
+                usable = budget.coefficients * times > TINY * max(budget.limit, 1)
+                wished = np.where(usable, wished, 0)
+                if (multiplier := wished.sum()) > LEAST_MULTIPLIER:
+                    cost = budget.cost.simplified(int(np.count_nonzero(budget.coefficients)))
+                    shares, logs = minorant(cost, budget.coefficients, times, budget.limit, wished)
+                    self.add_value(multiplier * shares, logs)
+                    self.add_slope("time", multiplier * shares, of_means=True)
+                    total += multiplier
+        return total
+
+    def add_power_limits(self, hint: Hint) -> None:
+        """Adds power budgets, and caps on mean powers. The box holds other caps, and floors."""
+        point, problem = self.point, self.point.problem
+        caps = hint.caps if problem.power_limit == "average" else None
+        if (caps := self._add_usage("max_power", caps)) is not None:
+            self.add_slope("power", caps, of_means=True)
+        if (budgets := self._add_usage("power_budgets", hint.power_budgets)) is not None:
+            prices = np.where(budgets > 0, budgets / point.usage["power_budgets"], 0)
+            prices = np.vecmat(prices, budget_rows(problem.power_budgets, problem.users))
+            self.add_slope("power", prices * point.powers * power_chances(problem))
+
+    def slope_parts(self) -> tuple[Array, Array]:
+        """The gradient by the log powers is the first less the second. Neither is negative."""
+        point, marginals = self.point, None
+        for quantity, elasticities in self.elasticities.items():
+            if quantity != "power":
+                part = elasticities * CURVES[quantity].elasticities(point.sinr, point.nats)
+                marginals = part if marginals is None else marginals + part
+        if marginals is None:
+            marginals = np.zeros_like(point.powers)
+        if point.kept is not None:
+            marginals = marginals * point.kept
+        prices = point.links.transposed_product(marginals)
+        if "power" in self.elasticities:
+            prices += self.elasticities["power"]
+        return prices, marginals
+
+    def least(self, box: Box) -> Any:
+        """The least value over the box of any plane within rounding of the tangent.
+
+        NaN where the arithmetic overflowed, or had too few digits. A user without power counts
+        as absent, which makes no quantity larger.
+        """
+        point, problem = self.point, self.point.problem
+        prices, marginals = self.slope_parts()
+        slope, error = prices - marginals, self.rounding * (prices + marginals) + UNDERFLOW
+        falls = np.minimum((slope + error) * box[0], (slope - error) * box[1]) - error
+        falls[np.minimum(point.powers, np.where(problem.served, point.sinr, 1)) < TINY] = math.nan
+        least = self.value + over_all(problem, np.add, falls, where=point.powers != 0)
+        return least + 0 * least
+
+    def _add_usage(self, key: str, multipliers: Array | None) -> Array | None:
+        """Adds the value of one kind of limit. Returns the multipliers that counted."""
+        if multipliers is None or (used := self.point.usage.get(key)) is None:
+            return None
+        counted = (multipliers > LEAST_MULTIPLIER) & (used > TINY)
+        multipliers = np.where(counted, multipliers, 0)
+        self.add_value(multipliers, np.log(np.where(counted, used, 1)))
+        return multipliers

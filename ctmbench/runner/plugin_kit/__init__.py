@@ -1,0 +1,1 @@
+"""For a plugin's author: a package to start from, and the conformance kit."""

@@ -1,0 +1,143 @@
+"""The conformance kit: does a backend keep the plugin contract?
+
+It runs under the same isolation as a comparison. A backend need not be optimal to pass, but it
+must decline what it cannot express, keep to the limits, and claim nothing false.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ctmbench.errors import BackendError
+from ctmbench.model.costs import OBJECTIVES
+from ctmbench.model.features import OPT_IN
+from ctmbench.model.problem import Problem
+from ctmbench.referee.solution import DEFAULT_TOLERANCE
+from ctmbench.runner.results import Result
+from ctmbench.runner.settings import Contender, Entry, Limits
+from ctmbench.runner.tasks import Task
+from ctmbench.runner.workers.pools import LocalPool
+from ctmbench.solving.single import solve
+
+# A solver's own stopping rule is not the referee's. An error below this is not a broken contract.
+_ALLOWANCE = 1e-4
+_INFEASIBLE = "infeasible"
+
+
+@dataclass(frozen=True)
+class Check:
+    """How a backend did on one point."""
+
+    name: str
+    outcome: Literal["pass", "declined", "FAIL"]
+    detail: str
+
+
+def conformance(entry: Entry, time_limit: float) -> Iterator[Check]:
+    """Yields each check as it ends. Raises for a backend that says it is unavailable."""
+    limits = Limits(DEFAULT_TOLERANCE, time_limit)
+    with closing(LocalPool(limits, jobs=1)) as pool:
+        (profile,) = pool.survey([entry])
+        if profile.unavailable:
+            raise BackendError(f"backend {entry.backend!r} cannot run: {profile.unavailable}")
+        if profile.broken:
+            yield Check("starts", "FAIL", profile.broken)
+            return
+        yield Check("starts", "pass", "imports, and reports its versions")
+        contenders = (Contender(entry, profile, limits),)
+        tasks = (Task.of(problem, n, contenders) for n, problem in enumerate(_problems(), 1))
+        accepted = False
+        for result in pool.run(tasks):
+            accepted |= result.status != "unsupported"
+            yield _check(result)
+        if not accepted:
+            yield Check("accepts a problem", "FAIL", "it declined all of them")
+
+
+def _check(result: Result) -> Check:
+    if result.status == "unsupported":
+        return Check(result.problem, "declined", result.message)
+    if fault := _fault(result):
+        return Check(result.problem, "FAIL", fault)
+    return Check(result.problem, "pass", result.status if result.solved else result.message)
+
+
+def _fault(result: Result) -> str | None:
+    if result.altered_input:
+        return "it changed its input; work on a copy"
+    if result.solved or result.error <= _ALLOWANCE:
+        return None
+    if result.false_claim:
+        return f"it claimed {result.claim!r}, but: {result.message}"
+    if result.status == "suboptimal":
+        return None
+    if result.problem.startswith(_INFEASIBLE) and result.seconds and not result.exhausted:
+        return None  # It gave up in good order, which is all that a solver without proofs can do.
+    advice = "; decline what it cannot express" if result.violation else ""
+    return f"{result.status}: {result.message}{advice}"
+
+
+def _problems() -> Iterator[Problem]:
+    """Small problems with each cost, limit and channel, and the cases that plugins overlook."""
+    users = 5
+    random = np.random.default_rng(0)
+    draws = random.exponential(size=(2, users, users)) + np.diag([8, 60, 15, 4, 30])
+    gains, ramp = draws[0], np.arange(1, users + 1)
+    base = Problem(gains)
+    shortest = solve(base.replace(cost="max")).cost or 0.0
+
+    for cost in ("top:2", "norm:3"):
+        yield base.replace(cost=cost, name=cost)
+    for cost in ("sum", "max"):
+        yield base.replace(cost=cost, name=cost)
+        variants: dict[str, dict[str, Any]] = {
+            "one user": {"gains": [[10.0]]},
+            "weights and packets": {"weights": ramp, "packet_bits": 100 * ramp[::-1]},
+            "an idle user": {"weights": ramp - 1},
+            "zero cross gains": {"gains": np.triu(gains)},
+            "watts": {"gains": gains * 1e-13, "noise": 1e-14 * ramp, "max_power": 0.5 / ramp},
+            "a power budget": {"power_budgets": [{"users": [0, 1, 3], "limit": 0.5}]},
+            "Rayleigh": {"fading": "rayleigh", "outage": 0.05 * ramp},
+        }
+        for name, keys in variants.items():
+            yield Problem(keys.pop("gains", gains), cost=cost, name=f"{cost}, {name}", **keys)
+    yield base.replace(max_time=1.05 * shortest, name="deadlines")
+    budget = {"coefficients": [0, 1, 1, 0, 0], "limit": 1.2 * shortest}
+    yield base.replace(time_budgets=[budget], name="a time budget")
+    yield base.replace(max_time=0.5 * shortest, name=f"{_INFEASIBLE} deadlines")
+    for law in ("nakagami:2", "lognormal:4"):
+        yield base.replace(fading=law, outage=0.1, name=law)
+    states = Problem(draws, state_probabilities=[0.7, 0.3], name="states, short-term power")
+    yield states
+    yield states.replace(power_limit="average", name="states, average power")
+    yield states.replace(cost="max", expectation="mean-of-cost", name="states, mean of costs")
+    yield from _with_further_features(base)
+
+
+def _with_further_features(base: Problem) -> Iterator[Problem]:
+    """Each feature that `supports` can name: alone, and under each cost that it can name.
+
+    Every limit binds, so a backend that claims a feature and ignores it is caught.
+    """
+    ramp = np.arange(1, base.users + 1)
+    fairest = solve(base.replace(cost="max-min-sinr"))
+    features: dict[str, dict[str, Any]] = {
+        "self_interference": {"self_interference": 3 * ramp[::-1]},
+        "min_sinr": {"min_sinr": 0.97 * (fairest.utility or 0.0) * (ramp != 2)},
+        "min_power": {"min_power": 0.9 * (ramp % 3 == 2)},
+        "coefficients": {"power_budgets": [{"coefficients": ramp - 1, "limit": 1}]},
+    }
+    for name, keys in features.items():
+        yield base.replace(name=name, **keys)
+    longest = np.max(np.asarray(fairest.times))
+    for cost in (cost for cost in OBJECTIVES if cost in OPT_IN):
+        # Without a limit on the links, the least power is none.
+        deadlines = 2 * longest if OBJECTIVES[cost].quantity == "power" else None
+        own = base.replace(cost=cost, name=cost, max_time=deadlines)
+        yield own
+        yield own.replace(name=f"{cost}, weights", weights=ramp - 1, bandwidth=1e5 * ramp)
+        for name, keys in features.items():
+            yield own.replace(name=f"{cost}, {name}", **keys)

@@ -1,0 +1,146 @@
+"""The process in which one backend runs and is timed."""
+
+import gc
+import hashlib
+import pickle
+import sys
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ctmbench.backends.base import Backend, refusal
+from ctmbench.backends.discovery import GROUP, create_backend, find
+from ctmbench.model.problem import Problem
+from ctmbench.runner.formulations import miniature
+from ctmbench.runner.workers import answers, wire
+
+_MOST_REPEATS = 9
+_REPEAT_SECONDS = 0.02
+_REPEAT_SECONDS_WITH_OVERHEAD = 0.2
+_SOURCE_SUFFIXES = (".py", ".pyx", ".pxd", ".pxi", ".h")
+
+
+class _Timing(NamedTuple):
+    total: float
+    setup: float
+    solve: float
+
+
+class Solver:
+    """The requests that this worker serves. Every solve gets a new backend and its own problem."""
+
+    def start(self, name: str, settings: dict[str, Any]) -> dict[str, Any]:
+        """Imports the backend, and returns the fields of its `Profile`."""
+        self._name, self._settings = name, settings
+        backend = self._new_backend()
+        profile: dict[str, Any] = {"compared_by_default": bool(backend.compared_by_default)}
+        if missing := backend.unavailable():
+            return profile | {"unavailable": str(missing)}
+        threadpool_limits(1)  # A plugin may overrule the environment as it is imported.
+        versions = {package: version(package) for package in ("ctmbench", "numpy", "scipy")}
+        point = find(GROUP, name, "backend")
+        if point.dist is not None:
+            versions[point.dist.name] = point.dist.version
+        versions |= {str(package): str(number) for package, number in backend.versions().items()}
+        return profile | {"versions": versions | {"source": _source_hash(point.module)}}
+
+    def load(self, pickled: bytes) -> str | None:
+        """Takes the next problem. Returns why the backend declines it, if it does."""
+        self._pickled = pickled
+        if reason := refusal(self._new_backend(), self._new_problem()):
+            return reason
+        # Made now, so that a slow constructor does not eat into the time limit.
+        began = perf_counter()
+        self._ready = self._new_backend()
+        self._construction = perf_counter() - began
+        return None
+
+    def warm_up(self) -> None:
+        """Pays for lazy imports and first calls, on another problem of the same kind."""
+        problem = miniature(self._new_problem())
+        try:
+            if not refusal(self._new_backend(), problem):
+                _time(self._new_backend(), problem)
+        finally:
+            threadpool_limits(1)  # Again, for the libraries that it loads only when it solves.
+            gc.freeze()  # So that no timed solve has to scan the imported packages for garbage.
+
+    def solve(self, digest: str) -> dict[str, Any]:
+        """Solves the problem, and repeats a solve that is too short to time once."""
+        problem = self._new_problem()
+        gc.collect()
+        first, timing = _time(self._ready, problem)
+        answer = answers.flatten(first)
+        timings = [timing]
+        give_up = perf_counter() + _REPEAT_SECONDS_WITH_OVERHEAD
+        # The answer stands whatever a repeat does, but only one that does the same work is timed.
+        with suppress(Exception):
+            while len(timings) < _MOST_REPEATS and sum(t.total for t in timings) < _REPEAT_SECONDS:
+                if perf_counter() + self._construction > give_up:
+                    break
+                # The gains differ in their last bits, so that no cache can answer a repeat.
+                copy = self._new_problem()
+                copy = copy.with_gains(copy.gains * (1 + len(timings) * sys.float_info.epsilon))
+                again, timing = _time(self._new_backend(), copy)
+                if not _alike(answers.flatten(again), answer):
+                    break
+                timings.append(timing)
+        median = sorted(timings)[(len(timings) - 1) // 2]
+        return {
+            "answer": answer,
+            "setup_seconds": median.setup,
+            "solve_seconds": median.solve,
+            "repeats": len(timings),
+            "altered_input": not _intact(problem, digest),
+        }
+
+    def _new_backend(self) -> Backend:
+        return create_backend(self._name, **self._settings)
+
+    def _new_problem(self) -> Problem:
+        problem: Problem = pickle.loads(self._pickled)
+        return problem
+
+
+def _time(backend: Backend, problem: Problem) -> tuple[object, _Timing]:
+    began = perf_counter()
+    model = backend.prepare(problem)
+    prepared = perf_counter()
+    answer = backend.solve(model)
+    ended = perf_counter()
+    return answer, _Timing(ended - began, prepared - began, ended - prepared)
+
+
+def _alike(answer: dict[str, Any], other: dict[str, Any]) -> bool:
+    if answer["powers"] is None or other["powers"] is None:
+        return bool(answer["powers"] == other["powers"] and answer["claim"] == other["claim"])
+    return np.allclose(answer["powers"], other["powers"], rtol=0.01, atol=0)
+
+
+def _intact(problem: Problem, digest: str) -> bool:
+    try:
+        return problem.digest() == digest
+    except Exception:
+        return False
+
+
+def _source_hash(module: str) -> str:
+    """A hash of a plugin's package. Its author edits it far more often than its version number."""
+    package = sys.modules[module.partition(".")[0]]
+    files = [
+        file for folder in getattr(package, "__path__", []) for file in Path(folder).rglob("*")
+    ]
+    content = hashlib.sha256()
+    for file in sorted(files) or [Path(package.__file__ or "")]:
+        if file.suffix in _SOURCE_SUFFIXES and file.is_file():
+            content.update(file.read_bytes())
+    return content.hexdigest()[:12]
+
+
+if __name__ == "__main__":
+    wire.serve(Solver())

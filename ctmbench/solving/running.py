@@ -1,0 +1,101 @@
+"""Runs a configured backend in this process, and referees it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+from ctmbench.backends.base import Backend, refusal
+from ctmbench.backends.batching import BatchBackend, OutOfTimeError
+from ctmbench.backends.discovery import describe
+from ctmbench.model import clock
+from ctmbench.model.batch import Batch
+from ctmbench.model.keys import Keys
+from ctmbench.model.problem import Problem
+from ctmbench.referee.confirmation import confirm
+from ctmbench.referee.solution import Solution
+from ctmbench.solving.refereeing import failure, verdict
+
+# Where a time limit covers the referee too, it may go on to this multiple of it. That is usually
+# enough to evaluate the powers of a backend that took all the time.
+_GRACE = 1.1
+_OPTIMAL = vars(Solution(problem="", status="optimal", claim="optimal"))
+
+
+def takes_batches(solver: Backend, form: Keys) -> bool:
+    """Whether problems of this form can go through solver and referee many at a time."""
+    return isinstance(solver, BatchBackend) and solver.takes_batches(form)
+
+
+def run_one(problem: Problem, solver: Backend, name: str, tolerance: float) -> Solution:
+    """The referee's tolerance is kept apart from the backend's, which the backend could change."""
+    if solver.time_limit is None and takes_batches(solver, problem):
+        proved, fields = run_together(problem, solver, tolerance)
+        if proved:
+            row = {key: v if getattr(v, "ndim", 1) else v.item() for key, v in fields.items()}
+            return _optimal(row, problem=problem.name, backend=name)
+    return run_alone(problem, solver, name, tolerance)
+
+
+def run_batch(
+    problems: Sequence[Problem], solver: Backend, name: str, tolerance: float
+) -> list[Solution]:
+    """For problems of one form."""
+    if len(problems) == 1 or not takes_batches(solver, problems[0]):
+        return [run_one(problem, solver, name, tolerance) for problem in problems]
+    try:
+        proved, fields = run_together(Batch.of(problems), solver, tolerance)
+    except TimeoutError:
+        return [run_alone(problem, solver, name, tolerance) for problem in problems]
+    report = {"backend": name, "solver_status": fields.pop("solver_status")}
+    rows = zip(*(v if v.ndim > 1 else v.tolist() for v in fields.values()), strict=True)
+    return [
+        _optimal(zip(fields, row, strict=True), problem=problem.name, **report)
+        if optimal
+        else run_alone(problem, solver, name, tolerance)
+        for problem, optimal, row in zip(problems, proved.tolist(), rows, strict=True)
+    ]
+
+
+def run_together(problems: Keys, solver: Backend, tolerance: float) -> tuple[Any, dict[str, Any]]:
+    """Which problems of a batch are proved optimal, and the fields of their solutions."""
+    assert isinstance(solver, BatchBackend)
+    hint, iterations, settled, status = solver.solve_batch(problems)
+    proved, fields = confirm(problems, hint, tolerance)
+    return proved & settled, fields | {"iterations": iterations, "solver_status": status}
+
+
+def run_alone(problem: Problem, solver: Backend, name: str, tolerance: float) -> Solution:
+    """The way that every backend and every problem can take."""
+    began, limit, stopped = perf_counter(), solver.time_limit, False
+    try:
+        if reason := refusal(solver, problem):
+            return failure(problem, "unsupported", reason, name)
+        answer = solver.solve(solver.prepare(problem))
+    except OutOfTimeError as error:
+        answer, stopped = error.answer, True
+    except TimeoutError as error:
+        return failure(problem, "timeout", str(error) or "the time limit was reached", name)
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # A panic in a Rust solver is not an Exception.
+        return failure(problem, "error", describe(error), name)
+    left = None
+    if limit is not None and isinstance(solver, BatchBackend):
+        left = began + _GRACE * limit - perf_counter()
+    with clock.limited(left, solver.cancelled):
+        solution = verdict(problem, answer, tolerance=tolerance, backend=name, limits=solver)
+    if stopped and solution.status not in ("optimal", "infeasible"):
+        message = "the time limit was reached; these are the best powers so far"
+        if solution.status != "suboptimal":
+            message += f", and {solution.message}"
+        return replace(solution, status="timeout", message=message)
+    return solution
+
+
+def _optimal(fields: Any, **more: Any) -> Solution:
+    # A frozen dataclass's constructor would be the longest spell under the GIL.
+    solution = object.__new__(Solution)
+    solution.__dict__.update(_OPTIMAL)
+    solution.__dict__.update(fields, **more)
+    return solution

@@ -1,0 +1,66 @@
+import math
+
+import numpy as np
+import pytest
+
+import ctmbench
+from ctmbench import Answer, CustomCost, Hint, Problem
+from ctmbench.backends.native import Native
+from ctmbench.scenarios.hints import false_proofs
+from ctmbench.scenarios.soak import soak_problem
+from ctmbench.solving.refereeing import verdict
+
+GAINS = [[100, 5], [10, 100]]
+
+
+@pytest.mark.parametrize(
+    ("deadline", "powers", "multipliers"),
+    [(1, [1e-306, 1], [1, 0]), (1e-3, [1e-4, 100], [1e-319, 1e-323])],
+)
+def test_underflow_proves_no_infeasibility(deadline, powers, multipliers):
+    hint = Hint(powers, deadlines=multipliers, infeasible=True)
+    answer = Answer(claim="infeasible", hint=hint)
+    assert verdict(Problem(GAINS, max_time=deadline), answer).status == "error"
+
+
+def test_underflow_proves_no_bound():
+    problem, powers = Problem(GAINS), [1e-307, 1]
+    solution = verdict(problem, Answer(powers, hint=Hint(powers)))
+    assert solution.status == "suboptimal"
+    assert solution.lower_bound <= ctmbench.check(problem, [1, 1]).cost
+
+
+@pytest.mark.parametrize("index", range(60))
+def test_no_hostile_hint_proves_anything_false(index):
+    problem = soak_problem(11, index)
+    if problem.name.endswith("infeasible"):
+        problem = problem.replace(max_time=None, time_budgets=None, min_sinr=None)
+    answer = Native().solve(problem)
+    best = verdict(problem, answer)
+    assert best.status == "optimal"
+    rng, count = np.random.default_rng(index), 5 if problem.fading else 60
+    cost = best.cost * (1 + (1e-7 if best.violation else 0))
+    assert list(false_proofs(problem, answer.hint, cost, rng, count)) == []
+
+
+def test_the_hostile_hints_do_find_a_bound_above_a_cost_that_cannot_be_had():
+    problem = Problem(GAINS)
+    answer, cost = Native().solve(problem), 0.99 * ctmbench.solve(problem).cost
+    assert list(false_proofs(problem, answer.hint, cost, np.random.default_rng(0), 20))
+
+
+@pytest.mark.parametrize(
+    ("cost", "promise"),
+    [
+        (CustomCost(lambda t: -(100 / t).sum(), lambda t: 100 / t**2), "convex"),
+        (CustomCost(lambda t: np.sqrt(t).sum(), lambda t: 0.5 / np.sqrt(t)), "convex"),
+        (CustomCost(lambda t: (t**2).sum(), lambda t: np.array([1, 1e-3]) * t), "gradient"),
+        (CustomCost(lambda t: (t**2).sum(), np.zeros_like), "gradient"),
+        (CustomCost(lambda t: t[0] - t[1] / 2, lambda t: np.array([1, -0.5])), "decreas"),
+    ],
+)
+def test_a_python_cost_that_breaks_a_promise_proves_nothing(cost, promise):
+    problem = Problem([[13, 5], [16, 42]], cost=cost)
+    for solution in (ctmbench.check(problem, [1, 1]), ctmbench.solve(problem, "scipy-slsqp")):
+        assert (solution.status, solution.lower_bound) == ("suboptimal", -math.inf)
+        assert promise in solution.message
