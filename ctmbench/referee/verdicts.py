@@ -82,7 +82,8 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
     else:
         status, message = "suboptimal", f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
     with np.errstate(all="ignore"):
-        figures = figures_of(point, np.float64(bound)) | {"gap": gap, "violation": violation}
+        figures = figures_of(point, np.float64(bound))
+    figures.update(gap=gap, violation=violation)
     figures.update({name: float(v) for name, v in figures.items() if not np.ndim(v)})
     if proof.conflict:
         figures |= {"lower_bound": None, "upper_bound": None, "gap": None}
