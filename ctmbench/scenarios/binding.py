@@ -1,4 +1,4 @@
-"""Time limits that are sure to be feasible, and sure to bind."""
+"""Limits that are sure to be feasible, and sure to bind."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from ctmbench.solving.single import solve
 
 
 def least_cost(problem: Problem) -> float:
-    """The optimal cost, in seconds."""
+    """The optimal cost."""
     return _optimum(problem)[0]
 
 
@@ -38,6 +38,12 @@ def with_time_budget(problem: Problem, coefficients: Array, cost: str) -> Proble
     limit = binding_limit(problem, coefficients, cost)
     budget: dict[str, Any] = {"coefficients": coefficients, "cost": cost, "limit": limit}
     return problem.replace(time_budgets=[budget])
+
+
+def with_sinr_target(problem: Problem) -> Problem:
+    """The problem with one SINR target for all, about 1 dB below the best that all can have."""
+    best = 1 / least_cost(problem.replace(cost="max-min-sinr", weights=1))
+    return problem.replace(min_sinr=rounded(0.8 * best, 2))
 
 
 def rounded(value: float, digits: int) -> float:

@@ -6,10 +6,17 @@ from itertools import product
 import numpy as np
 
 from ctmbench.model.problem import Problem
-from ctmbench.scenarios.binding import least_cost, rounded, with_deadline, with_time_budget
+from ctmbench.scenarios.binding import (
+    least_cost,
+    rounded,
+    with_deadline,
+    with_sinr_target,
+    with_time_budget,
+)
 from ctmbench.scenarios.cellular import CellularNetwork, cellular_gains
 from ctmbench.scenarios.counted import Counted
 from ctmbench.scenarios.experiment import Experiment
+from ctmbench.scenarios.mimo import cell_free_uplink, massive_mimo_downlink
 
 _USERS = 57
 _EVERYONE = np.ones(_USERS)
@@ -17,6 +24,7 @@ _CENTRE = (np.arange(_USERS) < 9).astype(float)
 # An optimum without budgets has a user at full power, so any budget below 1 on all users binds.
 _SITE_BUDGETS = [{"users": range(first, first + 3), "limit": 0.5} for first in range(0, _USERS, 3)]
 _TOTAL_BUDGET = [{"users": range(_USERS), "limit": 0.9}]
+_UTILITIES = ("max-min-sinr", "product-sinr", "proportional-fair")
 
 
 def quick(seed: int = 0) -> Iterator[Problem]:
@@ -73,6 +81,37 @@ def formulations(seed: int = 0) -> Iterator[Problem]:
         yield robust.replace(fading=law, name=law.replace(":", "-"))
     yield robust.replace(fading="nakagami:3", cross_fading="rayleigh", name="nakagami-3-rayleigh")
     yield robust.replace(fading="lognormal:6", fading_correlation=0.5, name="lognormal-correlated")
+
+    yield from _objectives(known, "")
+    yield with_sinr_target(known.replace(cost="product-sinr", name="sinr-targets"))
+    yield known.replace(min_power=0.1, name="power-floors")
+    # Amplifiers of unequal efficiency draw on one supply.
+    supply = [{"coefficients": random.integers(2, 6, _USERS), "limit": 1.8}]
+    yield known.replace(power_budgets=supply, name="budget-coefficients")
+    yield known.replace(self_interference=known.gains.diagonal() / 10, name="self-interference")
+    yield states.replace(cost="proportional-fair", power_limit="average", name="states-fair")
+    impaired = robust.replace(self_interference=robust.gains.diagonal() / 10)
+    yield impaired.replace(cost="max-min-sinr", name="rayleigh-self-max-min-sinr")
+
+
+def cell_free(seed: int = 0) -> Iterator[Problem]:
+    """Cell-free uplinks of 6, 20 and 40 users, each under four objectives."""
+    for users, points, pilots in ((6, 30, 6), (20, 60, 10), (40, 100, 20)):
+        network = cell_free_uplink(users, points, pilots, np.random.default_rng([seed, users]))
+        yield from _objectives(network, f"cell-free-{users}-")
+
+
+def massive_mimo(seed: int = 0) -> Iterator[Problem]:
+    """Downlinks of 64 and 160 users in 16 cells, by two precoders, each under four objectives."""
+    for per_cell, precoder in product((4, 10), ("mr", "zf")):
+        network = massive_mimo_downlink(per_cell, precoder, np.random.default_rng([seed, per_cell]))
+        yield from _objectives(network, f"{precoder}-{network.users}-")
+
+
+def _objectives(network: Problem, prefix: str) -> Iterator[Problem]:
+    for cost in _UTILITIES:
+        yield network.replace(cost=cost, name=prefix + cost)
+    yield with_sinr_target(network.replace(cost="power", name=f"{prefix}least-power"))
 
 
 def hard(seed: int = 0) -> Iterator[Problem]:

@@ -33,7 +33,10 @@ def test_formulations_cover_each_cost_limit_and_channel():
     problems = list(suites.formulations(0))
     assert len({problem.name for problem in problems}) == len(problems)
     assert {problem.users for problem in problems} == {57}
-    assert {problem.cost.kind for problem in problems} == {"sum", "max", "top", "norm"}
+    convex = {"power", "max-min-sinr", "product-sinr", "proportional-fair"}
+    assert {problem.cost.kind for problem in problems} == {"sum", "max", "top", "norm"} | convex
+    features = frozenset().union(*(problem.features for problem in problems))
+    assert {"self_interference", "min_sinr", "min_power", "coefficients"} <= features
     laws = {str(problem.fading).partition(":")[0] for problem in problems}
     assert laws == {"None", "rayleigh", "nakagami", "lognormal"}
     assert len({(p.power_limit, p.expectation) for p in problems if len(p.shape) == 2}) == 4
@@ -47,6 +50,8 @@ def test_every_limit_can_be_met_and_binds(seed):
             "max_time": np.isfinite(problem.max_time).any(),
             "time_budgets": problem.time_budgets,
             "power_budgets": problem.power_budgets,
+            "min_sinr": problem.min_sinr.any(),
+            "min_power": problem.min_power.any(),
         }
         for key in filter(limits.get, limits):
             limited, free = ctmbench.solve(problem), ctmbench.solve(problem.replace(**{key: None}))
@@ -60,3 +65,13 @@ def test_hard_problems_are_solved_or_proved_infeasible():
     statuses = {problem.name: ctmbench.solve(problem).status for problem in suites.hard(0)}
     assert statuses.pop("barely-infeasible") == "infeasible"
     assert statuses == dict.fromkeys(statuses, "optimal")
+
+
+@pytest.mark.parametrize(("suite", "count"), [(suites.cell_free, 12), (suites.massive_mimo, 16)])
+def test_the_mimo_suites_are_solved(suite, count):
+    problems = list(suite(0))
+    assert len({p.name for p in problems}) == len({p.digest() for p in problems}) == count
+    assert next(suite(0)).digest() == problems[0].digest() != next(suite(1)).digest()
+    for problem in problems:
+        assert problem.self_interference.all()
+        assert ctmbench.solve(problem).status == "optimal", problem.name
