@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ctmbench.referee.solution import Solution
     from ctmbench.solving.many import solve_many
     from ctmbench.solving.single import check, solve
+    from ctmbench.solving.stacks import check_stack, solve_stack
     from ctmbench.studies.rates import solve_rates, throughput_bound
     from ctmbench.studies.region import trace_region
 
@@ -34,12 +35,14 @@ __all__ = [
     "Solution",
     "backend_names",
     "check",
+    "check_stack",
     "load_problem",
     "load_problems",
     "save_problem",
     "solve",
     "solve_many",
     "solve_rates",
+    "solve_stack",
     "throughput_bound",
     "trace_region",
 ]
@@ -59,6 +62,7 @@ _HOMES = {
     "referee.solution": ["Solution"],
     "solving.many": ["solve_many"],
     "solving.single": ["check", "solve"],
+    "solving.stacks": ["check_stack", "solve_stack"],
     "studies.rates": ["solve_rates", "throughput_bound"],
     "studies.region": ["trace_region"],
 }

@@ -16,6 +16,17 @@ SNR_RANGE = 1e60
 
 def gain_array(value: Any) -> Array:
     """A private, read-only copy of square, finite, non-negative gains with two or three axes."""
+    gains = np.array(square_array(value, (2, 3), "[receiver][transmitter]"), np.float64, order="C")
+    if not (gains.min() >= 0 and gains.max() < math.inf):
+        index = np.unravel_index(np.argmin((gains >= 0) & (gains < math.inf)), gains.shape)
+        entry = gains[index]
+        rule = "linear power gains, not dB, and not negative" if entry < 0 else "finite numbers"
+        raise InputError(f"gains{subscript(index)} is {entry:g}; gains must be {rule}")
+    return frozen(gains)
+
+
+def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
+    """Real numbers, square in their last two axes. An array is not copied."""
     if isinstance(value, str | os.PathLike):
         raise InputError("gains names a file; read it with ctmbench.load_problem(path, noise=...)")
     if hasattr(value, "toarray"):
@@ -30,16 +41,25 @@ def gain_array(value: Any) -> Array:
         raise InputError("gains are complex; pass the power gains, abs(h) ** 2")
     if raw.dtype.kind not in "fiu":
         raise InputError(_first_fault(value))
-    if raw.ndim not in (2, 3) or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
+    if raw.ndim not in axes or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
         shape = "×".join(map(str, raw.shape)) or "a single number"
-        raise InputError(f"gains is {shape}; it must be square, [receiver][transmitter]")
-    gains = np.array(raw, dtype=np.float64, order="C")
-    if not (gains.min() >= 0 and gains.max() < math.inf):
-        index = np.unravel_index(np.argmin((gains >= 0) & (gains < math.inf)), gains.shape)
-        entry = gains[index]
-        rule = "linear power gains, not dB, and not negative" if entry < 0 else "finite numbers"
-        raise InputError(f"gains{subscript(index)} is {entry:g}; gains must be {rule}")
-    return frozen(gains)
+        raise InputError(f"gains is {shape}; it must be square, {layout}")
+    return raw
+
+
+def has_plain_links(batch: Keys) -> Any:
+    """For each sample without states, or for all: whether `check_links` surely accepts it."""
+    gains, caps, noise = batch.gains, batch.max_power, np.abs(batch.noise)
+    with np.errstate(all="ignore"):
+        snr = gains.diagonal(0, -2, -1) * (caps / noise)
+        # Nearly always all are sound, and a reduction over all is far quicker than one for each.
+        for users, links in ((None, None), (-1, (-2, -1))):
+            loudest = np.maximum(gains.max(links), batch.self_interference.max(users))
+            sound = loudest * caps.max(users) / noise.min(users) <= SNR_RANGE
+            sound &= (gains.min(links) >= 0) & (snr.min(users) >= 1 / SNR_RANGE)
+            if sound.all():
+                break
+    return sound
 
 
 def check_links(problem: Keys) -> None:
@@ -87,7 +107,7 @@ def check_links(problem: Keys) -> None:
 def _first_fault(value: Any) -> str:
     """Names the first entry that keeps nested lists from being an array of numbers."""
     level: list[tuple[str, Any]] = [("gains", value)]
-    for _ in range(3):
+    for _ in range(4):
         first_label, first = level[0]
         if not is_list(first) or len(first) == 0:
             break

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from inspect import Parameter, Signature
 from typing import Any
@@ -14,6 +15,7 @@ from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.fading import check_fading
 from ctmbench.model.gains import check_links, gain_array
 from ctmbench.model.keys import PER_USER, TABLE, Keys
+from ctmbench.model.parsers import Shape
 from ctmbench.model.values import Array, brief, frozen, known_keys
 
 FORMAT = 1
@@ -44,36 +46,15 @@ class Problem(Keys):
     )
 
     def __init__(self, gains: Any, *, format: int = FORMAT, **keys: Any) -> None:
-        for unknown in (key for key in keys if key not in TABLE):
-            (usual,) = known_keys({unknown: None}, "the problem", KEYS)
-            raise InputError(f"the problem has the unknown key {unknown!r}; write {usual!r}")
-        if format != FORMAT or isinstance(format, bool):
-            raise InputError(
-                f"format is {brief(format)}, but this ctmbench reads format {FORMAT}; "
-                "a newer file needs a newer ctmbench"
-            )
+        check_names(keys, format)
         gains = gain_array(gains)
-        shape = gains.shape[:-1]
         if keys.get("state_probabilities") is None and gains.ndim == 3:
             raise InputError(
-                f"gains is a stack of {len(gains)} matrices; use ctmbench.load_problems for "
-                "separate problems, or give state_probabilities for fading states"
+                f"gains is a stack of {len(gains)} matrices; use ctmbench.solve_stack or "
+                "ctmbench.load_problems for separate problems, or give state_probabilities for "
+                "fading states"
             )
-        if keys.get("fading") is not None and keys.get("state_probabilities") is not None:
-            raise InputError("fading and state_probabilities exclude each other; keep one")
-        own = self.__dict__
-        own.update({k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()})
-        check_fading(self.fading, self.cross_fading, self.outage, self.fading_correlation)
-        features = {k for k in keys if TABLE[k].feature and TABLE[k].is_set(own[k], shape)}
-        if any(budget.coefficients for budget in self.power_budgets):
-            features.add("coefficients")
-        own.update(
-            gains=gains,
-            shape=shape,
-            users=shape[-1],
-            cross_fading=self.cross_fading or self.fading,
-            features=frozenset({*features, self.cost.kind}),
-        )
+        self.__dict__.update(parse_keys(keys, gains.shape[:-1]), gains=gains)
         check_links(self)
         if isinstance(self.cost, CustomCost):
             _check_shapes(self.cost, self.weights * self.time_constants)
@@ -142,6 +123,35 @@ class Problem(Keys):
             for key, value in self._given().items()
             if key != "name"
         }
+
+
+def check_names(keys: Mapping[str, Any], format: int = FORMAT) -> None:
+    """Rejects a key or a format that this release does not know."""
+    for unknown in (key for key in keys if key not in TABLE):
+        (usual,) = known_keys({unknown: None}, "the problem", KEYS)
+        raise InputError(f"the problem has the unknown key {unknown!r}; write {usual!r}")
+    if format != FORMAT or isinstance(format, bool):
+        raise InputError(
+            f"format is {brief(format)}, but this ctmbench reads format {FORMAT}; "
+            "a newer file needs a newer ctmbench"
+        )
+
+
+def parse_keys(keys: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
+    """The attributes of `Keys` but the gains, for powers of this shape."""
+    if keys.get("fading") is not None and keys.get("state_probabilities") is not None:
+        raise InputError("fading and state_probabilities exclude each other; keep one")
+    own = {k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()}
+    check_fading(own["fading"], own["cross_fading"], own["outage"], own["fading_correlation"])
+    features = {k for k in keys if TABLE[k].feature and TABLE[k].is_set(own[k], shape)}
+    if any(budget.coefficients for budget in own["power_budgets"]):
+        features.add("coefficients")
+    return own | {
+        "shape": shape,
+        "users": shape[-1],
+        "cross_fading": own["cross_fading"] or own["fading"],
+        "features": frozenset({*features, own["cost"].kind}),
+    }
 
 
 def _check_shapes(cost: CustomCost, times: Array) -> None:

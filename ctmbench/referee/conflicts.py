@@ -1,6 +1,7 @@
 """Limits in words: the one that is broken, and those that conflict."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,32 @@ _LEAST_SHARE = 1e-6
 
 def worst_limit(point: Evaluation) -> tuple[str, str]:
     """The name of the limit that is most used, and what becomes of it beyond that."""
-    key = max(point.usage, key=lambda key: _excess(key, point.usage[key].max()))
-    return _name(
-        point.problem, key, point.usage[key]
-    ), "missed" if key in LOWER_LIMITS else "exceeded"
+    limits, worst = worst_limits(point)
+    return limits[worst]
+
+
+def worst_limits(point: Evaluation) -> tuple[list[tuple[str, str]], Any]:
+    """Every limit, as `worst_limit` gives it, and each problem's place in that list."""
+    problem, limits, excesses = point.problem, [], []
+    for key, used in point.usage.items():
+        if problem.state_probabilities is not None:
+            used = np.atleast_2d(used).max(axis=0)
+        is_lower = key in LOWER_LIMITS
+        fate = "missed" if is_lower else "exceeded"
+        limits += [(_name(problem, key, index), fate) for index in range(used.shape[-1])]
+        excesses.append(1 - 1 / np.maximum(used, 1e-300) if is_lower else used - 1)
+    return limits, np.concatenate(excesses, axis=-1).argmax(axis=-1)
+
+
+def excess_in_words(limit: tuple[str, str], violation: float) -> str:
+    """By how much a limit, as `worst_limit` gives it, is broken."""
+    excess = f"by {100 * violation:.3g}%" if violation < math.inf else "without end, at no power"
+    return f"{' is '.join(limit)} {excess}"
+
+
+def gap_in_words(tolerance: float, gap: float) -> str:
+    """Why powers within the limits are not optimal."""
+    return f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
 
 
 def floor_conflict(problem: Keys) -> str | None:
@@ -35,8 +58,9 @@ def floor_conflict(problem: Keys) -> str | None:
     usage = power_usage(problem, np.broadcast_to(problem.min_power, problem.shape))
     for key, used in usage.items():
         if key != "min_power" and used.max() > 1 + relative_error(math.prod(problem.shape)):
+            limit = _name(problem, key, used.argmax() % used.shape[-1])
             return (
-                f"the power floors (min_power) alone exceed {_name(problem, key, used)} "
+                f"the power floors (min_power) alone exceed {limit} "
                 f"by {100 * (used.max() - 1):.4g}%"
             )
     return None
@@ -74,12 +98,7 @@ def link_conflict(point: Evaluation, hint: Hint, factor: float) -> str:
     )
 
 
-def _excess(key: str, used: float) -> float:
-    return 1 - 1 / max(used, 1e-300) if key in LOWER_LIMITS else used - 1
-
-
-def _name(problem: Keys, key: str, used: Array) -> str:
-    index = used.argmax() % used.shape[-1]
+def _name(problem: Keys, key: str, index: Any) -> str:
     return (
         f"the {_NOUNS[key]} of user {problem.names[index]}" if key in _NOUNS else f"{key}[{index}]"
     )

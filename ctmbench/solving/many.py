@@ -1,11 +1,7 @@
 """Many problems, on threads."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from threading import Event
 from typing import Any
 
 from ctmbench.backends.base import Backend
@@ -16,6 +12,7 @@ from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import Solution
 from ctmbench.solving.running import run_batch, takes_batches
 from ctmbench.solving.single import BackendChoice, configured, require_problem
+from ctmbench.solving.threads import in_order, thread_count
 
 # A batch is small enough to stay in cache, and large enough to make Python's share small.
 _BATCH_PROBLEMS = 64
@@ -51,40 +48,13 @@ def iter_solutions(
     """`solve_many` as an iterator, which reads only a few batches of problems ahead."""
     if not isinstance(problems, Iterable):
         raise InputError("solve_many takes a list or an iterator of problems; for one, use solve")
-    if threads is None:
-        threads = _cores()
-    if isinstance(threads, bool) or not hasattr(threads, "__index__") or threads < 1:
-        raise InputError(f"threads is {threads!r}; it must be a whole number, at least 1")
+    count = thread_count(threads)
     solver, name = configured(backend, tolerance, time_limit, options)
     work = partial(run_batch, solver=solver, name=name, tolerance=solver.tolerance)
     if not solver.thread_safe:
         return (work([require_problem(problem)])[0] for problem in problems)
-    if threads == 1:
-        return (solution for batch in _batches(problems, solver) for solution in work(batch))
-    stop = Event()
-    solver.cancelled = stop.is_set
-    return _on_threads(_batches(problems, solver), work, threads, stop)
-
-
-def _on_threads(
-    batches: Iterator[list[Problem]],
-    work: Callable[[list[Problem]], list[Solution]],
-    threads: int,
-    stop: Event,
-) -> Iterator[Solution]:
-    pending: deque[Future[list[Solution]]] = deque()
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for batch in batches:
-            pending.append(pool.submit(work, batch))
-            # Large problems are not queued beyond the threads, since each holds much memory.
-            while len(pending) > (2 * threads if len(batch) > 1 else threads):
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+    done = in_order(work, _batches(problems, solver), solver, count, lambda batch: len(batch) == 1)
+    return (solution for solutions in done for solution in solutions)
 
 
 def _batches(problems: Iterable[Problem], solver: Backend) -> Iterator[list[Problem]]:
@@ -106,7 +76,3 @@ def _batches(problems: Iterable[Problem], solver: Backend) -> Iterator[list[Prob
             batch = []
     if batch:
         yield batch
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -5,6 +5,8 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from ctmbench.backends.base import Backend, refusal
 from ctmbench.backends.batching import BatchBackend, OutOfTimeError
 from ctmbench.backends.discovery import describe
@@ -43,9 +45,8 @@ def run_batch(
     """For problems of one form."""
     if len(problems) == 1 or not takes_batches(solver, problems[0]):
         return [run_one(problem, solver, name, tolerance) for problem in problems]
-    try:
-        proved, fields = run_together(Batch.of(problems), solver, tolerance)
-    except TimeoutError:
+    proved, fields = run_together(Batch.of(problems), solver, tolerance)
+    if not fields:
         return [run_alone(problem, solver, name, tolerance) for problem in problems]
     report = {"backend": name, "solver_status": fields.pop("solver_status")}
     rows = zip(*(v if v.ndim > 1 else v.tolist() for v in fields.values()), strict=True)
@@ -60,7 +61,10 @@ def run_batch(
 def run_together(problems: Keys, solver: Backend, tolerance: float) -> tuple[Any, dict[str, Any]]:
     """Which problems of a batch are proved optimal, and the fields of their solutions."""
     assert isinstance(solver, BatchBackend)
-    hint, iterations, settled, status = solver.solve_batch(problems)
+    try:
+        hint, iterations, settled, status = solver.solve_batch(problems)
+    except TimeoutError:  # The limit is for each problem, and one by one each gets its own.
+        return np.False_, {}
     proved, fields = confirm(problems, hint, tolerance)
     return proved & settled, fields | {"iterations": iterations, "solver_status": status}
 

@@ -100,6 +100,7 @@ def newton_on_each(problems, double order, double tolerance, Deadline deadline, 
         samples.channel, samples.curve, samples.blank, order
     )
     cdef Newton newton = Newton(cost, monitor)
+    cdef int stop
     powers = samples.zeros(1, np.NPY_DOUBLE)
     steps, settled = samples.zeros(0, np.NPY_INTP), samples.zeros(0, np.NPY_BOOL)
     cdef double* powers_out = <double*>np.PyArray_DATA(powers)
@@ -111,7 +112,8 @@ def newton_on_each(problems, double order, double tolerance, Deadline deadline, 
             if samples.load(k):
                 memcpy(cost.weights, row(samples.weights, k), users * sizeof(double))
                 memset(newton.x, 0, users * sizeof(double))
-                settled_out[k] = newton.minimise(tolerance, False) == Stop.CONVERGED
+                stop = newton.minimise(tolerance, False)
+                settled_out[k] = stop == Stop.CONVERGED or stop == Stop.ROUNDING_REACHED
                 for i in range(users):
                     powers_out[k * users + i] = samples.channel.powers[i] * row(samples.caps, k)[i]
             steps_out[k] = monitor.iterations

@@ -16,9 +16,9 @@ from ctmbench.model.keys import Keys
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
+from ctmbench.referee.confirmation import ONE_BY_ONE
 from ctmbench.referee.hint import Hint
 
-_UNBATCHED = frozenset({"fading", "state_probabilities", "custom"})
 # In ln p. An earlier power below this says nothing of where to start.
 _LOWEST_START = -100
 
@@ -41,7 +41,7 @@ class Native(BatchBackend):
         return {"ctmbench": version("ctmbench"), "vector build": runtime.VECTOR_BUILD}
 
     def takes_batches(self, form: Keys) -> bool:
-        if self.options or self.start is not None or form.features & _UNBATCHED:
+        if self.options or self.start is not None or form.features & ONE_BY_ONE:
             return False
         assert isinstance(form.cost, Cost)
         return newton.applies(form, form.cost)
