@@ -27,6 +27,7 @@ _PROBLEM_OPTIONS = {
 }
 _MATRIX_OPTIONS = {
     "variable": ("NAME", "The variable, dataset or sheet that holds the gains."),
+    "signal": ("NAME", "The variable with the wanted gains; the matrix is then all interference."),
     "transpose": ("", "The matrix is [transmitter][receiver]."),
     "db": ("", "The values are in dB."),
     "loss": ("", "The values are path losses, not gains. Usually with --db."),

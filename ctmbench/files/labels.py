@@ -5,6 +5,7 @@ import re
 from ctmbench.errors import InputError
 from ctmbench.files.readers.table_forms import is_numbering
 from ctmbench.files.reading import ReadOptions, Remarks
+from ctmbench.files.text import spreadsheet_safe
 from ctmbench.files.variables import Contents
 from ctmbench.model.values import brief
 
@@ -47,6 +48,19 @@ def matching_order(labels: list[str], names: list[str] | tuple[str, ...]) -> lis
         ):
             return [positions[spell(name)] for name in names]
     return None
+
+
+def in_order_of(
+    labels: list[str], names: list[str] | tuple[str, ...], remarks: Remarks
+) -> list[int] | None:
+    """Where each user is among the labels, or None if those are no names and go by position."""
+    if len(labels) != len(names):
+        return None
+    escaped = [spreadsheet_safe(name).strip() for name in names]
+    order = matching_order(labels, names) or matching_order(labels, escaped)
+    if order is None and not all(name.isdecimal() for name in names):
+        remarks.warnings.append("the labels are not the users' names, so the values go by position")
+    return order
 
 
 def _check_orientation(contents: Contents, options: ReadOptions, remarks: Remarks) -> None:

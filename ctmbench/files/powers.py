@@ -15,14 +15,12 @@ from ctmbench.errors import InputError, suggest
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.documents import read_document
 from ctmbench.files.formats import format_of, reading
-from ctmbench.files.labels import matching_order
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_sheets, open_variables
 from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, heads_columns
 from ctmbench.files.readers.records import power_column, read_records
 from ctmbench.files.readers.tables import read_table, sheet_variables
 from ctmbench.files.reading import ReadOptions, Remarks
-from ctmbench.files.text import spreadsheet_safe
 from ctmbench.files.variables import Contents, Variable, choose, shape_text
 from ctmbench.model.units import parse_quantity
 from ctmbench.model.values import Array, brief
@@ -50,9 +48,9 @@ def read_powers(
             variables, name, lambda v: _fits(v, problems), "powers", f"{flag}-variable"
         )
         if not _fits(variable, problems):
-            raise InputError(
-                f"the powers are {shape_text(variable.shape)}, but {_description(problems)}"
-            )
+            wanted = problems.axes.wanted()
+            wanted = wanted if problems.is_stack else wanted.replace("samples", "states")
+            raise InputError(f"the powers are {shape_text(variable.shape)}, but {wanted}")
         check_memory(variable.size * (variable.entry_bytes + 16), f"reading {variable}")
         contents = variable.load()
         if contents.values.dtype.kind == "c":
@@ -62,7 +60,12 @@ def read_powers(
         remarks.extend(contents.remarks)
         if contents.absent is not None and (unit or "").lower().startswith("db"):
             contents.values = np.where(contents.absent, -math.inf, contents.values)
-        powers = _arranged(contents, problems, is_result or variable.arranged, remarks)
+        axes = problems.axes
+        if is_result or variable.arranged:
+            axes = replace(axes, samples_last=False)
+        powers = axes.arranged(contents, problems.first.names, remarks).astype(np.float64)
+        if len(powers) < axes.samples:
+            remarks.notes.append("one row of powers serves every sample or state")
         powers = _in_problem_units(powers, unit, contents.heading, problems, flag, remarks)
         return np.broadcast_to(powers, (len(problems), *problems.first.shape)), remarks
 
@@ -122,56 +125,8 @@ def _from_document(document: Any, problems: ProblemFile) -> Contents:
         raise InputError(f"the powers must be numbers, in lists of one length ({cause})") from None
 
 
-def _essential(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(size for size in shape if size != 1)
-
-
-def _rows(problems: ProblemFile) -> int:
-    """The samples or the states. A file never has both."""
-    return len(problems) * math.prod(problems.first.shape[:-1])
-
-
 def _fits(variable: Variable, problems: ProblemFile) -> bool:
-    rows, users = _rows(problems), problems.first.users
-    shapes = ((rows, users), (users, rows), (users,))
-    return _essential(variable.shape) in map(_essential, shapes)
-
-
-def _description(problems: ProblemFile) -> str:
-    rows, users = _rows(problems), problems.first.users
-    if rows == 1:
-        return f"the problem has {users} users"
-    noun = "samples" if problems.is_stack else "states"
-    return f"{rows} {noun} of {users} users need {rows}×{users}"
-
-
-def _arranged(
-    contents: Contents, problems: ProblemFile, is_row_major: bool, remarks: Remarks
-) -> Array:
-    """The powers as `[sample or state][user]`, with the users in the problem's order."""
-    rows, users = _rows(problems), problems.first.users
-    values = contents.values.astype(np.float64)
-    if values.size == users:
-        is_by_column = values.ndim == 2 and values.shape[0] == users > 1
-        if rows > 1:
-            remarks.notes.append("one row of powers serves every sample or state")
-    elif rows == users:
-        is_by_column = problems.samples_last and not is_row_major
-        remarks.notes.append("[user][sample]" if is_by_column else "[sample][user]")
-    else:
-        is_by_column = users > 1 and _essential(values.shape) == (users, rows)
-    values = values.reshape(users, -1).T if is_by_column else values.reshape(-1, users)
-
-    labels = contents.row_labels if is_by_column else contents.column_labels
-    names = problems.first.names
-    if labels is None or len(labels) != users:
-        return values
-    order = matching_order(labels, names) or matching_order(
-        labels, [spreadsheet_safe(name).strip() for name in names]
-    )
-    if order is None and not all(name.isdecimal() for name in names):
-        remarks.warnings.append("the powers' labels are not the users' names; they go by position")
-    return values if order is None else values[:, order]
+    return problems.axes.form_of(variable.shape) not in (None, "sample")
 
 
 def _in_problem_units(
@@ -194,7 +149,7 @@ def _in_problem_units(
         raise InputError(f"{flag}-unit is {brief(unit)}; {suggest(unit, UNITS)}")
     remarks.notes.append("as fractions of the power caps" if name == "fraction" else f"in {name}")
     if name == "fraction":
-        return powers * problems.first.max_power
+        return powers * problems.varying.get("max_power", problems.first.max_power)
     if name.startswith("dB"):
         return 10 ** (powers / 10) * parse_quantity(f"0 {name}", "power", flag)
     return powers * parse_quantity(f"1 {name}", "power", flag)

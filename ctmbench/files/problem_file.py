@@ -1,13 +1,15 @@
 """The problems of one file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
 from ctmbench.errors import InputError
 from ctmbench.files.gains import Gains
 from ctmbench.files.reading import Remarks
+from ctmbench.files.user_axes import UserAxes
 from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,12 +17,13 @@ class ProblemFile(Sequence[Problem]):
     """One problem, or a stack whose problems are made and checked as they are asked for."""
 
     first: Problem
-    """The first sound problem. The others differ from it only in gains and name."""
+    """The first sound problem. The others differ from it only in gains, name and `varying`."""
     name: str
     samples: Gains | list[Any] | None
     """None unless the file is a stack."""
-    samples_last: bool
-    """Whether the file has its samples or states along the last axis."""
+    varying: Mapping[str, Array]
+    """The keys that differ between samples, as `[sample][user]`. They are not yet checked."""
+    axes: UserAxes
     remarks: Remarks
 
     @property
@@ -37,6 +40,11 @@ class ProblemFile(Sequence[Problem]):
         if self.samples is None:
             return self.first
         try:
+            if self.varying:
+                own = {key: values[index] for key, values in self.varying.items()}
+                return self.first.replace(
+                    gains=self.samples[index], name=self.name_of(index), **own
+                )
             return self.first.with_gains(self.samples[index], self.name_of(index))
         except InputError as error:
             return error

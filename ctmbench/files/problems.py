@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path
 from ctmbench.files.documents import document_text, read_document
 from ctmbench.files.formats import format_of, reading
-from ctmbench.files.gains import Gains, arrange, read_gains
+from ctmbench.files.gains import Gains
 from ctmbench.files.keys import assumed, overridden
 from ctmbench.files.plausibility import warnings_about
 from ctmbench.files.problem_file import ProblemFile
-from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks
+from ctmbench.files.readers import open_variables
+from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks, flag
+from ctmbench.files.user_axes import UserAxes
 from ctmbench.files.variables import Contents, Variable
+from ctmbench.files.workspaces import read_workspace
 from ctmbench.model.gains import gain_array
 from ctmbench.model.problem import FORMAT, KEYS, Problem
 from ctmbench.model.values import brief, known_keys
@@ -40,8 +44,9 @@ def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem
     """Every problem in a problem file or a matrix file.
 
     `keys` are the keys of a problem, which override the file's; `total_power`; and the options for
-    matrix files: `variable`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`, `layout`,
-    `empty_as_zero`, `decimal` and `encoding`.
+    matrix files: `variable`, `signal`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`,
+    `layout`, `empty_as_zero`, `decimal` and `encoding`. A per-user key may be "@NAME", a variable
+    of the matrix file.
 
     A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a
     stack raises only when it is indexed.
@@ -68,16 +73,15 @@ def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
         own: dict[str, Any] = {}
         if format in ("json", "toml"):
             own = _problem_keys(read_document(path, options.encoding, remarks))
-        has_states = (own | given).get("state_probabilities") is not None
         if not own:
-            gains: Any = read_gains(path, format, options, has_states, remarks)
-        elif isinstance(own["gains"], str | dict):
-            gains = _named_gains(path.parent, own.pop("gains"), settings, has_states, remarks)
+            gains: Any = _matrix_gains(path, format, options, given, remarks)
+        elif isinstance(entry := own.pop("gains"), str | dict):
+            gains = _named_gains(path.parent, entry, settings, own | given, remarks)
         else:
-            gains = _listed_gains(own.pop("gains"), options, has_states, remarks)
+            gains = _listed_gains(entry, options, own | given, remarks)
         if isinstance(gains, Gains) and gains.names:
             own.setdefault("names", gains.names)
-        return _problems(gains, {"name": path.stem} | own, given, has_states, remarks)
+        return _problems(gains, {"name": path.stem} | own, given, remarks)
 
 
 def _read_and_warn(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> ProblemFile:
@@ -105,8 +109,15 @@ def _problem_keys(document: Any) -> dict[str, Any]:
     return keys
 
 
+def _matrix_gains(
+    path: Path, format: str, options: ReadOptions, keys: dict[str, Any], remarks: Remarks
+) -> Gains:
+    with open_variables(path, format, options) as variables:
+        return read_workspace(variables, options, keys, remarks)
+
+
 def _named_gains(
-    folder: Path, entry: Any, settings: dict[str, Any], has_states: bool, remarks: Remarks
+    folder: Path, entry: Any, settings: dict[str, Any], keys: dict[str, Any], remarks: Remarks
 ) -> Gains:
     """The gains in the matrix file that a problem file names, relative to its own folder."""
     table = {"file": entry} if isinstance(entry, str) else entry
@@ -122,11 +133,11 @@ def _named_gains(
         format = format_of(path)
         if format in ("json", "toml"):
             raise InputError("gains must name a matrix file, not a problem file")
-        return read_gains(path, format, options, has_states, remarks)
+        return _matrix_gains(path, format, options, keys, remarks)
 
 
 def _listed_gains(
-    listed: Any, options: ReadOptions, has_states: bool, remarks: Remarks
+    listed: Any, options: ReadOptions, keys: dict[str, Any], remarks: Remarks
 ) -> Gains | list[Any]:
     """Gains written in the problem file. A stack with an unsound sample stays a list."""
     _reject_booleans(listed, "gains")
@@ -136,7 +147,8 @@ def _listed_gains(
         values = np.array(None)
     if values.dtype.kind in "fiu" and values.ndim > 1 and values.shape[-1] == values.shape[-2]:
         variable = Variable.holding("", Contents(values), arranged=True)
-        return arrange(variable, options, has_states, remarks)
+        return read_workspace([variable], options, keys, remarks)
+    has_states = keys.get("state_probabilities") is not None
     if options == ReadOptions() and not has_states and _is_listed_stack(listed):
         return list(listed)
     gain_array(listed)
@@ -161,40 +173,48 @@ def _is_listed_stack(listed: Any) -> bool:
 
 
 def _problems(
-    gains: Gains | list[Any],
-    own: dict[str, Any],
-    given: dict[str, Any],
-    has_states: bool,
-    remarks: Remarks,
+    gains: Gains | list[Any], own: dict[str, Any], given: dict[str, Any], remarks: Remarks
 ) -> ProblemFile:
     is_stack = isinstance(gains, list) or gains.is_stack
-    users = len(gains[0]) if isinstance(gains, list) else gains.stored.shape[-1]
-    keys = overridden(own, given, (len(gains), users, users))
-    if is_stack and not has_states:
-        first, samples = _first_sound(gains, users, keys), gains
+    axes = UserAxes(len(gains[0]), len(gains)) if isinstance(gains, list) else gains.axes
+    keys = overridden(own, given, (len(gains), axes.users, axes.users))
+    varying: dict[str, Any] = {}
+    for key, values in gains.keys.items() if isinstance(gains, Gains) else ():
+        if len(values) == 1:
+            keys[key] = values[0]
+        else:
+            varying[key] = np.broadcast_to(np.asarray(values, float), (len(gains), axes.users))
+    if is_stack and keys.get("state_probabilities") is None:
+        first, samples = _first_sound(gains, axes.users, keys, varying), gains
     else:
-        first, samples = Problem(gains[:] if is_stack else gains[0], **keys), None
+        for key in varying.keys() - {"self_interference"}:
+            raise InputError(
+                f"{flag(key)} differs between fading states; give one number, or one for each user"
+            )
+        first, samples = Problem(gains[:] if is_stack else gains[0], **keys | varying), None
+        varying = {}
     if isinstance(gains, Gains):
         remarks.warnings += warnings_about(gains, first, keys)
-    for key in remarks.unread_keys:
-        if key not in keys:
-            option = "--" + key.replace("_", "-")
-            remarks.warnings.append(f"the file's variable {key!r} is not read; give {option}")
     remarks.defaults = assumed(keys)
-    samples_last = isinstance(gains, Gains) and gains.samples_last
-    return ProblemFile(first, first.name, samples, samples_last, remarks)
+    return ProblemFile(first, first.name, samples, varying, axes, remarks)
 
 
-def _first_sound(gains: Gains | list[Any], users: int, keys: dict[str, Any]) -> Problem:
+def _first_sound(
+    gains: Gains | list[Any], users: int, keys: dict[str, Any], varying: dict[str, Any]
+) -> Problem:
     """The first sample that makes a problem. Bad keys, or no such sample, are bad input."""
+
+    def sample(index: int) -> Problem:
+        return Problem(gains[index], **keys | {key: rows[index] for key, rows in varying.items()})
+
     try:
-        return Problem(gains[0], **keys)
+        return sample(0)
     except InputError as error:
         fault = error
-    model = Problem(np.eye(users), **keys)
+    # A fault in the keys that all samples share would show here. 0.5 suits every per-user key.
+    shared: dict[str, Any] = keys | dict.fromkeys(varying, 0.5)
+    model = Problem(np.eye(users), **shared)
     for index in range(1, len(gains)):
-        try:
-            return model.with_gains(gains[index])
-        except InputError:
-            continue
+        with suppress(InputError):
+            return sample(index) if varying else model.with_gains(gains[index])
     raise InputError(f"no sample is sound; in the first, {fault}")

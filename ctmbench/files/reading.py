@@ -18,6 +18,7 @@ class ReadOptions:
     """Settles what a matrix file leaves open. Each field is also a command-line option."""
 
     variable: str | None = None
+    signal: str | None = None
     transpose: bool = False
     db: bool = False
     loss: bool = False
@@ -44,6 +45,11 @@ class ReadOptions:
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
 
 
+def flag(key: str) -> str:
+    """A key as the command line spells it."""
+    return "--" + key.replace("_", "-")
+
+
 @dataclass
 class Remarks:
     """What the user should hear: notes on how a file was read, and warnings about it."""
@@ -54,8 +60,6 @@ class Remarks:
     """The files that were read."""
     defaults: list[str] = field(default_factory=list)
     """The values that were assumed for missing keys."""
-    unread_keys: list[str] = field(default_factory=list)
-    """Variables beside the gains that are named like a problem's keys."""
 
     def extend(self, other: "Remarks") -> None:
         """Adds another's remarks to these."""

@@ -42,7 +42,7 @@ class Contents:
         return cls(entries.toarray(), absent)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """A numeric array that has been seen in a header, and perhaps not yet read."""
 
@@ -93,21 +93,20 @@ def choose(
     if not variables:
         raise InputError("the file holds no array of numbers")
     if name is not None:
-        candidates = [_named(variables, name, option)]
+        candidates = [named(variables, name, option)]
     else:
         candidates = [v for v in variables if len(variables) == 1 or v.faulty or fits(v)]
     if len(candidates) == 1:
-        if candidates[0].faulty:
-            candidates[0].load()
-        return candidates[0]
+        return _sound(candidates[0])
     if candidates:
         raise InputError(f"{listing(candidates)} could each be the {role}; name one with {option}")
     raise InputError(f"none of {listing(variables)} fits as the {role}; name one with {option}")
 
 
-def _named(variables: Sequence[Variable], name: str, option: str) -> Variable:
-    if not variables[0].name and len(variables) == 1:
-        raise InputError(f"the file holds one array, which has no name; leave out {option}")
+def named(variables: Sequence[Variable], name: str, option: str) -> Variable:
+    """The variable of this name, in any letter case and with or without its groups."""
+    if not any(variable.name for variable in variables):
+        raise InputError(f"the file has no named variables, so {option} cannot name {brief(name)}")
     wanted = name.strip("/").casefold()
     matches = (
         [v for v in variables if v.name == name]
@@ -117,4 +116,10 @@ def _named(variables: Sequence[Variable], name: str, option: str) -> Variable:
     if len(matches) != 1:
         count = "several arrays" if matches else "no array of numbers"
         raise InputError(f"{option} {brief(name)} names {count}; choose from {listing(variables)}")
-    return matches[0]
+    return _sound(matches[0])
+
+
+def _sound(variable: Variable) -> Variable:
+    if variable.faulty:
+        variable.load()
+    return variable
