@@ -11,6 +11,15 @@ from ctmbench.referee.solution import DEFAULT_TOLERANCE
 
 GROUP = "ctmbench.backends"
 DEFAULT_BACKEND = "native"
+# The backends and suites of the first release. A name that we add later may be someone's already,
+# and so it gives way to a plugin or a file.
+_FIRST_NAMES = {
+    GROUP: {
+        "native", "cvxpy-clarabel", "cvxpy-ecos", "cvxpy-scs", "mosek", "pyomo-ipopt", "cyipopt",
+        "scipy-trust-constr", "scipy-slsqp", "scipy-lbfgsb",
+    },
+    "ctmbench.suites": {"quick", "formulations", "paper", "hard", "scaling", "soak"},
+}  # fmt: skip
 
 
 @cache
@@ -19,7 +28,16 @@ def registered(group: str) -> dict[str, list[EntryPoint]]:
     found: dict[str, list[EntryPoint]] = {}
     for point in sorted(entry_points(group=group), key=lambda point: point.name):
         found.setdefault(point.name, []).append(point)
-    return found
+    return {
+        name: points if len(points) == 1 else [p for p in points if not gives_way(p)] or points
+        for name, points in found.items()
+    }
+
+
+def gives_way(point: EntryPoint) -> bool:
+    """Whether this is a later name of ours, which whatever else has that name takes over."""
+    is_ours = point.dist is not None and point.dist.name == "ctmbench"
+    return is_ours and point.name not in _FIRST_NAMES.get(point.group, ())
 
 
 def find(group: str, name: str, noun: str, error: type[InputError] = InputError) -> EntryPoint:

@@ -19,6 +19,7 @@ from ctmbench.cli import (
     reproduce,
     solve,
 )
+from ctmbench.cli.help import PlainCommand
 from ctmbench.errors import InputError
 
 _READER_LEFT = 141  # What a shell reports for a program that SIGPIPE ended.
@@ -44,7 +45,7 @@ app = typer.Typer(
 )
 
 for module in (compare, solve, check, reproduce, region, generate, report, backends):
-    app.command(module.__name__.rpartition(".")[2])(module.command)
+    app.command(module.__name__.rpartition(".")[2], cls=PlainCommand)(module.command)
 app.add_typer(plugin.app, name="plugin")
 
 
@@ -61,7 +62,7 @@ def _program(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Completion-time power control for wireless networks, with every answer proved."""
+    """Power control for wireless networks, with every answer proved."""
 
 
 def _cause(error: Exception) -> str:

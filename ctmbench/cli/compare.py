@@ -33,8 +33,8 @@ def command(
         list[str] | None,
         Argument(
             metavar="SUITE or FILE",
-            help="Problem files, matrix files, or suites: quick (the default), formulations, "
-            "paper, hard, scaling, soak, or a plugin's.",
+            help="Problem files, matrix files, or suites: quick, formulations, paper, hard, "
+            "scaling, cell-free, massive-mimo, sum-rate, soak, or a plugin's. Default: quick.",
         ),
     ] = None,
     backend: Annotated[

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from ctmbench.cli.help import PlainCommand
 from ctmbench.cli.options import parse_time_limit
 
 app = typer.Typer(
@@ -17,7 +18,7 @@ app = typer.Typer(
 _STYLES = {"pass": "green", "declined": "dim", "FAIL": "bold red"}
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 def new(
     name: Annotated[str, Argument(metavar="NAME", help="The backend's name, such as my-solver.")],
     out: Annotated[
@@ -38,7 +39,7 @@ def new(
     print(f"  ctmbench compare --backend {name} --backend native")
 
 
-@app.command()
+@app.command(cls=PlainCommand)
 def test(
     name: Annotated[
         str, Argument(metavar="NAME", help="An installed backend, or NAME:KEY=VALUE,...")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ctmbench.cli.options import ProblemOptions, with_problem_options
+from ctmbench.cli.verdicts import BackendOption
 from ctmbench.errors import InputError
 
 
@@ -20,16 +21,20 @@ def command(
             help="A .png, .pdf, .svg or .csv file, or a folder for a PNG, a PDF and a CSV.",
         ),
     ] = Path("region"),
-    points: Annotated[int, typer.Option(min=3, max=2000, help="The most points to find.")] = 100,
-    backend: Annotated[str | None, typer.Option(metavar="NAME", help="Default: native.")] = None,
+    points: Annotated[
+        int,
+        typer.Option(min=3, max=2000, metavar="N", help="The most points to find, from 3 to 2000."),
+    ] = 100,
+    backend: BackendOption = "native",
 ) -> None:
     """Draw the completion-time and rate regions of two users."""
-    from ctmbench.backends.discovery import DEFAULT_BACKEND
     from ctmbench.files.atomic import make_folder
     from ctmbench.referee.solution import DEFAULT_TOLERANCE
     from ctmbench.report.paper.charts import FORMATS
     from ctmbench.report.paper.regions import region_chart
     from ctmbench.report.terminal import error_console, output_console, print_line
+    from ctmbench.runner.settings import Entry
+    from ctmbench.solving.single import configured
     from ctmbench.studies.region import trace_region
 
     is_file = bool(out.suffix) and not out.is_dir()
@@ -37,6 +42,8 @@ def command(
         raise InputError(f"--out is {out}; name a folder, or end it in {', '.join(FORMATS)}")
     if out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out is {out}, which is the input; name another file")
+    entry = Entry.parse(backend)
+    solver, _ = configured(entry.backend, None, None, entry.options)
     problems = source.load(file)
     if len(problems) != 1:
         raise InputError(
@@ -44,7 +51,7 @@ def command(
             "give --state-probabilities if they are fading states"
         )
     with error_console().status("Tracing the boundary"):
-        region = trace_region(problems[0], points, backend or DEFAULT_BACKEND)
+        region = trace_region(problems[0], points, solver)
 
     chart = region_chart(region)
     make_folder(out.parent if is_file else out)

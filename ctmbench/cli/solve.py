@@ -14,6 +14,7 @@ from ctmbench.cli.options import (
     with_problem_options,
 )
 from ctmbench.cli.verdicts import (
+    BackendOption,
     FileArgument,
     JsonOption,
     OutOption,
@@ -35,13 +36,7 @@ if TYPE_CHECKING:
 def command(
     file: FileArgument,
     source: ProblemOptions,
-    backend: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME[:KEY=VALUE,...]",
-            help="The solver, with its options if any; `ctmbench backends` lists them.",
-        ),
-    ] = "native",
+    backend: BackendOption = "native",
     out: OutOption = None,
     as_json: JsonOption = False,
     tolerance: ToleranceOption = 1e-6,

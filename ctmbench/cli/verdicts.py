@@ -28,6 +28,13 @@ OutOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write the results as .json, .jsonl, .csv, .npz or .mat."),
 ]
+BackendOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME[:KEY=VALUE,...]",
+        help="The solver, with its options if any; `ctmbench backends` lists them.",
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each problem.")]
 
 _SHOWN_WARNINGS = 10
@@ -68,7 +75,7 @@ def deliver(
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit its encoding.
-    summary, all_optimal = StackSummary(), True
+    summary, all_optimal = StackSummary(problems.first), True
     warned: set[str] = set()
     with ExitStack() as stack:
         write = stack.enter_context(results_file(out, problems)) if out else None
@@ -86,7 +93,7 @@ def deliver(
     if not as_json and problems.is_stack:
         summary.print(problems.name)
     elif not as_json:
-        print_solution(problems.first, solution, _full_power_cost(problems.first, solution))
+        print_solution(problems.first, solution)
     if out:
         say(f"wrote {out}", "dim")
     if not all_optimal:
@@ -103,18 +110,3 @@ def _warn(solution: "Solution", warned: set[str], as_json: bool) -> None:
             warned.add(text)
             is_last = len(warned) > _SHOWN_WARNINGS
             warn("there are more; see --json" if is_last else f"{solution.problem}: {text}")
-
-
-def _full_power_cost(problem: "Problem", solution: "Solution") -> float | None:
-    """The cost with every user at the cap, or at an equal share of it that the budgets allow."""
-    import numpy as np
-
-    from ctmbench.model.limits import budget_rows
-    from ctmbench.referee.verdicts import examine
-
-    if solution.cost is None:
-        return None
-    share = np.ones(problem.users)
-    for row in budget_rows(problem.power_budgets, problem.users):
-        share[row > 0] = np.minimum(share[row > 0], 1 / max(1, row @ problem.max_power))
-    return float(examine(problem, share * problem.max_power).cost)

@@ -30,11 +30,7 @@ _MATLAB_VARIABLE_BYTES = 2**31
 
 def json_line(solution: Solution, names: Sequence[str]) -> str:
     """A solution as one line of strict JSON, with null for what is infinite or unknown."""
-    record = {"problem": solution.problem, "status": solution.status}
-    numbers = {key: _finite(getattr(solution, key)) for key in (*_NUMBERS, *_UTILITIES, *_PER_USER)}
-    words = {"names": names, "message": solution.message, "warnings": solution.warnings}
-    solver = {key: getattr(solution, key) for key in ("backend", "solver_status", "iterations")}
-    return json.dumps(record | numbers | words | solver, allow_nan=False)
+    return json.dumps(solution.to_dict() | {"names": names}, allow_nan=False)
 
 
 def check_destination(path: Path, problems: ProblemFile, inputs: Sequence[Path]) -> None:
@@ -60,17 +56,6 @@ def results_file(path: Path, problems: ProblemFile) -> Iterator[Write]:
         _WRITERS[path.suffix.lower()](temporary, problems) as write,
     ):
         yield write
-
-
-def _finite(value: Any) -> Any:
-    if value is None:
-        return None
-    values = np.asarray(value)
-    finite = np.isfinite(values)
-    if not finite.all():
-        values = values.astype(object)
-        values[~finite] = None
-    return values.tolist()
 
 
 @contextmanager

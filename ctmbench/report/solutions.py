@@ -9,18 +9,20 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from ctmbench.backends.full_power import full_power
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.reading import Remarks
+from ctmbench.model.display import counted, with_unit
 from ctmbench.model.problem import Problem
-from ctmbench.referee.solution import Solution
+from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
+from ctmbench.referee.verdicts import examine
 from ctmbench.report.terminal import output_console, plain, print_line, say, warn
 
 _SHOWN_USERS = 100
 _WIDEST = 120
 _SHOWN_SAMPLES = 5
 _NAMED_SAMPLES = 50
-_TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
-_RATE_UNITS = ((1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1.0, "bit/s"))
+_LABELS = {"s": "cost", "power": "power", "SINR": "SINR", "bit/s": "rate"}
 _HEADINGS = {
     "violated": "break a limit",
     "suboptimal": "are within the limits but not optimal",
@@ -34,11 +36,11 @@ _HEADINGS = {
 def print_reading(path: str | Path, problems: ProblemFile) -> None:
     """Says on standard error what a file held and which defaults were assumed."""
     first = problems.first
-    size = _count(first.users, "user")
+    size = counted(first.users, "user")
     if problems.is_stack:
-        size = f"{_count(len(problems), 'sample')} of {size}"
+        size = f"{counted(len(problems), 'sample')} of {size}"
     elif first.state_probabilities is not None:
-        size += f" in {_count(len(first.state_probabilities), 'fading state')}"
+        size += f" in {counted(len(first.state_probabilities), 'fading state')}"
     print_remarks(path, size, problems.remarks)
 
 
@@ -51,7 +53,7 @@ def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> None:
         warn(warning)
 
 
-def print_solution(problem: Problem, solution: Solution, full_power_cost: float | None) -> None:
+def print_solution(problem: Problem, solution: Solution) -> None:
     """A table of the users, and the verdict below it."""
     console = output_console()
     if solution.times is not None:
@@ -60,29 +62,34 @@ def print_solution(problem: Problem, solution: Solution, full_power_cost: float 
     colour = "green" if solution.status == "optimal" else "red"
     print_line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
     facts = {"why": solution.message}
-    if solution.cost is not None:
-        facts["cost"] = f"{_seconds(solution.cost, 7)} ({problem.cost})"
-    if solution.lower_bound is not None and math.isfinite(solution.lower_bound):
+    unit, label = problem.cost.unit, _LABELS[problem.cost.unit]
+    value, side, bound = solution.cost, "lower", solution.lower_bound
+    if problem.cost.has_utility:
+        value, side, bound = solution.utility, "upper", solution.upper_bound
+    if value is not None:
+        facts[label] = f"{with_unit(value, unit, 7)} ({problem.cost})"
+    if bound is not None and math.isfinite(bound):
         proviso = "" if solution.quadrature_error is None else " up to the quadrature error"
-        facts["lower bound"] = f"{_seconds(solution.lower_bound, 7)}, proven{proviso}"
+        facts[f"{side} bound"] = f"{with_unit(bound, unit, 7)}, proven{proviso}"
     if solution.gap is not None:
         facts["gap"] = _share(solution.gap)
     if solution.status == "violated" and solution.violation:
         facts["violation"] = _share(solution.violation)
     if solution.quadrature_error is not None:
         facts["quadrature error"] = _share(solution.quadrature_error)
-    if full_power_cost is not None and solution.cost is not None:
-        facts["full power"] = _against_full_power(problem, solution.cost, full_power_cost)
+    if solution.cost is not None:
+        facts["full power"] = _against_full_power(problem, solution.cost)
     _print_facts(console, facts)
 
 
 class StackSummary:
     """Takes a stack's solutions one at a time, and keeps only what the summary needs."""
 
-    def __init__(self) -> None:
+    def __init__(self, problem: Problem) -> None:
+        self._cost = problem.cost
         self._statuses: Counter[str] = Counter()
         self._examples: dict[str, list[tuple[int, str]]] = {}
-        self._gaps, self._costs = array("d"), array("d")
+        self._gaps, self._values = array("d"), array("d")
         self._worst = (-math.inf, 0)
         self._quadrature_error: float | None = None
 
@@ -96,7 +103,7 @@ class StackSummary:
         is_within_limits = solution.status in ("optimal", "suboptimal")
         if is_within_limits and solution.gap is not None and solution.cost is not None:
             self._gaps.append(solution.gap)
-            self._costs.append(solution.cost)
+            self._values.append(solution.cost if solution.utility is None else solution.utility)
             if solution.gap > self._worst[0]:
                 self._worst = (solution.gap, index)
         if solution.quadrature_error is not None:
@@ -117,8 +124,11 @@ class StackSummary:
         if self._gaps:
             facts["median gap"] = _share(float(np.median(self._gaps)))
             facts["worst gap"] = f"{_share(self._worst[0])}, in sample {self._worst[1]}"
-            facts["median cost"] = _seconds(float(np.median(self._costs)))
-            facts["mean cost"] = _seconds(float(np.mean(self._costs)))
+            unit = self._cost.unit
+            facts[f"median {_LABELS[unit]}"] = with_unit(float(np.median(self._values)), unit)
+            facts[f"mean {_LABELS[unit]}"] = with_unit(float(np.mean(self._values)), unit)
+            if len(self._gaps) < total:
+                facts["these cover"] = f"the {counted(len(self._gaps), 'sample')} within the limits"
         if self._quadrature_error is not None:
             facts["quadrature error"] = f"at most {_share(self._quadrature_error)}"
         _print_facts(console, facts)
@@ -150,10 +160,10 @@ def _print_users(console: Console, problem: Problem, solution: Solution) -> None
         table.add_column(heading, justify="right", no_wrap=True)
     rows = list(zip(problem.names, problem.max_power, *columns, strict=True))
     for name, cap, power, sinr, rate, time in rows[:_SHOWN_USERS]:
-        level = f"{10 * math.log10(sinr):.2f} dB" if sinr > 0 else "off"
-        speed = _with_unit(rate, _RATE_UNITS, 4)
+        level = with_unit(sinr, "SINR") if sinr > 0 else "off"
+        speed = with_unit(rate, "bit/s")
         share = f"{100 * power / cap:.4g}%"
-        table.add_row(plain(name), f"{power:.6g}", share, level, speed, _seconds(time))
+        table.add_row(plain(name), f"{power:.6g}", share, level, speed, with_unit(time, "s"))
     if problem.state_probabilities is not None:
         print_line(console, "Means over the fading states; --json and --out have each state.")
     # A narrow terminal wraps whole lines, so that no number is cut in two.
@@ -173,12 +183,25 @@ def _mean_over_states(problem: Problem, values: np.ndarray | None) -> np.ndarray
     return probabilities[probabilities > 0] @ values[probabilities > 0]
 
 
-def _against_full_power(problem: Problem, cost: float, full: float) -> str:
-    text = _seconds(full) + (", scaled down to the power budgets" if problem.power_budgets else "")
+def _against_full_power(problem: Problem, cost: float) -> str:
+    powers = full_power(problem)
+    point = examine(problem, powers)
+    full, has_utility = float(point.cost), problem.cost.has_utility
+    with np.errstate(all="ignore"):
+        text = with_unit(float(1 / point.cost) if has_utility else full, problem.cost.unit)
+        if (powers < problem.max_power).any():
+            text += ", scaled down to the power budgets"
+        if point.violation() > DEFAULT_TOLERANCE:
+            return f"{text}, but it breaks a limit"
     if not (0 < cost < math.inf and 0 < full < math.inf):
         return text
-    if math.isclose(cost, full, rel_tol=1e-6):
-        return f"{text}; these powers cost the same"
+    if math.isclose(cost, full, rel_tol=DEFAULT_TOLERANCE):
+        return f"{text}; these powers {'give' if has_utility else 'cost'} the same"
+    if has_utility:
+        side = "more" if cost < full else "less"
+        if problem.cost.unit == "SINR":
+            return f"{text}; these powers give {abs(10 * math.log10(full / cost)):.3g} dB {side}"
+        return f"{text}; these powers give {abs(full / cost - 1):.1%} {side}"
     if cost > full:
         return f"{text}; these powers cost {cost / full:.3g} times as much"
     return f"{text}; these powers cost {1 - cost / full:.1%} less"
@@ -191,18 +214,5 @@ def _print_facts(console: Console, facts: dict[str, str]) -> None:
             print_line(console, f"  {label:<{width}}  {text}")
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _share(fraction: float) -> str:
     return f"{100 * fraction:.3g}%" if 1e-3 <= abs(fraction) < 10 else f"{fraction:.2g}"
-
-
-def _seconds(time: float, digits: int = 4) -> str:
-    return "infinite" if time == math.inf else _with_unit(time, _TIME_UNITS, digits)
-
-
-def _with_unit(value: float, units: tuple[tuple[float, str], ...], digits: int) -> str:
-    factor, unit = next((pair for pair in units if value >= pair[0]), units[-1])
-    return f"{value / factor:.{digits}g} {unit}"

@@ -47,6 +47,8 @@ class Result:
     """A hash of the problem's content."""
     identity: str
     """A hash of the backend's options, limits, versions and source."""
+    utility: float | None = None
+    upper_bound: float | None = None
 
     def __post_init__(self) -> None:
         for name, kind in _KINDS.items():

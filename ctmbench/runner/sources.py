@@ -9,7 +9,7 @@ from operator import length_hint
 from pathlib import Path
 from typing import Any, Protocol
 
-from ctmbench.backends.discovery import describe, find, registered
+from ctmbench.backends.discovery import describe, find, gives_way, registered
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.problem import Problem
@@ -33,8 +33,9 @@ class Overrides(Protocol):
 
 
 def is_suite(source: str) -> bool:
-    """A suite wins over a file of the same name, which can be written "./name"."""
-    return source in registered(GROUP)
+    """A suite wins over a file of its name, which can be written "./name", unless it gives way."""
+    points = registered(GROUP).get(source, [])
+    return bool(points) and not (Path(source).is_file() and all(map(gives_way, points)))
 
 
 class ProblemStream:

@@ -44,6 +44,9 @@ class WorkerProcess:
 
     def __init__(self, module: str) -> None:
         environment = os.environ | ONE_THREAD
+        # Dask's nanny sets this, and under it glibc hands memory back and faults it in again at
+        # every solve. A worker must be timed alike wherever it runs.
+        environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         # The worker must find the very plugins that this process found.
         environment["PYTHONPATH"] = os.pathsep.join(entry or os.curdir for entry in sys.path)
         self._process = subprocess.Popen(

@@ -8,7 +8,7 @@ from ctmbench.solving.refereeing import certify, verdict
 
 _FIELDS = (
     "status", "message", "cost", "lower_bound", "gap", "violation", "quadrature_error",
-    "solver_status", "claim", "iterations",
+    "solver_status", "claim", "iterations", "utility", "upper_bound",
 )  # fmt: skip
 
 
