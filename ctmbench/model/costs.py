@@ -12,7 +12,7 @@ from ctmbench.errors import InputError, suggest
 from ctmbench.model.values import Array, Range, brief, number
 
 Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power"]
-Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean"]
+Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean", "harmonic_sum"]
 
 
 class Objective(NamedTuple):
@@ -38,6 +38,7 @@ OBJECTIVES = {
     "max-min-sinr": Objective("inverse_sinr", "max", "SINR"),
     "product-sinr": Objective("inverse_sinr", "geometric_mean", "SINR"),
     "proportional-fair": Objective("inverse_rate", "geometric_mean", "bit/s"),
+    "sum-rate": Objective("inverse_rate", "harmonic_sum", "bit/s"),
 }
 COST_NAMES = [f"{k}:{row.parameter[0]}" if row.parameter else k for k, row in OBJECTIVES.items()]
 
@@ -84,6 +85,11 @@ class Cost(str):
         """Whether people ask for the greatest 1 / cost, rather than the least cost."""
         return self.unit in ("SINR", "bit/s")
 
+    @property
+    def is_convex(self) -> bool:
+        """In the log powers. If not, a local optimum proves nothing, and a user may be off."""
+        return self.aggregate != "harmonic_sum"
+
     def simplified(self, terms: int) -> "Cost":
         """The plainest cost that equals this one when only `terms` entries are not zero."""
         if self.quantity != "time" or self.kind == "sum":
@@ -102,6 +108,8 @@ class Cost(str):
             total = weights.sum(axis=-1)
             logs = (weights * np.log(np.where(weights > 0, quantities, 1))).sum(axis=-1)
             return np.where(total > 0, np.exp(logs / total), 0)
+        if self.aggregate == "harmonic_sum":
+            return 1 / np.add.reduce(weighted(weights, 1 / quantities), axis=-1)
         terms = weighted(weights, quantities)
         if self.aggregate == "sum":
             return np.add.reduce(terms, axis=-1)
@@ -150,6 +158,7 @@ class CustomCost:
     quantity: ClassVar[Quantity] = "time"
     unit: ClassVar[str] = "s"
     has_utility: ClassVar[bool] = False
+    is_convex: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for part in ("value", "gradient", "hessian")[: 2 if self.hessian is None else 3]:

@@ -68,6 +68,8 @@ def unproved(problem: Problem, obstacle: str = "") -> Certificate:
 
 def _from_hint(problem: Problem, hint: Hint, known: Evaluation | None) -> Certificate | None:
     infeasible = hint.infeasible is True or hint.infeasible is np.True_
+    if not problem.cost.is_convex:
+        return None
     point = _point(problem, hint, infeasible, known)
     if point is None:
         return None

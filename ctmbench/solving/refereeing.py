@@ -28,6 +28,8 @@ def certify(problem: Problem, limits: Backend | None = None) -> Certificate:
         native.cancelled = limits.cancelled
         if limits.time_limit is not None:
             native.time_limit = min(limits.time_limit, clock.remaining())
+    if not problem.cost.is_convex:
+        return prove(problem, None)
     custom = isinstance(problem.cost, CustomCost)
     plain = problem.replace(cost="sum") if custom else problem
     try:
