@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
+from ctmbench.model.display import brief_repr
 from ctmbench.model.features import unsupported
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
@@ -27,6 +28,8 @@ class Answer:
     hint: Hint | None = None
     """Multipliers from which the referee may prove a bound. Optional."""
 
+    __repr__ = brief_repr
+
 
 class Backend(ABC):
     """A solver. Subclass it, write `solve`, and register it under "ctmbench.backends".
@@ -36,6 +39,8 @@ class Backend(ABC):
 
     compared_by_default: ClassVar[bool] = True
     """False keeps a very slow backend out of `compare` unless it is named."""
+    specialist: ClassVar[bool] = False
+    """True keeps it out of `compare` unless it is named, or accepts every problem."""
     supports: ClassVar[Set[str]] = frozenset()
     """The further features that it knows, by the names of their keys and costs, such as
     "self_interference", "coefficients" and "max-min-sinr". It is handed no others."""
@@ -63,6 +68,11 @@ class Backend(ABC):
         self.tolerance = tolerance
         self.time_limit = time_limit
         self.options = dict(options or {})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Backend {type(self).__name__}: tolerance {self.tolerance}, options {self.options}>"
+        )
 
     @abstractmethod
     def solve(self, problem: Any) -> Answer:

@@ -58,6 +58,9 @@ class ScaledProblem:
     min_power: Array | None = None
     """Floors on p."""
 
+    def __repr__(self) -> str:
+        return f"<ScaledProblem of {self.problem!r}, with {len(self.users)} users on>"
+
     @classmethod
     def of(cls, problem: Problem) -> "ScaledProblem":
         """Scales a problem."""

@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
-from html import escape
 from operator import index
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmbench.model.batch import sample_name
+from ctmbench.model.batch import Batch, sample_name
+from ctmbench.model.display import counted, html_table
 from ctmbench.referee.solution import Solution
 
 _ARRAYS = ("powers", "sinr", "times", "rates")
@@ -18,7 +18,7 @@ _NUMBERS = (
     *("cost", "lower_bound", "gap", "violation", "utility", "upper_bound"),
     *("quadrature_error", "relaxation", "iterations"),
 )
-_DEFAULTS = {field.name: field.default for field in fields(Solution) if field.name != "problem"}
+_DEFAULTS = {f.name: f.default for f in fields(Solution) if f.name not in ("problem", "names")}
 
 
 class Wording(NamedTuple):
@@ -34,8 +34,10 @@ class SolutionStack:
     A number that is not known is NaN. `stack[7]` is one `Solution`, and `len(stack)` their number.
     """
 
-    def __init__(self, samples: int, shape: tuple[int, ...], labels: str | Sequence[str]) -> None:
-        self._samples, self._shape, self._labels = samples, shape, labels
+    def __init__(self, batch: Batch) -> None:
+        self._samples, self._shape, self._labels = len(batch), batch.shape, batch.labels
+        self.names = batch.names
+        """The users' labels, which all samples share."""
         # A field takes no memory until some sample has it.
         self._columns: dict[str, np.ndarray] = {}
 
@@ -52,24 +54,25 @@ class SolutionStack:
         return self._column(name)
 
     def __dir__(self) -> list[str]:
-        return ["problem", *_DEFAULTS]
+        return ["problem", "names", *_DEFAULTS]
 
     def __getitem__(self, sample: int) -> Solution:
         sample = range(len(self))[index(sample)]
         values = {name: self._value(name, sample) for name in list(self._columns)}
-        return Solution(problem=sample_name(self._labels, sample), **values)
+        return Solution(problem=sample_name(self._labels, sample), names=self.names, **values)
 
     def __iter__(self) -> Iterator[Solution]:
         return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
-        parts = "; ".join(f"{label} {text}" for label, text in self._summary())
-        return f"<SolutionStack of {len(self)} samples, {self._shape[-1]} users: {parts}>"
+        parts = "; ".join(" ".join(row) for row in self._summary())
+        return f"<SolutionStack of {self._size()}: {parts}>"
 
     def _repr_html_(self) -> str:
-        rows = [("samples", str(len(self))), ("users", str(self._shape[-1])), *self._summary()]
-        cells = (f"<tr><th>{label}</th><td>{escape(text)}</td></tr>" for label, text in rows)
-        return f"<table>{''.join(cells)}</table>"
+        return html_table(self._size(), [], self._summary())
+
+    def _size(self) -> str:
+        return f"{counted(len(self), 'sample')} of {counted(self._shape[-1], 'user')}"
 
     def _summary(self) -> list[tuple[str, str]]:
         counts = Counter(self.status.tolist()).most_common()

@@ -35,7 +35,7 @@ def run_one(problem: Problem, solver: Backend, name: str, tolerance: float) -> S
         proved, fields = run_together(problem, solver, tolerance)
         if proved:
             row = {key: v if getattr(v, "ndim", 1) else v.item() for key, v in fields.items()}
-            return _optimal(row, problem=problem.name, backend=name)
+            return _optimal(row, problem=problem.name, names=problem.names, backend=name)
     return run_alone(problem, solver, name, tolerance)
 
 
@@ -48,7 +48,8 @@ def run_batch(
     proved, fields = run_together(Batch.of(problems), solver, tolerance)
     if not fields:
         return [run_alone(problem, solver, name, tolerance) for problem in problems]
-    report = {"backend": name, "solver_status": fields.pop("solver_status")}
+    report = {"backend": name, "names": problems[0].names}
+    report["solver_status"] = fields.pop("solver_status")
     rows = zip(*(v if v.ndim > 1 else v.tolist() for v in fields.values()), strict=True)
     return [
         _optimal(zip(fields, row, strict=True), problem=problem.name, **report)

@@ -84,7 +84,7 @@ def solve_all(
 ) -> SolutionStack:
     """Runs a `configured` backend. `tolerance` is the referee's, if not the backend's."""
     accepted = tolerance or solver.tolerance
-    stack, together = _blank(batch), takes_batches(solver, batch)
+    stack, together = SolutionStack(batch), takes_batches(solver, batch)
 
     def work(chosen: slice) -> int:
         part, proved = batch.part(chosen), np.False_
@@ -125,7 +125,7 @@ def check_all(
     progress: Progress = None,
 ) -> SolutionStack:
     """Judges powers, with the sample axis first, against what `best_known` proved of this batch."""
-    stack, together = _blank(batch), not batch.features & ONE_BY_ONE
+    stack, together = SolutionStack(batch), not batch.features & ONE_BY_ONE
 
     def judge(problem: Problem, sample: int) -> Solution:
         proof = _certificate(best[sample])
@@ -166,10 +166,6 @@ def _one_by_one(
             solution = decide(problem, part.numbers[place])
         store_one(stack, part.numbers[place], solution)
     return len(part)
-
-
-def _blank(batch: Batch) -> SolutionStack:
-    return SolutionStack(len(batch), batch.shape, batch.labels)
 
 
 def _parts(batch: Batch, together: bool) -> list[slice]:

@@ -30,7 +30,7 @@ def assert_same(ours, theirs, rel=1e-9):
         a, b = getattr(ours, name), getattr(theirs, name)
         if isinstance(b, float | np.ndarray):
             assert a == pytest.approx(b, rel=rel, abs=1e-9 * (name in ("gap", "violation"))), name
-        elif name != "problem":
+        elif name not in ("problem", "names"):
             assert a == b, name
 
 

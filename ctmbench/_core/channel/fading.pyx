@@ -7,6 +7,7 @@ are the `mixed` derivatives, and the numbers κ_i the `outer_weights`.
 from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
+from ctmbench._core.channel.state cimport cached_rows
 from ctmbench._core.linalg cimport dense
 from ctmbench._core.runtime cimport Deadline, padded, simd
 
@@ -57,6 +58,33 @@ cdef class FadingChannel(StateChannel):
     cdef void transposed_product(self, const double* marginals, double* out) noexcept nogil:
         memset(out, 0, self.users * sizeof(double))
         simd.add_transposed(self.shares, self.width, self.users, self.users, marginals, out)
+
+    cdef void fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) noexcept nogil:
+        cdef Index i, first = 0, users = self.users, rows = cached_rows(users)
+        cdef const double* panel
+        memset(out, 0, users * sizeof(double))
+        while first < users:
+            rows, panel = min(rows, users - first), self.shares + first * self.width
+            simd.multiply(panel, self.width, rows, users, step, heard + first)
+            for i in range(first, first + rows):
+                self.factors[i] = scales[i] * heard[i] + offsets[i]
+            simd.add_transposed(panel, self.width, rows, users, self.factors + first, out)
+            first += rows
+
+    cdef double share(self, Index receiver, Index transmitter) noexcept nogil:
+        return self.shares[receiver * self.width + transmitter]
+
+    cdef Index list_interferers(self, Index receiver, double least, int* out) noexcept nogil:
+        cdef Index j, count = 0
+        cdef const double* shares = self.shares + receiver * self.width
+        for j in range(self.users):
+            if shares[j] > least:
+                out[count] = j
+                count += 1
+        return count
 
     cdef int add_curvature(self, double* out) except -1 nogil:
         cdef Index i, users = self.users, width = self.width

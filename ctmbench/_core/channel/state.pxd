@@ -2,6 +2,11 @@ from ctmbench._core.runtime cimport Arena, Deadline
 from ctmbench._core.simd.table cimport Index
 
 
+cdef inline Index cached_rows(Index users) noexcept nogil:
+    """How many rows of the gains stay in the nearest cache between two products."""
+    return max(4, 4096 // users // 4 * 4)
+
+
 cdef class StateChannel(Arena):
     cdef readonly Index users
     cdef Index width
@@ -19,6 +24,7 @@ cdef class StateChannel(Arena):
     cdef bint shares_current
     cdef double* scratch
     cdef double* factors
+    cdef double* sent
 
     # The caller sets these, to select the Hessian Σ curvatures ∇s ∇sᵀ − marginals ∇²s.
     cdef double* marginals
@@ -37,4 +43,10 @@ cdef class StateChannel(Arena):
     cdef void write_shares(self, const double* scales, double* out) noexcept nogil
     cdef void product(self, const double* step, double* out) noexcept nogil
     cdef void transposed_product(self, const double* marginals, double* out) noexcept nogil
+    cdef void fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) noexcept nogil
+    cdef double share(self, Index receiver, Index transmitter) noexcept nogil
+    cdef Index list_interferers(self, Index receiver, double least, int* out) noexcept nogil
     cdef int add_curvature(self, double* out) except -1 nogil

@@ -29,7 +29,8 @@ cdef class StateChannel(Arena):
         self.sinr_per_snr = self.doubles(width)
         self.marginals = self.doubles(width)
         self.curvatures = self.doubles(width)
-        self.factors = self.doubles(width)
+        self.factors = self.doubles(2 * width)
+        self.sent = self.factors + width
 
     cdef int evaluate(self, const double* log_powers) except -1 nogil:
         self.set_powers(log_powers)
@@ -118,6 +119,43 @@ cdef class StateChannel(Arena):
         simd.add_transposed(self.cross, self.users, self.users, self.users, self.factors, out)
         for i in range(self.users):
             out[i] *= self.powers[i]
+
+    cdef void fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) noexcept nogil:
+        """heard = W step and out = Wᵀ (scales × heard + offsets), reading the gains once."""
+        cdef Index i, first = 0, users = self.users, rows = cached_rows(users)
+        cdef const double* panel
+        for i in range(users):
+            self.sent[i] = self.powers[i] * step[i]
+            out[i] = 0
+        while first < users:
+            rows, panel = min(rows, users - first), self.cross + first * users
+            simd.multiply(panel, users, rows, users, self.sent, heard + first)
+            for i in range(first, first + rows):
+                heard[i] *= self.sinr_per_snr[i]
+                self.factors[i] = (scales[i] * heard[i] + offsets[i]) * self.sinr_per_snr[i]
+            simd.add_transposed(panel, users, rows, users, self.factors + first, out)
+            first += rows
+        for i in range(users):
+            out[i] *= self.powers[i]
+
+    cdef double share(self, Index receiver, Index transmitter) noexcept nogil:
+        cdef double gain = self.cross[receiver * self.users + transmitter]
+        return gain * self.powers[transmitter] * self.sinr_per_snr[receiver]
+
+    cdef Index list_interferers(self, Index receiver, double least, int* out) noexcept nogil:
+        """Writes the transmitters whose shares are above `least`, and returns their number."""
+        cdef Index j, count = 0
+        cdef const double* gains = self.cross + receiver * self.users
+        cdef const double* powers = self.powers
+        least /= self.sinr_per_snr[receiver]
+        for j in range(self.users):
+            if gains[j] * powers[j] > least:
+                out[count] = j
+                count += 1
+        return count
 
     cdef int add_curvature(self, double* out) except -1 nogil:
         """Supplies Wᵀ diag(d) W − Σ b_i ∇²s_i, as a part added to out plus Wᵀ scratch.
