@@ -11,7 +11,6 @@ from ctmbench.referee.solution import DEFAULT_TOLERANCE
 
 GROUP = "ctmbench.backends"
 DEFAULT_BACKEND = "native"
-<<<<<<< ours
 # The backends and suites of the first release. A name that we add later may be someone's already,
 # and so it gives way to a plugin or a file.
 _FIRST_NAMES = {
@@ -21,14 +20,6 @@ _FIRST_NAMES = {
     },
     "ctmbench.suites": {"quick", "formulations", "paper", "hard", "scaling", "soak"},
 }  # fmt: skip
-=======
-# The backends and suites of the first release. Any other name of ours may be a user's already.
-_FIRST_NAMES = frozenset(
-    {"native", "mosek", "cyipopt", "pyomo-ipopt", "cvxpy-clarabel", "cvxpy-ecos", "cvxpy-scs"}
-    | {"scipy-lbfgsb", "scipy-slsqp", "scipy-trust-constr"}
-    | {"quick", "formulations", "paper", "hard", "scaling", "soak"}
-)
->>>>>>> theirs
 
 
 @cache
@@ -38,25 +29,15 @@ def registered(group: str) -> dict[str, list[EntryPoint]]:
     for point in sorted(entry_points(group=group), key=lambda point: point.name):
         found.setdefault(point.name, []).append(point)
     return {
-<<<<<<< ours
         name: points if len(points) == 1 else [p for p in points if not gives_way(p)] or points
-=======
-        name: [point for point in points if not _gives_way(point)] or points
->>>>>>> theirs
         for name, points in found.items()
     }
 
 
-<<<<<<< ours
 def gives_way(point: EntryPoint) -> bool:
     """Whether this is a later name of ours, which whatever else has that name takes over."""
     is_ours = point.dist is not None and point.dist.name == "ctmbench"
     return is_ours and point.name not in _FIRST_NAMES.get(point.group, ())
-=======
-def _gives_way(point: EntryPoint) -> bool:
-    """Whether this is one of ours that leaves its name to a plugin that has it too."""
-    return getattr(point.dist, "name", "") == "ctmbench" and point.name not in _FIRST_NAMES
->>>>>>> theirs
 
 
 def find(group: str, name: str, noun: str, error: type[InputError] = InputError) -> EntryPoint:
