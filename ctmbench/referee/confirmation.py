@@ -19,7 +19,7 @@ from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.stack import Wording, boxed
 from ctmbench.referee.verdicts import figures_of
 
-ONE_BY_ONE = frozenset({"fading", "state_probabilities", "custom"})
+ONE_BY_ONE = frozenset({"fading", "state_probabilities", "custom", "sum-rate"})
 """The features that a batch cannot have."""
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ctmbench._core import runtime
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import BatchAnswer, BatchBackend
-from ctmbench.backends.native import interior, newton
+from ctmbench.backends.native import interior, newton, sum_rate
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.model import clock
 from ctmbench.model.costs import Cost, CustomCost
@@ -35,7 +35,7 @@ class Native(BatchBackend):
     def declines(self, problem: Problem) -> str | None:
         if isinstance(problem.cost, CustomCost):
             return "a cost written in Python needs a backend with callbacks, such as scipy-slsqp"
-        return None
+        return None if problem.cost.is_convex else sum_rate.declines(problem)
 
     def versions(self) -> dict[str, str]:
         return {"ctmbench": version("ctmbench"), "vector build": runtime.VECTOR_BUILD}
@@ -50,6 +50,8 @@ class Native(BatchBackend):
         return newton.solve_batch(problems, NativeRun(self))
 
     def solve(self, problem: Problem) -> Answer:
+        if not problem.cost.is_convex:
+            return sum_rate.solve(problem, self)
         # A batch of one skips the scaled problem, but has no powers to give if it is stopped.
         if self.time_limit is None and self.takes_batches(problem):
             hint, steps, settled, status = self.solve_batch(problem)
