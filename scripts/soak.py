@@ -21,7 +21,7 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     from ctmbench.scenarios.hints import false_proofs
     from ctmbench.scenarios.soak import soak_problem
 
-    problem = soak_problem(seed, index)
+    problem = soak_problem(seed, index, further=index % 2 == 1)
     solution = solve(problem, backend)
     expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
     if solution.status not in (expected, "unsupported"):

@@ -17,6 +17,8 @@ class BatchAnswer(NamedTuple):
     settled: Any
     """False where a problem is left to `solve`."""
     status: str
+    out_of_time: bool
+    """Whether the time limit stopped it. The problem in hand then has its best powers so far."""
 
 
 class OutOfTimeError(TimeoutError):

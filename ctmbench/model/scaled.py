@@ -137,6 +137,35 @@ class ScaledProblem:
         fractions[self.states[:, None], self.users] = np.exp(log_powers).reshape(self.direct.shape)
         return (fractions * problem.max_power).reshape(problem.shape)
 
+    def floored_powers(self, log_powers: Array) -> Array:
+        """`powers`, which rounding cannot take below the floors."""
+        powers = self.powers(log_powers)
+        if self.min_power is None:
+            return powers
+        return np.where(powers > 0, np.maximum(powers, self.problem.min_power), 0)
+
+    def spread_users(self, rows: Array) -> Array:
+        """From `[row][user]` here to the same for the problem's users, with 0 for the others."""
+        spread = np.zeros((len(rows), self.problem.users))
+        spread[:, self.users] = rows
+        return spread
+
+    def spread_budgets(self, rows: Array) -> Array:
+        """Likewise from `[row][power budget]`."""
+        on = set(self.users.tolist())
+        kept = [not on.isdisjoint(budget.users) for budget in self.problem.power_budgets]
+        spread = np.zeros((len(rows), len(kept)))
+        spread[:, kept] = rows
+        return spread
+
+    def spread_states(self, rows: Array, each_state: bool) -> Array:
+        """Likewise from `[state][...]`; the one row if it has no states, or not `each_state`."""
+        if not each_state or self.problem.state_probabilities is None:
+            return rows[0]
+        spread = np.zeros((len(self.problem.gains), rows.shape[1]))
+        spread[self.states] = rows
+        return spread
+
     def log_powers(self, powers: Array) -> Array:
         """The inverse of `powers`: ln p as `[state][user]`, and -inf for a power of 0."""
         problem = self.problem

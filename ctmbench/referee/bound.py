@@ -17,11 +17,23 @@ from ctmbench.referee.evaluation import (
 from ctmbench.referee.hint import Hint
 from ctmbench.referee.lagrangian import Lagrangian
 from ctmbench.referee.minorants import minorant
+from ctmbench.referee.monotone import monotone_bound
 from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY
 
 
-def cost_bound(point: Evaluation, hint: Hint) -> Any:
-    """A lower bound on the cost of all powers within the limits, or NaN, for each problem."""
+def cost_bound(point: Evaluation, hint: Hint, enough: float = 0.0) -> Any:
+    """A lower bound on the cost of all powers within the limits, or NaN, for each problem.
+
+    It looks for no better one where the relative gap is at most `enough`.
+    """
+    if (quick := monotone_bound(point)) is None:
+        return _tangent_bound(point, hint)
+    if (suffices := quick >= point.cost * (1 - enough)).all():
+        return quick
+    return np.where(suffices, quick, np.fmax(quick, _tangent_bound(point, hint)))
+
+
+def _tangent_bound(point: Evaluation, hint: Hint) -> Any:
     lagrangian = cost_lagrangian(point, hint)
     lagrangian.add_link_limits(hint)
     lagrangian.add_power_limits(hint)

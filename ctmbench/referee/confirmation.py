@@ -19,7 +19,7 @@ from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.stack import Wording, boxed
 from ctmbench.referee.verdicts import figures_of
 
-ONE_BY_ONE = frozenset({"fading", "state_probabilities", "custom", "sum-rate"})
+ONE_BY_ONE = frozenset({"fading", "state_probabilities", "custom"})
 """The features that a batch cannot have."""
 
 
@@ -31,7 +31,7 @@ def confirm(problems: Keys, hint: Hint, tolerance: float) -> tuple[Any, dict[str
     with np.errstate(all="ignore"):
         point = evaluate(problems, hint.powers)
         # Powers that are negative or not finite make this NaN.
-        bound = cost_bound(point, hint)
+        bound = cost_bound(point, hint, tolerance)
         gap, violation = (point.cost - bound) / point.cost, point.violation()
         figures = figures_of(point, bound) | {"gap": gap, "violation": violation}
     return (gap >= 0) & (gap <= tolerance) & (violation == 0), figures

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from ctmbench.model.limits import PowerBudget, budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.scenarios.counted import Counted
@@ -16,11 +17,14 @@ SIZE = 10_000
 
 def soak(seed: int) -> Iterator[Problem]:
     """10,000 random problems of 1 to 60 users, some barely feasible and some barely not."""
-    return Counted((soak_problem(seed, index) for index in range(SIZE)), SIZE)
+    return Counted((soak_problem(seed, index, index % 2 == 1) for index in range(SIZE)), SIZE)
 
 
-def soak_problem(seed: int, index: int) -> Problem:
-    """One of them. Its name ends in "infeasible" if its limits were made to conflict."""
+def soak_problem(seed: int, index: int, further: bool = False) -> Problem:
+    """One of them. Its name ends in "infeasible" if its limits were made to conflict.
+
+    `further` mixes in the convex features that a backend must opt in to.
+    """
     rng = np.random.default_rng([seed, index])
     channel = rng.choice(
         ["known", "states", "rayleigh", "nakagami", "lognormal"], p=[0.35, 0.2, 0.2, 0.15, 0.1]
@@ -50,7 +54,10 @@ def soak_problem(seed: int, index: int) -> Problem:
     elif channel != "known":
         keys |= _fading(rng, channel) | {"outage": _outages(rng, 1 if tied else users)}
     problem = Problem(gains if channel == "states" else gains[0], name=f"soak-{index}", **keys)
-    return _with_time_limits(rng, problem, tied) if rng.random() < 0.55 else problem
+    if further:
+        problem = _with_further_features(rng, problem, tied)
+    is_limited = rng.random() < (0.9 if problem.cost == "power" else 0.55)
+    return _with_link_limits(rng, problem, tied, further) if is_limited else problem
 
 
 def _log_uniform(rng: Generator, low: float, high: float, size: Any = 1) -> Array:
@@ -127,8 +134,33 @@ def _outages(rng: Generator, users: int) -> Array:
     )
 
 
-def _with_time_limits(rng: Generator, problem: Problem, tied: bool) -> Problem:
-    """Adds time limits, scaled to lie a random margin to either side of the proven threshold."""
+def _with_further_features(rng: Generator, problem: Problem, tied: bool) -> Problem:
+    users, caps, keys = problem.users, problem.max_power, dict[str, Any]()
+
+    def for_some(low: float, high: float) -> Array:
+        if tied:
+            return _log_uniform(rng, low, high)
+        return _log_uniform(rng, low, high, users) * _some(rng, users, rng.choice([0.3, 1]))
+
+    if rng.random() < 0.75:
+        keys["cost"] = rng.choice(["power", "max-min-sinr", "product-sinr", "proportional-fair"])
+    if rng.random() < 0.4:
+        direct = problem.gains.diagonal(0, -2, -1)
+        keys["self_interference"] = for_some(1e-4, 3) * direct
+    budgets = problem.power_budgets
+    if rng.random() < 0.3:
+        row = np.broadcast_to(for_some(0.01, 1) / caps, users)
+        limit = row @ caps * _log_uniform(rng, 1e-3, 1.5)[0]
+        budgets = (*budgets, PowerBudget((), limit, tuple(row.tolist())))
+    if rng.random() < 0.35:
+        keys["min_power"] = for_some(1e-4, 1) * caps
+    problem = problem.replace(power_budgets=budgets, **keys)
+    used = (budget_rows(problem.power_budgets, users) @ problem.min_power).max(initial=0)
+    return problem.replace(min_power=problem.min_power / max(1, used / rng.uniform(0.1, 0.999)))
+
+
+def _with_link_limits(rng: Generator, problem: Problem, tied: bool, further: bool) -> Problem:
+    """Adds link limits, scaled to lie a random margin to either side of the proven threshold."""
     users, chances = problem.users, problem.state_probabilities
     received = problem.gains * problem.max_power
     signal = received.diagonal(0, -2, -1)
@@ -146,10 +178,19 @@ def _with_time_limits(rng: Generator, problem: Problem, tied: bool) -> Problem:
         coefficients *= 1 if tied else _log_uniform(rng, 0.3, 3, users)
         budgets.append((coefficients, _cost(rng, users), coefficients @ times))
 
+    targets = np.zeros(users)
+    if further and rng.random() < 0.7:
+        targets = sinr if chances is None else sinr.min(axis=0)
+        targets = targets * (1 if tied else _log_uniform(rng, 0.5, 2, users))
+        targets *= _some(rng, users, rng.choice([0.3, 1]))
+        if rng.random() < 0.6:
+            deadlines, budgets = np.full(users, np.inf), []
+
     def scaled_by(factor: float, suffix: str = "") -> Problem:
         return problem.replace(
             name=problem.name + suffix,
             max_time=deadlines * factor,
+            min_sinr=targets / factor,
             time_budgets=[
                 {"coefficients": coefficients, "cost": cost, "limit": limit * factor}
                 for coefficients, cost, limit in budgets

@@ -62,9 +62,9 @@ def run_batch(
 def run_together(problems: Keys, solver: Backend, tolerance: float) -> tuple[Any, dict[str, Any]]:
     """Which problems of a batch are proved optimal, and the fields of their solutions."""
     assert isinstance(solver, BatchBackend)
-    try:
-        hint, iterations, settled, status = solver.solve_batch(problems)
-    except TimeoutError:  # The limit is for each problem, and one by one each gets its own.
+    # The time limit is for each problem. Those that it cuts off here each get their own later.
+    hint, iterations, settled, status, late = solver.solve_batch(problems)
+    if late:
         return np.False_, {}
     proved, fields = confirm(problems, hint, tolerance)
     return proved & settled, fields | {"iterations": iterations, "solver_status": status}

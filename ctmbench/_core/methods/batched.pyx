@@ -1,120 +1,135 @@
-"""Runs a method on each known channel of a batch, in one workspace and without the GIL."""
+"""Runs a method on each known channel of a batch, in one workspace and without the GIL.
 
-import numpy as np
+A sample that has a user who is switched off is left alone, as are all after a time limit.
+"""
 
 cimport cython
 cimport numpy as np
 from libc.string cimport memcpy, memset
 
 from ctmbench._core.channel.curve cimport LinkCurve
-from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.methods.least cimport MOST_DEMANDS, LeastPowers
 from ctmbench._core.methods.monitor cimport Monitor, Stop
 from ctmbench._core.methods.newton cimport Newton
 from ctmbench._core.methods.objective cimport SmoothObjective
-from ctmbench._core.runtime cimport Deadline, simd
+from ctmbench._core.methods.samples cimport Rows, Samples
+from ctmbench._core.runtime cimport simd
 from ctmbench._core.simd.table cimport Index
-
-from ctmbench._core.channel.build import CURVES
 
 np.import_array()
 
 
-cdef struct Rows:
-    # A key's values. The step from one sample's to the next is 0 if they all share them.
-    const double* first
-    Index step
+cdef class BatchMethod:
+    """After `run`, it has each sample's `powers`, `iterations` and reason to stop."""
 
+    cdef Samples samples
+    cdef Monitor monitor
+    cdef double* x
+    cdef readonly object powers, iterations, stops
 
-cdef inline const double* row(Rows rows, Index sample) noexcept nogil:
-    return rows.first + sample * rows.step
+    def run(self, double tolerance):
+        cdef Samples samples = self.samples
+        cdef Index k = 0
+        self.powers = samples.zeros(samples.users, np.NPY_DOUBLE)
+        self.iterations = samples.zeros(0, np.NPY_INTP)
+        self.stops = samples.zeros(0, np.NPY_INT8)
+        cdef double* powers = <double*>np.PyArray_DATA(self.powers)
+        cdef Index* iterations = <Index*>np.PyArray_DATA(self.iterations)
+        cdef signed char* stops = <signed char*>np.PyArray_DATA(self.stops)
+        memset(stops, Stop.TIME_LIMIT, samples.count)
+        try:
+            with nogil:
+                for k in range(samples.count):
+                    self.monitor.iterations = 0
+                    samples.load(k)
+                    stops[k] = self.solve(k, tolerance)
+                    iterations[k] = self.monitor.iterations
+                    self.write_powers(k, powers)
+        except TimeoutError:
+            iterations[k] = self.monitor.iterations
+            simd.exp(self.x, samples.channel.powers, samples.channel.width)
+            self.write_powers(k, powers)
+
+    cdef void write_powers(self, Index sample, double* powers) noexcept nogil:
+        cdef Index i, users = self.samples.users
+        cdef const double* caps = self.samples.caps.of(sample)
+        for i in range(users):
+            powers[sample * users + i] = self.samples.channel.powers[i] * caps[i]
+
+    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
+        """Leaves the channel at the answer, and `x` pointing at the best log powers so far."""
+        return Stop.NOT_FINITE
 
 
 @cython.final
-cdef class Samples:
-    """Scales one sample after another into the same channel and curve."""
-
-    cdef list owned
-    cdef Index count, users
-    cdef Rows gains, noise, caps, weights, constants, self_gains
-    cdef double* cross
-    cdef StateChannel channel
+cdef class NewtonOnEach(BatchMethod):
     cdef LinkCurve curve
-    cdef object blank
+    cdef SmoothObjective cost
+    cdef Newton newton
+    cdef Rows constants, weights, self_ratios
 
-    def __init__(self, problems, Deadline deadline):
-        cdef Index users = problems.users
-        self.owned, self.users = [], users
-        self.count = problems.gains.size // (users * users)
-        self.gains = self.rows(problems.gains, users * users)
-        self.noise = self.rows(problems.noise, users)
-        self.caps = self.rows(problems.max_power, users)
-        self.weights = self.rows(problems.weights, users)
-        self.self_gains = self.rows(problems.self_interference, users)
-        self.blank, cross = np.empty(users), np.empty((users, users))
-        self.cross = <double*>np.PyArray_DATA(cross)
-        self.channel = StateChannel(self.blank, cross, deadline)
-        curve, constants = CURVES[problems.cost.quantity]
-        self.constants = self.rows(constants(problems), users)
-        self.curve = curve(
-            self.blank, self.blank if "self_interference" in problems.features else None
-        )
+    def __init__(
+        self, Samples samples not None, curve, constants, weights, self_ratios, double order,
+        Monitor monitor not None,
+    ):
+        cdef Index users = samples.users
+        blank = samples.zeros(users, np.NPY_DOUBLE).reshape(-1)[:users]
+        self.samples, self.monitor = samples, monitor
+        self.constants = Rows(constants, users, samples.count)
+        self.weights = Rows(weights, users, samples.count)
+        if self_ratios is not None:
+            self.self_ratios = Rows(self_ratios, users, samples.count)
+        self.curve = curve(blank, None if self_ratios is None else blank)
+        self.cost = SmoothObjective(samples.channel, self.curve, blank, order)
+        self.newton = Newton(self.cost, monitor)
 
-    cdef Rows rows(self, values, Index size) except *:
-        cdef np.ndarray array = np.PyArray_FROM_OTF(values, np.NPY_DOUBLE, np.NPY_ARRAY_IN_ARRAY)
-        if np.PyArray_SIZE(array) not in (size, self.count * size):
-            raise ValueError("the batch's arrays differ in size")
-        self.owned.append(array)
-        return Rows(<double*>np.PyArray_DATA(array), size if np.PyArray_SIZE(array) > size else 0)
-
-    cdef np.ndarray zeros(self, int user_axes, int kind):
-        """An array with the batch's axis, if it has one, and perhaps an axis of users."""
-        cdef np.ndarray gains = self.owned[0]
-        cdef int axes = np.PyArray_NDIM(gains) - 2 + user_axes
-        return np.PyArray_ZEROS(axes, np.PyArray_DIMS(gains), kind, 0)
-
-    cdef bint load(self, Index sample) noexcept nogil:
-        """Returns whether every user has a weight."""
-        cdef Index i, users = self.users
-        cdef const double* gains = row(self.gains, sample)
-        cdef bint everyone = True
-        for i in range(users):
-            self.channel.factors[i] = 1 / row(self.noise, sample)[i]
-            everyone &= row(self.weights, sample)[i] > 0
-        simd.scale_both(
-            gains, users, self.channel.factors, row(self.caps, sample), self.cross, users
-        )
-        for i in range(users):
-            self.channel.direct[i], self.cross[i * (users + 1)] = self.cross[i * (users + 1)], 0
-        memcpy(self.curve.constants, row(self.constants, sample), users * sizeof(double))
+    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
+        cdef Index i, size = self.samples.users * sizeof(double)
+        for i in range(self.samples.users):
+            if not self.weights.of(sample)[i] > 0:
+                return Stop.NOT_FINITE
+        memcpy(self.cost.weights, self.weights.of(sample), size)
+        memcpy(self.curve.constants, self.constants.of(sample), size)
         if self.curve.self_ratios:
-            for i in range(users):
-                self.curve.self_ratios[i] = row(self.self_gains, sample)[i] / gains[i * (users + 1)]
-        return everyone
+            memcpy(self.curve.self_ratios, self.self_ratios.of(sample), size)
+        memset(self.newton.x, 0, size)
+        try:
+            return self.newton.minimise(tolerance, False)
+        finally:
+            self.x = self.newton.x
 
 
-def newton_on_each(problems, double order, double tolerance, Deadline deadline, Monitor monitor):
-    """Returns each problem's powers and iterations, and whether it converged."""
-    cdef Samples samples = Samples(problems, deadline)
-    cdef Index k, i, users = samples.users
-    cdef SmoothObjective cost = SmoothObjective(
-        samples.channel, samples.curve, samples.blank, order
-    )
-    cdef Newton newton = Newton(cost, monitor)
-    cdef int stop
-    powers = samples.zeros(1, np.NPY_DOUBLE)
-    steps, settled = samples.zeros(0, np.NPY_INTP), samples.zeros(0, np.NPY_BOOL)
-    cdef double* powers_out = <double*>np.PyArray_DATA(powers)
-    cdef Index* steps_out = <Index*>np.PyArray_DATA(steps)
-    cdef np.npy_bool* settled_out = <np.npy_bool*>np.PyArray_DATA(settled)
-    with nogil:
-        for k in range(samples.count):
-            monitor.iterations = 0
-            if samples.load(k):
-                memcpy(cost.weights, row(samples.weights, k), users * sizeof(double))
-                memset(newton.x, 0, users * sizeof(double))
-                stop = newton.minimise(tolerance, False)
-                settled_out[k] = stop == Stop.CONVERGED or stop == Stop.ROUNDING_REACHED
-                for i in range(users):
-                    powers_out[k * users + i] = samples.channel.powers[i] * row(samples.caps, k)[i]
-            steps_out[k] = monitor.iterations
-    return powers, steps, settled
+@cython.final
+cdef class LeastPowersOnEach(BatchMethod):
+    """Multipliers are found only where the referee needs them: for a level beside fixed demands."""
+
+    cdef LeastPowers method
+    cdef readonly list of_demands
+    cdef readonly object of_budgets
+    cdef double* rows[MOST_DEMANDS]
+    cdef double* budgets
+
+    def __init__(self, Samples samples not None, LeastPowers method not None, bint is_mixed):
+        cdef Index k
+        if method.channel is not samples.channel:
+            raise ValueError("the method is not on the samples' channel")
+        self.samples, self.monitor, self.method, self.x = samples, method.monitor, method, method.x
+        self.of_demands = []
+        for k in range(method.demand_count if is_mixed else 0):
+            self.of_demands.append(samples.zeros(samples.users, np.NPY_DOUBLE))
+            self.rows[k] = <double*>np.PyArray_DATA(self.of_demands[k])
+        if is_mixed and method.budget_count:
+            self.of_budgets = samples.zeros(method.budget_count, np.NPY_DOUBLE)
+            self.budgets = <double*>np.PyArray_DATA(self.of_budgets)
+
+    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
+        cdef Index k
+        cdef double* rows[MOST_DEMANDS]
+        if not self.method.load(sample):
+            return Stop.NOT_FINITE
+        cdef int stop = self.method.minimise(tolerance)
+        if self.rows[0] and not self.method.all_eased and stop <= Stop.ROUNDING_REACHED:
+            for k in range(self.method.demand_count):
+                rows[k] = self.rows[k] + sample * self.samples.users
+            self.method.find_multipliers(rows, self.budgets + sample * self.method.budget_count)
+        return stop

@@ -22,6 +22,7 @@ cdef Kernels kernels = Kernels(
     factor=factor,
     forward=forward,
     substitute=substitute,
+    gauss_jordan=gauss_jordan,
     rayleigh_excess=rayleigh_excess,
     rayleigh_shares=rayleigh_shares,
     contour_values=contour_values,

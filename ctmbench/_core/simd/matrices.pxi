@@ -275,3 +275,27 @@ cdef void substitute(
                 y[i] -= block[i * width + k] * y[k]
             y[i] *= inverses[first + i]
             x[first + i] = y[i]
+
+
+cdef void gauss_jordan(double* a, Index size, Index width) noexcept nogil:
+    """Turns the columns of A after its first `size` into solutions, with those first as the matrix.
+
+    It does not pivot, so the matrix must be diagonally dominant, with a unit diagonal.
+    """
+    cdef Index i, j, k, first
+    cdef double scale
+    cdef double* pivots
+    cdef double* row
+    for k in range(size):
+        first, pivots = (k + 1) // LANES * LANES, a + k * width
+        # Rounding can make a nearly singular matrix singular.
+        scale = 1 / max(pivots[k], 1e-16)
+        for j in range(first // LANES, width // LANES):
+            store(pivots + j * LANES, load(pivots + j * LANES) * scale)
+        for i in range(size):
+            if i != k:
+                row = a + i * width
+                scale, j = row[k], first
+                while j < width:
+                    store(row + j, load(row + j) - load(pivots + j) * scale)
+                    j += LANES

@@ -26,6 +26,7 @@ cdef struct Kernels:
     bint (*factor)(double*, double*, Index) noexcept nogil
     void (*forward)(const double*, Index, double*, Index) noexcept nogil
     void (*substitute)(const double*, const double*, double*, Index) noexcept nogil
+    void (*gauss_jordan)(double*, Index, Index) noexcept nogil
 
     void (*rayleigh_excess)(const double*, double, Index, double*) noexcept nogil
     void (*rayleigh_shares)(const double*, double, double*, double*, Index, double*) noexcept nogil

@@ -1,13 +1,14 @@
 """The native backend: the most specialised of our methods that applies, then the general one."""
 
 from importlib.metadata import version
+from types import ModuleType
 
 import numpy as np
 
 from ctmbench._core import runtime
 from ctmbench.backends.base import Answer
-from ctmbench.backends.batching import BatchAnswer, BatchBackend
-from ctmbench.backends.native import interior, newton, sum_rate
+from ctmbench.backends.batching import BatchAnswer, BatchBackend, OutOfTimeError
+from ctmbench.backends.native import interior, least, newton, sum_rate
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.model import clock
 from ctmbench.model.costs import Cost, CustomCost
@@ -44,20 +45,23 @@ class Native(BatchBackend):
         if self.options or self.start is not None or form.features & ONE_BY_ONE:
             return False
         assert isinstance(form.cost, Cost)
-        return newton.applies(form, form.cost)
+        return form.cost.is_convex and _method_for(form, form.cost) is not None
 
     def solve_batch(self, problems: Keys) -> BatchAnswer:
-        return newton.solve_batch(problems, NativeRun(self))
+        return _solve_batch(problems, NativeRun(self))
 
     def solve(self, problem: Problem) -> Answer:
         if not problem.cost.is_convex:
             return sum_rate.solve(problem, self)
-        # A batch of one skips the scaled problem, but has no powers to give if it is stopped.
-        if self.time_limit is None and self.takes_batches(problem):
-            hint, steps, settled, status = self.solve_batch(problem)
-            if settled:
-                return Answer(hint.powers, status, "optimal", int(steps), hint)
         run = NativeRun(self)
+        # A batch of one needs no scaled problem.
+        if self.takes_batches(problem):
+            hint, steps, settled, status, late = _solve_batch(problem, run)
+            answer = Answer(hint.powers, status, "optimal" if settled else None, int(steps), hint)
+            if late:
+                raise OutOfTimeError(answer)
+            if settled:
+                return answer
         with clock.limited(self.time_limit, self.cancelled):
             scaled = ScaledProblem.of(problem)
             if not len(scaled.users):
@@ -73,9 +77,19 @@ class Native(BatchBackend):
             return _solve(scaled, run, None)
 
 
+def _method_for(problem: Keys, cost: Cost) -> ModuleType | None:
+    """The specialised method for one state, if there is one."""
+    return next((method for method in (least, newton) if method.applies(problem, cost)), None)
+
+
+def _solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
+    assert isinstance(problems.cost, Cost)
+    method = _method_for(problems, problems.cost)
+    assert method is not None
+    return method.solve_batch(problems, run)
+
+
 def _solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer:
     assert isinstance(scaled.cost, Cost)
-    answer = None
-    if len(scaled.states) == 1 and newton.applies(scaled.problem, scaled.cost):
-        answer = newton.solve(scaled, run, start)
-    return answer or interior.solve(scaled, run, start)
+    method = _method_for(scaled.problem, scaled.cost) if len(scaled.states) == 1 else None
+    return (method and method.solve(scaled, run, start)) or interior.solve(scaled, run, start)

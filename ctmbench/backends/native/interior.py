@@ -90,9 +90,7 @@ class _Attempt:
 
     def answer(self) -> Answer:
         solver, scaled, steps = self.solver, self.scaled, self.run.monitor.iterations
-        powers = scaled.powers(np.minimum(solver.log_powers, scaled.max_log_powers))
-        if scaled.min_power is not None:
-            powers = np.where(powers > 0, np.maximum(powers, scaled.problem.min_power), 0)
+        powers = scaled.floored_powers(np.minimum(solver.log_powers, scaled.max_log_powers))
         finished = self.stop not in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT)
         if self.terms.cost:
             optimal = solver.error < self.run.tolerance

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ctmbench._core.channel.build import channels_of, curves_of, stand_in
-from ctmbench._core.methods.batched import newton_on_each
+from ctmbench._core.channel.build import CURVES, channels_of, curves_of, stand_in
+from ctmbench._core.methods.batched import NewtonOnEach
 from ctmbench._core.methods.monitor import Monitor, Stop
 from ctmbench._core.methods.newton import Newton
 from ctmbench._core.methods.objective import SmoothObjective
+from ctmbench._core.methods.samples import Samples, self_ratios
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import BatchAnswer, OutOfTimeError
-from ctmbench.backends.native.run import NativeRun
+from ctmbench.backends.native.run import SETTLED, NativeRun
 from ctmbench.backends.native.terms import smooth_order
 from ctmbench.model.costs import Cost
 from ctmbench.model.keys import Keys
@@ -45,7 +46,7 @@ def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer 
         stop = newton.run(log_powers, run.tolerance, warm)
     except TimeoutError:
         stop = Stop.TIME_LIMIT
-    powers, converged = scaled.powers(log_powers), stop in (Stop.CONVERGED, Stop.ROUNDING_REACHED)
+    powers, converged = scaled.powers(log_powers), stop in SETTLED
     status, steps = run.stopped(_METHOD, stop), run.monitor.iterations
     answer = Answer(powers, status, "optimal" if converged else None, steps, Hint(powers))
     if stop == Stop.TIME_LIMIT:
@@ -57,7 +58,8 @@ def solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
     """On known channels without states."""
     assert isinstance(problems.cost, Cost)
     order = smooth_order(problems.cost) or 0
-    powers, steps, settled = newton_on_each(
-        problems, order, run.tolerance, run.deadline, run.monitor
-    )
-    return BatchAnswer(Hint(powers), steps, settled, f"{_METHOD} converged")
+    (curve, constants), samples = CURVES[problems.cost.quantity], Samples(problems, run.deadline)
+    keys = constants(problems), problems.weights, self_ratios(problems)
+    each = NewtonOnEach(samples, curve, *keys, order, run.monitor)
+    each.run(run.tolerance)
+    return run.batch_answer(_METHOD, each, Hint(each.powers))

@@ -4,16 +4,21 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from ctmbench._core.methods.batched import BatchMethod
 from ctmbench._core.methods.monitor import Monitor, Stop
 from ctmbench._core.runtime import Deadline
 from ctmbench.backends.base import Backend
+from ctmbench.backends.batching import BatchAnswer
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.values import Range, brief, number
+from ctmbench.referee.hint import Hint
 
 _OPTIONS = ("max_iterations", "verbose")
 _COUNT = Range(lambda n: 0 <= n < 2**62 and n == int(n), "a whole number, at least 0")
 _SWITCH = {"true": True, "1": True, "false": False, "0": False}
 
+SETTLED = (Stop.CONVERGED, Stop.ROUNDING_REACHED)
+_LAST_SETTLED = int(max(SETTLED))
 _REASONS = {
     Stop.CONVERGED: "converged",
     Stop.ROUNDING_REACHED: "reached the limit of rounding",
@@ -40,6 +45,12 @@ class NativeRun:
             _log(
                 f"{'iteration':>9}  {'method':<12}  {'objective':>16}  {'error':>8}  {'excess':>8}"
             )
+
+    def batch_answer(self, method: str, ran: BatchMethod, hint: Hint) -> BatchAnswer:
+        """What a method of the core found for a batch."""
+        settled, late = ran.stops <= _LAST_SETTLED, ran.stops.item(-1) == Stop.TIME_LIMIT
+        status = f"{method} {_REASONS[Stop.TIME_LIMIT if late else Stop.CONVERGED]}"
+        return BatchAnswer(hint, ran.iterations, settled, status, late)
 
     def stopped(self, method: str, stop: Stop, detail: str = "") -> str:
         """Why a method stopped, in words, which also go to the log."""

@@ -1,0 +1,53 @@
+from cpython.object cimport PyObject
+
+from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.methods.anderson cimport Anderson
+from ctmbench._core.methods.monitor cimport Monitor
+from ctmbench._core.methods.samples cimport Rows
+from ctmbench._core.runtime cimport Arena
+from ctmbench._core.simd.table cimport Index
+
+cdef enum:
+    # The cost, the deadlines and the SINR targets.
+    MOST_DEMANDS = 3
+
+
+cdef class LeastPowers(Arena):
+    cdef StateChannel channel
+    cdef Monitor monitor
+    cdef Anderson anderson
+    cdef list demand_owner
+    cdef PyObject* demands[MOST_DEMANDS]
+    cdef readonly Index demand_count, budget_count
+    cdef Rows self_ratio_rows, floor_rows, budget_rows, price_rows
+    cdef const double* self_ratios
+    cdef const double* floors
+    cdef const double* budgets
+    cdef const double* prices
+    cdef bint has_level, is_known
+
+    cdef readonly double level
+    cdef double least_level, error, excess, margin
+    cdef double* x
+    cdef double* log_floors
+    cdef double* sinr
+    # By user: the demand that binds, or −1 for the floor; the rise in its log SINR or power that
+    # is needed; and by how much that falls as the log level rises by 1.
+    cdef Index* policy
+    cdef double* needs
+    cdef double* gives
+    cdef bint all_eased
+    cdef double* log_usage
+    # The limit that sets the level: a user's cap, or a budget after those.
+    cdef Index binding
+    cdef double* matrix
+    cdef int* pivots
+
+    cdef bint load(self, Index sample) noexcept nogil
+    cdef int minimise(self, double tolerance) except -1 nogil
+    cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil
+    cdef int measure(self, bint first) except -1 nogil
+    cdef void choose(self, bint first) noexcept nogil
+    cdef double level_step(self, bint exact) noexcept nogil
+    cdef int solve(self, bint transposed) except -1 nogil
+    cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil

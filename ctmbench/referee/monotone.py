@@ -1,0 +1,59 @@
+"""Bounds that need no multipliers, for `max`, `max-min-sinr` and `power` without fading states.
+
+Take any powers q, and let θ be the least q_j / p_j over the users that are on at the point p. Then
+q ≥ θ p, with equality for some user j, so j's SINR at q is at most its SINR at θ p. That is the
+argument of the Collatz–Wielandt formula, and it holds under every fading law.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ctmbench.referee.evaluation import Evaluation
+from ctmbench.referee.rounding import TINY, relative_error
+
+# How many times the rounding of one SINR a bound gives away.
+_ROUNDINGS = 3
+
+
+def monotone_bound(point: Evaluation) -> Any:
+    """A lower bound for each problem, which is tight at the least powers, or None."""
+    problem, cost = point.problem, point.problem.cost
+    is_power = cost.quantity == "power" and problem.fading is None
+    if problem.state_probabilities is not None or not (is_power or cost.aggregate == "max"):
+        return None
+    rounding = _ROUNDINGS * relative_error(problem.users) * point.links.conditioning
+    each = _least_shares(point, rounding) if is_power else _levels(point)
+    if not np.minimum(point.powers, point.sinr).min() > TINY:
+        is_sound = (point.powers > TINY) & ((point.sinr > TINY) | ~problem.served)
+        each = np.where(is_sound, each, np.where(point.powers == 0, np.inf, 0))
+    bound = each.min(axis=-1) * (point.cost if is_power else _tightness(point)) * (1 - rounding)
+    return np.where((bound > TINY) & (bound < np.inf), bound, 0)
+
+
+def _levels(point: Evaluation) -> Any:
+    """Scaling powers by θ multiplies an SINR by at most max(1, θ), and so a rate too."""
+    return point.problem.weights * point.quantity(point.problem.cost.quantity)
+
+
+def _tightness(point: Evaluation) -> Any:
+    """If q keeps the power limits, then 1 / θ is at least the share that p uses of any."""
+    used = point.usage["max_power"].max(axis=-1)
+    if "power_budgets" in point.usage:
+        used = np.maximum(used, point.usage["power_budgets"].max(axis=-1))
+    return np.minimum(used, 1) * (used > TINY)
+
+
+def _least_shares(point: Evaluation, rounding: float) -> Any:
+    """The least θ at which each user keeps its floor and its target, and at most 1.
+
+    On a known channel, scaling by θ divides an SINR by 1 + a (1 / θ − 1), for the noise's share a.
+    """
+    problem, targets = point.problem, point.problem.min_sinr
+    if "max_time" in problem.features:
+        nats = problem.time_constants / problem.max_time
+        targets = np.maximum(targets, np.expm1(nats * (1 - rounding)) * (nats > TINY))
+    noise_shares = point.links.sinr_per_snr * (1 if point.kept is None else point.kept)
+    surplus = np.maximum(point.sinr / targets * (1 + rounding) - 1, 0)
+    shares = np.fmax(1 / (1 + surplus / noise_shares), problem.min_power / point.powers)
+    return np.minimum(shares, 1)
