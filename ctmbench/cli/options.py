@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,7 +27,7 @@ _PROBLEM_OPTIONS = {
     "total_power": ("POWER", "One budget over all users, and their default cap."),
 }
 _MATRIX_OPTIONS = {
-    "variable": ("NAME", "The variable, dataset or sheet that holds the gains."),
+    "variable": ("NAME", "The variable, dataset, sheet or column that holds the gains."),
     "signal": ("NAME", "The variable with the wanted gains; the matrix is then all interference."),
     "transpose": ("", "The matrix is [transmitter][receiver]."),
     "db": ("", "The values are in dB."),
@@ -38,11 +39,15 @@ _MATRIX_OPTIONS = {
         "What a table's rows are: matrix (receivers), links (transmitter, receiver, gain), "
         "flat (a sample in each row) or blocks (matrices below each other).",
     ),
+    "pairs": ("A:B,...", "The transmitter:receiver pairs to take from data between nodes."),
+    "missing": ("VALUE", "This value marks a link with no gain."),
     "empty_as_zero": ("", "An empty cell is a link with no gain."),
     "decimal": ("point|comma", "A text file's decimal mark, where it is unclear."),
     "encoding": ("NAME", "A text file's code page, such as cp1251."),
 }
 _FOR_POWERS = ("decimal", "encoding", "empty_as_zero")
+# To give one of these twice is to ask for both, so dropping the first would solve another problem.
+_LISTS = ("time_budgets", "power_budgets", "pairs")
 
 ToleranceOption = Annotated[
     float, typer.Option(metavar="GAP", help="The relative gap and violation that count as optimal.")
@@ -62,6 +67,8 @@ class ProblemOptions:
     """Keys of the problem, and `total_power`."""
     reading: dict[str, Any] = field(default_factory=dict)
     """How to read a matrix file."""
+    has_powers: bool = False
+    """Whether a file of powers is read too, which may be what an option is for."""
 
     def load(self, path: str | Path) -> Sequence["Problem"]:
         """A file's problems. Says on standard error what was read and assumed."""
@@ -75,7 +82,12 @@ class ProblemOptions:
         """A file's problems, without a word."""
         from ctmbench.files.problems import read_problems
 
-        return read_problems(Path(path), self.keys | self.reading)
+        problems = read_problems(Path(path), self.keys | self.reading)
+        if self.has_powers:
+            idle = tuple(f"{_flag(key)} has no effect" for key in _FOR_POWERS)
+            warnings = problems.remarks.warnings
+            warnings[:] = [warning for warning in warnings if not warning.startswith(idle)]
+        return problems
 
     def for_powers(self, variable: str | None) -> "ReadOptions":
         """The options that also hold for a file of powers."""
@@ -88,6 +100,8 @@ class ProblemOptions:
         """A problem from elsewhere, such as a suite, with these keys in place of its own."""
         from ctmbench.files.keys import with_keys
 
+        for key in self.reading:
+            _warn_once(f"{_flag(key)} is for files, and has no effect on a suite")
         return with_keys(problem, self.keys)
 
 
@@ -97,7 +111,9 @@ def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         source = ProblemOptions(
-            _take(arguments, _PROBLEM_OPTIONS), _take(arguments, _MATRIX_OPTIONS)
+            _take(arguments, _PROBLEM_OPTIONS),
+            _take(arguments, _MATRIX_OPTIONS),
+            any(arguments.get(name) for name in ("powers", "start")),
         )
         command(**arguments, source=source)
 
@@ -109,6 +125,24 @@ def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def check_repeats(parameters: Sequence[Any]) -> None:
+    """Takes a command's parameters, once for each time that one was given. Only the last counts."""
+    for parameter, count in Counter(parameters).items():
+        if count == 1 or parameter.multiple or parameter.nargs != 1 or parameter.is_flag:
+            continue
+        repeat = f"{parameter.opts[0]} is given {count} times"
+        if parameter.name in _LISTS:
+            raise InputError(f"{repeat}; give it once, with one list of them all")
+        _warn_once(f"{repeat}, and only the last counts")
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    from ctmbench.report.terminal import warn
+
+    warn(text)
 
 
 def _flag(key: str) -> str:
@@ -140,7 +174,7 @@ def _parse(key: str, value: Any, placeholder: str) -> Any:
             return json.loads(value)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{_flag(key)} is not valid JSON: {error}") from None
-    if placeholder.endswith(",..."):
+    if placeholder.endswith(",...") and key != "pairs":
         entries = [entry.strip() for entry in value.strip("[]").split(",")]
         is_single = len(entries) == 1 and key not in ("names", "state_probabilities")
         return entries[0] if is_single or value.lower() == "equal" else entries

@@ -8,9 +8,14 @@ from pathlib import Path
 from typing import TextIO
 
 from ctmbench.errors import InputError
+from ctmbench.files.capacity import check_memory
 from ctmbench.files.reading import Remarks
 
 _BLOCK = 1 << 20
+# Enough to get past a title, and to show what kind of text follows.
+_FIRST_CHARACTERS = 4096
+# A number takes several times as much room in a list as in the file.
+_BYTES_PER_CHARACTER = 8
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,6 +55,19 @@ def open_text(path: Path, given: str | None, remarks: Remarks) -> Iterator[TextI
         raise InputError(f"the file is not valid {encoding}; check it, or --encoding") from None
 
 
+def read_text(path: Path, given: str | None, remarks: Remarks) -> str:
+    """The whole of a text file, if there is room to parse it."""
+    check_memory(path.stat().st_size * _BYTES_PER_CHARACTER, "reading it")
+    with open_text(path, given, remarks) as stream:
+        return stream.read().lstrip("\ufeff").rstrip("\x1a")
+
+
+def first_characters(path: Path, given: str | None) -> str:
+    """The start of a text file, with whatever cannot be decoded replaced."""
+    with path.open(encoding=_evident_encoding(path, given) or "utf-8", errors="replace") as stream:
+        return stream.read(_FIRST_CHARACTERS).lstrip("\ufeff")
+
+
 def _evident_encoding(path: Path, given: str | None) -> str | None:
     with path.open("rb") as stream:
         start = stream.read(_BLOCK)
@@ -65,7 +83,7 @@ def _evident_encoding(path: Path, given: str | None) -> str | None:
     if b"\0" in start:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 16:
-            raise InputError("the file holds NUL bytes, so it is damaged or is not text")
+            raise InputError("the file is not text, nor in a binary format that ctmbench reads")
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -2,29 +2,29 @@
 
 import json
 import math
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ctmbench.errors import InputError
-from ctmbench.files.capacity import MAX_NESTING, check_memory
-from ctmbench.files.decoding import open_text
+from ctmbench.files.capacity import MAX_NESTING
+from ctmbench.files.decoding import read_text
 from ctmbench.files.reading import Remarks
 from ctmbench.model.values import brief
 
-# A number takes several times as much room in a list as in the file.
-_BYTES_PER_CHARACTER = 8
+_LONG_LIST = re.compile(r"^(\w+) *= *(?=\[[-+\d\s.,eE[\]]{10000})", re.M)
+_AFTER_LIST = re.compile(r"[^-+\d\s.,eE[\]]|$")
+_LAST_COMMA = re.compile(r"(?<=[\d\]]),(?=\s*\])")
 
 
-def read_document(path: Path, encoding: str | None, remarks: Remarks) -> Any:
+def read_document(path: Path, format: str, encoding: str | None, remarks: Remarks) -> Any:
     """A JSON or TOML file. Several JSON objects, one on each line, are read as a list."""
-    check_memory(path.stat().st_size * _BYTES_PER_CHARACTER, "reading it")
-    with open_text(path, encoding, remarks) as stream:
-        text = stream.read().lstrip("\ufeff").rstrip("\x1a")
-    is_toml = path.suffix.lower() == ".toml"
+    text, is_toml = read_text(path, encoding, remarks), format == "toml"
     try:
-        document = tomllib.loads(text) if is_toml else _parse_json(text)
+        document = _parse_toml(text) if is_toml else _parse_json(text)
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
         raise InputError(
             f"the file is not valid {'TOML' if is_toml else 'JSON'}: {error}"
@@ -53,6 +53,24 @@ def _rows(value: Any, indent: str) -> str:
     return "[\n" + ",\n".join(inner + _rows(row, inner) for row in value) + f"\n{indent}]"
 
 
+def _parse_toml(text: str) -> Any:
+    """Long lists of numbers are also JSON, whose parser is some thirty times as quick."""
+    rest, lists, start = [], {}, 0
+    with suppress(ValueError):
+        while found := _LONG_LIST.search(text, start):
+            after = _AFTER_LIST.search(text, found.end())
+            assert after is not None
+            # Blanking a last comma keeps every position.
+            numbers = _LAST_COMMA.sub(" ", text[found.end() : after.start()])
+            lists[found[1]], length = json.JSONDecoder().raw_decode(numbers)
+            rest += [text[start : found.end()], "[]"]
+            start = found.end() + length
+        document = tomllib.loads("".join(rest) + text[start:])
+        if len(rest) == 2 * len(lists) and all(document.get(key) == [] for key in lists):
+            return document | lists
+    return tomllib.loads(text)
+
+
 def _parse_json(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
@@ -75,7 +93,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_nesting(value: Any, depth: int) -> None:
     if depth > MAX_NESTING:
         raise InputError("the file is nested too deeply")
-    if isinstance(value, dict | list):
-        for entry in value.values() if isinstance(value, dict) else value:
-            if isinstance(entry, dict | list):
-                _check_nesting(entry, depth + 1)
+    entries = value.values() if isinstance(value, dict) else value
+    if isinstance(value, dict | list) and {dict, list} & set(map(type, entries)):
+        for entry in entries:
+            _check_nesting(entry, depth + 1)

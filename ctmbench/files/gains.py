@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import check_memory, check_size, working_bytes
-from ctmbench.files.labels import user_names
+from ctmbench.files.labels import check_orientation, user_names
 from ctmbench.files.layouts import Layout, find_layout, not_square
+from ctmbench.files.pairs import find_pairs
+from ctmbench.files.readers.cells import to_number
 from ctmbench.files.readers.links import numeric_links
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.user_axes import UserAxes, flattened
@@ -55,7 +57,10 @@ class Gains:
         own = self._linear(self.stored.diagonal(0, 1, 2))
         if self.absent is not None:
             own = np.where(self.absent.diagonal(0, 1, 2), 0.0, own)
-        wanted = np.broadcast_to(self._linear(signal), own.shape)
+        wanted = self._linear(signal)
+        if (marked := _absent(signal, None, self.options)) is not None:
+            wanted = np.where(marked, 0.0, wanted)
+        wanted = np.broadcast_to(wanted, own.shape)
         return replace(self, signal=wanted, keys={**keys, "self_interference": own})
 
     def _linear(self, values: NDArray[Any]) -> Array:
@@ -79,39 +84,87 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
     """Loads a variable, unless its header shows that it is no stack of matrices or too large."""
     if variable.size == 0 or min(variable.shape, default=1) < 0:
         raise InputError(f"{variable} is empty")
-    layout = find_layout(variable, options)
-    samples = 1 if layout.kind.endswith("links") else variable.size // layout.users**2
-    check_size(layout.users, samples)
-    needed = working_bytes(samples if has_states else 1, layout.users, layout.users)
+    layout = find_layout(variable, options, remarks)
+    is_stack = layout.kind in ("stack", "flat", "blocks")
+    samples = variable.size // layout.users**2 if is_stack else 1
+    users = options.pairs.count(",") + 1 if options.pairs else layout.users
+    check_size(users, samples)
+    needed = working_bytes(samples if has_states else 1, users, users)
     check_memory(variable.size * variable.entry_bytes + needed, f"solving {variable}")
 
     contents = variable.load()
     if layout.kind.endswith("links"):
         is_stated = layout.kind == "links"
-        contents = _links(contents) if is_stated else _links_or_matrix(variable, contents)
-        layout = Layout("matrix", math.isqrt(contents.values.size))
+        contents = (
+            _links(contents, options) if is_stated else _maybe_links(variable, contents, options)
+        )
+        layout = Layout("matrix", len(contents.values))
     remarks.extend(contents.remarks)
-    names = order = None
-    if layout.kind in ("matrix", "stack"):
-        names, order = user_names(contents, options, remarks)
+    if layout.kind in ("flat", "blocks"):
+        contents = replace(contents, row_labels=None, column_labels=None)
+    check_orientation(contents, options, remarks)
+    names, rows, columns = _users(contents, _stacked(contents.values, layout), options, remarks)
 
     def arranged(array: NDArray[Any]) -> NDArray[Any]:
         array = _stacked(array, layout)
-        array = array if order is None else array[..., order]
+        if rows is not None:
+            array = array[:, rows]
+        array = array if columns is None else array[..., columns]
         return array.swapaxes(1, 2) if options.transpose else array
 
-    absent = None if contents.absent is None else arranged(contents.absent)
-    axes = UserAxes(layout.users, samples, layout.samples_last, layout.cells)
-    gains = Gains(arranged(contents.values), absent, layout.kind != "matrix", axes, names, options)
+    stored = arranged(contents.values)
+    absent = _absent(
+        stored, None if contents.absent is None else arranged(contents.absent), options
+    )
+    if options.missing is not None and absent is None:
+        remarks.unused("missing", f"no entry is {options.missing}")
+    cells = None if options.pairs else layout.cells
+    axes = UserAxes(stored.shape[-1], samples, layout.samples_last, cells)
+    gains = Gains(stored, absent, is_stack, axes, names, options)
     _check_scale(gains, contents.heading)
+    _check_diagonal(gains)
     remarks.notes.append(_description(gains, "[state]" if has_states else "[sample]"))
     return gains
+
+
+def _users(
+    contents: Contents, stacked: NDArray[Any], options: ReadOptions, remarks: Remarks
+) -> tuple[list[str] | None, list[int] | None, list[int] | None]:
+    """The users' names, and the rows and the columns to take, unless that is all as they are."""
+    if options.pairs is None:
+        names, order = user_names(contents, options, remarks)
+        return names, None, order
+    given = (contents.row_labels, contents.column_labels)
+    shared = (given[0] or given[1]) if stacked.shape[1] == stacked.shape[2] else None
+    rows, columns = (
+        labels or shared or list(map(str, range(size)))
+        for labels, size in zip(given, stacked.shape[1:], strict=True)
+    )
+    if options.transpose:
+        pairs = find_pairs(options.pairs, rows, columns)
+        return pairs.names, pairs.transmitters, pairs.receivers
+    pairs = find_pairs(options.pairs, columns, rows)
+    return pairs.names, pairs.receivers, pairs.transmitters
+
+
+def _absent(
+    values: NDArray[Any], left_out: NDArray[np.bool_] | None, options: ReadOptions
+) -> NDArray[np.bool_] | None:
+    """The entries that the file leaves out or that `--missing` marks, if there are any."""
+    marker = None if options.missing is None else to_number(options.missing)
+    if marker is None:
+        return left_out
+    marked = np.isnan(values) if marker != marker else values == marker
+    marked = marked if left_out is None else marked | left_out
+    return marked if marked.any() else None
 
 
 def _stacked(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     users = layout.users
     if layout.cells:
         return flattened(array, layout.cells, layout.samples_last)
+    if layout.kind == "matrix" and array.ndim == 2:
+        return array[None]  # With --pairs it need not be square.
     if not layout.samples_last:
         return array.reshape(-1, users, users)
     if layout.kind == "blocks":
@@ -119,22 +172,25 @@ def _stacked(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     return np.moveaxis(array.reshape(users, users, -1), -1, 0)
 
 
-def _links(contents: Contents) -> Contents:
-    links = numeric_links(contents.values.reshape(-1, 3))
+def _links(contents: Contents, options: ReadOptions) -> Contents:
+    links = numeric_links(contents.values.reshape(-1, 3), options)
     links.heading = contents.column_labels[-1] if contents.column_labels else ""
     links.remarks.extend(contents.remarks)
     return links
 
 
-def _links_or_matrix(variable: Variable, contents: Contents) -> Contents:
+def _maybe_links(variable: Variable, contents: Contents, options: ReadOptions) -> Contents:
     """Three columns are a list of links if they are a faultless one and cannot be a matrix."""
-    rows = variable.size // 3
+    rows, links = variable.size // 3, None
     try:
-        links = None if contents.row_labels or contents.absent is not None else _links(contents)
+        if not contents.row_labels and contents.absent is None:
+            links = _links(contents, options)
     except InputError:
-        links = None
-    if links is None and rows != 3:
-        raise not_square(variable, ["links", "blocks"] if rows % 3 == 0 else ["links"])
+        ends = contents.values.reshape(-1, 3)[:, :2].real
+        if rows != 3 and (ends % 1 == 0).all() and (ends >= 0).all() and rows % 3:
+            raise
+    if links is None and rows != 3 and options.pairs is None:
+        raise not_square(variable, None)
     if links is not None and rows == 3:
         raise InputError(
             f"{variable} could be a matrix or a list of three links; "
@@ -153,17 +209,35 @@ def _check_scale(gains: Gains, heading: str) -> None:
     words = "".join(c if c.isalpha() else " " for c in heading.lower()).split()
     if "db" in words and not options.db:
         raise InputError(f"the heading {brief(heading)} says that the values are in dB; give --db")
-    if options.db or options.amplitude:
-        return
-    negative = probe < 0
+    is_linear = not (options.db or options.amplitude)
+    negative = (probe < 0) & is_linear
+    if gains.absent is not None:
+        negative &= ~gains.absent[gains.probe()]
     # A few negative samples in a stack are bad samples, and do not stop the others.
     if negative.any(axis=(1, 2)).mean() > 0.5:
         index = np.unravel_index(negative.argmax(), probe.shape)
         sample = (index[0] * gains.probe().step,) * gains.is_stack
+        advice = "give --db for values in dB, or --amplitude for amplitudes"
+        if len(np.unique(probe[negative])) == 1 and probe[index] % 1 == 0 and probe.size > 1:
+            advice = f"give --missing {probe[index]:g} if it marks no link, or --db for dB"
         raise InputError(
             f"gains{subscript((*sample, *index[1:]))} is {probe[index]:g}, but a power gain cannot "
-            "be negative; give --db for values in dB, or --amplitude for amplitudes"
+            f"be negative; {advice}"
         )
+
+
+def _check_diagonal(gains: Gains) -> None:
+    """Between nodes, the diagonal is empty. Beside a signal, it may be."""
+    probe = gains[gains.probe()]
+    usable = (probe > 0) & (probe < math.inf)
+    if usable.diagonal(0, 1, 2).any() or not usable.any() or gains.options.signal:
+        return
+    if gains.options.pairs:
+        raise InputError("no pair has a gain from its transmitter to its receiver; check --pairs")
+    raise InputError(
+        "the diagonal holds no gains; if the matrix is between nodes, give --pairs with each "
+        "transmitter's receiver, and if another variable has the wanted gains, give --signal"
+    )
 
 
 def _description(gains: Gains, stack_axis: str) -> str:

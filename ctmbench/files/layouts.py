@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 from ctmbench.errors import InputError
-from ctmbench.files.reading import ReadOptions
+from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Variable, shape_text
 
+# A larger table is not read just to word an error.
+_INSPECTED_ENTRIES = 10_000_000
 _MEANINGS = {
     "links": "its rows are transmitter, receiver, gain",
     "flat": "each row is a whole matrix",
+    "flat --sample-axis last": "each column is a whole matrix",
     "blocks": "it is matrices below each other",
 }
 
@@ -28,19 +31,35 @@ class Layout(NamedTuple):
 def could_be_gains(variable: Variable, options: ReadOptions) -> bool:
     """Whether a variable among others could hold gains. A single number is taken as a setting."""
     shape = _squeezed(variable.shape)
-    if len(shape) == 2 and min(shape) > 1 and options.layout in _MEANINGS:
+    if len(shape) == 2 and min(shape) > 1 and (options.layout in _MEANINGS or options.pairs):
         return True
     return any(layout.users > 1 for layout in _square_layouts(variable.shape))
 
 
-def find_layout(variable: Variable, options: ReadOptions) -> Layout:
+def find_layout(variable: Variable, options: ReadOptions, remarks: Remarks) -> Layout:
     """The one layout that a variable's shape and the options leave."""
     shape = _squeezed(variable.shape)
     layouts = _square_layouts(variable.shape)
     if variable.arranged and layouts and not layouts[0].samples_last:
-        return layouts[0]
-    if len(shape) == 2:
-        return _table_layout(variable, shape, options)
+        if options.sample_axis == "last" and len(layouts) == 2 and layouts[0].users > 1:
+            raise InputError(f"{variable} is a list of matrices; leave out --sample-axis last")
+        layout = layouts[0]
+    elif len(shape) == 2:
+        layout = _table_layout(variable, shape, options, remarks)
+    else:
+        layout = _array_layout(variable, shape, layouts, options)
+    if options.sample_axis is not None and layout.kind not in ("stack", "flat", "blocks"):
+        remarks.unused("sample_axis", f"{variable} has no samples")
+    elif options.sample_axis == "last" and not layout.samples_last and layout.users > 1:
+        remarks.unused("sample_axis", f"{variable} fits only with its samples first")
+    if options.layout not in (None, layout.kind) and not (variable.arranged and len(shape) == 2):
+        remarks.unused("layout", f"{variable} is not a table")
+    return layout
+
+
+def _array_layout(
+    variable: Variable, shape: tuple[int, ...], layouts: list[Layout], options: ReadOptions
+) -> Layout:
     if not layouts and len(shape) != 3:
         raise InputError(f"{variable} is neither a square matrix nor a stack of them, nor K×L×K×L")
     if not layouts:
@@ -85,30 +104,69 @@ def _square_layouts(stored: tuple[int, ...]) -> list[Layout]:
     return layouts
 
 
-def _table_layout(variable: Variable, shape: tuple[int, ...], options: ReadOptions) -> Layout:
-    samples_last = options.sample_axis == "last" and options.layout in ("flat", "blocks")
-    rows, columns = shape[::-1] if samples_last else shape
-    possible = {
-        "matrix": rows == columns,
-        "links": columns == 3,
-        "flat": math.isqrt(columns) ** 2 == columns,
-        "blocks": rows % columns == 0,
-    }
+def _table_layout(
+    variable: Variable, shape: tuple[int, ...], options: ReadOptions, remarks: Remarks
+) -> Layout:
+    rows, columns = shape
     if options.layout is None and columns == 3:
         return Layout("maybe links")
     kind = options.layout or "matrix"
-    if possible[kind]:
-        users = {"flat": math.isqrt(columns), "links": 1}.get(kind, columns)
-        return Layout(kind, users, samples_last)
-    if kind != "matrix":
-        raise InputError(f"{variable} does not fit --layout {kind}")
-    raise not_square(variable, [name for name in possible if possible[name] and columns > 1])
+    if options.sample_axis == "last" and kind in ("flat", "blocks"):
+        if users := _table_users(columns, rows)[kind]:
+            return Layout(kind, users, samples_last=True)
+    elif kind == "flat" and not options.sample_axis and 1 < rows < columns and _side(rows):
+        remarks.warnings.append(
+            f"each row of {variable} is taken as a matrix; if each column is one, "
+            "give --sample-axis last"
+        )
+    if kind == "matrix" and options.pairs:
+        return Layout(kind, rows)
+    if users := _table_users(rows, columns)[kind]:
+        return Layout(kind, users)
+    raise not_square(variable, options.layout)
 
 
-def not_square(variable: Variable, layouts: list[str]) -> InputError:
-    """The error for a table that is no matrix, but could have these layouts."""
-    advice = [f"; if {_MEANINGS[name]}, give --layout {name}" for name in layouts]
-    return InputError(
+def _side(entries: int) -> int:
+    """The side of a square matrix with so many entries, or 0."""
+    side = math.isqrt(entries)
+    return side if side**2 == entries else 0
+
+
+def _table_users(rows: int, columns: int) -> dict[str, int]:
+    """The users that a table has under each layout, or 0 where it does not fit."""
+    return {
+        "matrix": columns * (rows == columns),
+        "links": int(columns == 3),
+        "flat": _side(columns),
+        "flat --sample-axis last": _side(rows) * (rows > 1),
+        "blocks": columns * (rows % columns == 0),
+    }
+
+
+def not_square(variable: Variable, stated: str | None) -> InputError:
+    """The error for a table that does not fit the stated layout, with those that it could have."""
+    rows, columns = _squeezed(variable.shape)
+    users = _table_users(rows, columns)
+    advice = [f"if {text}, give --layout {name}" for name, text in _MEANINGS.items() if users[name]]
+    if columns > 3 and variable.size <= _INSPECTED_ENTRIES and _has_node_numbers(variable):
+        advice = ["if its rows are links, head three of its columns tx, rx and gain"]
+    elif columns == 1 or not advice:
+        advice = [
+            f"its {columns} columns are not one for each row, a link's three, or a whole matrix's "
+            "N²; if each row is a matrix and more, such as noise or caps, save the gains alone, "
+            "give --layout flat, and give the rest as options"
+        ] * (columns > 3)
+    if stated not in (None, "matrix"):
+        return InputError("; ".join([f"{variable} does not fit --layout {stated}", *advice]))
+    fault = (
         f"gains is {shape_text(variable.shape)}; it must be square, with a row for each receiver "
-        f"and a column for each transmitter{''.join(advice) or ' (--layout names other forms)'}"
+        "and a column for each transmitter"
     )
+    return InputError("; ".join([fault, *advice]))
+
+
+def _has_node_numbers(variable: Variable) -> bool:
+    """Whether two neighbouring columns look like the two ends of links."""
+    table = variable.load().values.reshape(_squeezed(variable.shape))[:, :4].real
+    is_whole = ((table >= 0) & (table % 1 == 0)).all(axis=0) & (table != table[0]).any(axis=0)
+    return bool((is_whole[1:] & is_whole[:-1]).any())

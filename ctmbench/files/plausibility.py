@@ -1,20 +1,29 @@
 """Warnings about numbers that are valid but probably not what the user meant."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctmbench.files.gains import Gains
+from ctmbench.files.readers.cells import to_number
+from ctmbench.files.reading import flag
 from ctmbench.model.problem import Problem
+from ctmbench.model.values import Array
 
 _USUAL_LOSSES_DB = (20, 300)
 _PROBED_USERS = 1000
+# No radio path loses as little as this, in dB, so a stronger entry among weaker ones is no path.
+_STRONGEST_PATH_DB = -20
+# A bare power of this many watts, beside a noise in dBm, is more likely a level.
+_USUAL_LEVELS_DBM = (10, 60)
 # Gains normalised to the noise lie near 1, to either side. Those of real paths lie far below this.
 _LEAST_USUAL_SNR = 0.01
 
 
-def warnings_about(gains: Gains, problem: Problem, given: Collection[str]) -> Iterator[str]:
+def warnings_about(gains: Gains, problem: Problem, given: Mapping[str, Any]) -> Iterator[str]:
     """Warnings about a file's gains, given one of its problems and the keys that were set."""
     options, users = gains.options, min(problem.users, _PROBED_USERS)
     stored = gains.stored[gains.probe(), :users, :users]
@@ -26,6 +35,9 @@ def warnings_about(gains: Gains, problem: Problem, given: Collection[str]) -> It
         return
     lowest, highest = stored[usable].real.min(), stored[usable].real.max()
     looks_like_db = _USUAL_LOSSES_DB[0] < lowest and highest < _USUAL_LOSSES_DB[1]
+
+    if options.db and not options.signal:
+        yield from _markers(stored * (-1.0 if options.loss else 1.0), usable, options.loss)
 
     # Losses read as gains are all above 1, and weakest where the link is wanted.
     if cross.size and linear[usable].min() > 1 and np.median(direct) < np.median(cross):
@@ -46,3 +58,36 @@ def warnings_about(gains: Gains, problem: Problem, given: Collection[str]) -> It
             f"with the default noise of 1, a typical link's SNR is {10 * math.log10(snr):.0f} dB "
             "at full power; did you forget --noise?"
         )
+
+
+def warnings_about_keys(keys: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings about keys as the user wrote them."""
+    for key in ("max_power", "total_power") if "dbm" in str(keys.get("noise")).lower() else ():
+        value = keys.get(key)
+        for entry in value if isinstance(value, list) else [value]:
+            bare = to_number(str(entry))
+            if isinstance(bare, float) and _USUAL_LEVELS_DBM[0] <= bare <= _USUAL_LEVELS_DBM[1]:
+                yield f"{flag(key)} {bare:g} is taken as {bare:g} W; for a level, write {bare:g}dBm"
+                break
+    for key, default in (("power_limit", "short-term"), ("expectation", "cost-of-mean")):
+        if keys.get(key, default) != default and keys.get("state_probabilities") is None:
+            yield f"{flag(key)} has no effect without --state-probabilities"
+
+
+def _markers(levels: Array, usable: NDArray[np.bool_], is_loss: bool) -> Iterator[str]:
+    """Round numbers far above all the paths mark a node's own entry, or a link not heard."""
+    strong = usable & (levels > _STRONGEST_PATH_DB)
+    values, paths = np.unique(levels[strong]), levels[usable & ~strong]
+    if not (0 < len(values) <= 2 and paths.size and (values % 1 == 0).all() and values[0] >= -1):
+        return
+    is_direct = np.eye(levels.shape[-1], dtype=bool)
+    if strong[:, is_direct].all() and len(np.unique(levels[:, is_direct])) == 1:
+        if np.median(paths) < 2 * _STRONGEST_PATH_DB:
+            yield (
+                "the diagonal is far stronger than any path; if the matrix is between nodes, give "
+                "each transmitter's receiver, as in --pairs 0:1,2:3"
+            )
+        strong = strong & ~is_direct
+    for level in np.unique(levels[strong & ~is_direct]) + 0.0:
+        value = 0.0 - level if is_loss else level
+        yield f"{value:g} dB is taken as a link; if it marks none, give --missing {value:g}"

@@ -14,10 +14,10 @@ import numpy as np
 from ctmbench.errors import InputError, suggest
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.documents import read_document
-from ctmbench.files.formats import format_of, reading
+from ctmbench.files.formats import DOCUMENTS, format_of, reading
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_sheets, open_variables
-from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, heads_columns
+from ctmbench.files.readers.cells import HEAD_ROWS, Sheet, heads_columns, to_number
 from ctmbench.files.readers.records import power_column, read_records
 from ctmbench.files.readers.tables import read_table, sheet_variables
 from ctmbench.files.reading import ReadOptions, Remarks
@@ -39,7 +39,7 @@ def read_powers(
 
     Their values are not judged here: that is the referee's job. `flag` is for messages.
     """
-    remarks = Remarks()
+    remarks = Remarks(files=[path] * path.exists())
     with reading(path), _variables(path, problems, options, remarks) as variables:
         names = {variable.name for variable in variables}
         is_result = {"powers", "lower_bound", "gap"} <= names
@@ -74,9 +74,12 @@ def read_powers(
 def _variables(
     path: Path, problems: ProblemFile, options: ReadOptions, remarks: Remarks
 ) -> Iterator[list[Variable]]:
-    format = format_of(path)
-    if format in ("json", "toml"):
-        document = read_document(path, options.encoding, remarks)
+    listed = [to_number(entry) for entry in str(path).strip("[]").split(",")]
+    if not path.exists() and None not in listed:
+        values = np.array(listed * (problems.first.users if len(listed) == 1 else 1))
+        yield [Variable.holding("", Contents(values))]
+    elif (format := format_of(path, options.encoding)) in DOCUMENTS:
+        document = read_document(path, format, options.encoding, remarks)
         yield [Variable.holding("", _from_document(document, problems), arranged=True)]
     elif format in ("text", "xlsx"):
         with open_sheets(path, format, options) as sheets:
@@ -91,7 +94,8 @@ def _from_sheet(sheet: Sheet, problems: ProblemFile, options: ReadOptions) -> Va
     for index, (_, cells) in enumerate(top):
         column = power_column(cells)
         if column is not None and heads_columns(cells, top[index + 1 :], column):
-            contents = read_records(cells, column, chain(top[index + 1 :], sheet.rows))
+            below = chain(top[index + 1 :], sheet.rows)
+            contents = read_records(cells, column, below, options.empty_as_zero)
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents, arranged=True)
     whole = replace(sheet, rows=chain(top, sheet.rows))
@@ -118,11 +122,22 @@ def _from_document(document: Any, problems: ProblemFile) -> Contents:
         document = [unsolved if r["powers"] is None else r["powers"] for r in records]
         listed = records[0].get("names")
         names = [str(name) for name in listed] if isinstance(listed, list) else None
+    if _has_null(document):
+        raise InputError("a power is null; give each user a number")
     try:
         return Contents(np.array(document, dtype=np.float64), column_labels=names)
     except (ValueError, TypeError, OverflowError) as error:
         cause = str(error)[:80]
         raise InputError(f"the powers must be numbers, in lists of one length ({cause})") from None
+
+
+def _has_null(value: Any) -> bool:
+    """Whether a list of numbers has a gap. One that is all null is a result without powers."""
+    if not isinstance(value, list) or not value:
+        return False
+    if isinstance(value[0], list):
+        return any(map(_has_null, value))
+    return 0 < value.count(None) < len(value)
 
 
 def _fits(variable: Variable, problems: ProblemFile) -> bool:
@@ -140,7 +155,7 @@ def _in_problem_units(
     if unit is None:
         if stated := re.search(r"(?<![a-z])(mW|dBW|dBm)(?![a-z])", heading, re.I):
             raise InputError(f"the heading is {brief(heading)}; give {flag}-unit {stated[1]}")
-        if (powers < 0).mean() > 0.1:
+        if (powers <= -1).mean() > 0.1:
             remarks.warnings.append(f"many powers are negative; for levels, give {flag}-unit dBm")
         remarks.notes.append("in the unit of the power caps")
         return powers

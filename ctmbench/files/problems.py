@@ -12,10 +12,10 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path
 from ctmbench.files.documents import document_text, read_document
-from ctmbench.files.formats import format_of, reading
+from ctmbench.files.formats import DOCUMENTS, format_of, reading
 from ctmbench.files.gains import Gains
 from ctmbench.files.keys import assumed, overridden
-from ctmbench.files.plausibility import warnings_about
+from ctmbench.files.plausibility import warnings_about, warnings_about_keys
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_variables
 from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks, flag
@@ -23,10 +23,16 @@ from ctmbench.files.user_axes import UserAxes
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.files.workspaces import read_workspace
 from ctmbench.model.gains import gain_array
+from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
 from ctmbench.model.values import brief, known_keys
 
 _OVERRIDES = (*(key for key in KEYS if key != "gains"), "total_power")
+_TEXT_OPTIONS = {
+    "decimal": ("text", "xlsx"),
+    "empty_as_zero": ("text", "xlsx"),
+    "encoding": ("text", "octave", "pasted"),
+}
 
 
 def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
@@ -45,8 +51,8 @@ def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem
 
     `keys` are the keys of a problem, which override the file's; `total_power`; and the options for
     matrix files: `variable`, `signal`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`,
-    `layout`, `empty_as_zero`, `decimal` and `encoding`. A per-user key may be "@NAME", a variable
-    of the matrix file.
+    `layout`, `pairs`, `missing`, `empty_as_zero`, `decimal` and `encoding`. A per-user key may be
+    "@NAME", a variable of the matrix file.
 
     A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a
     stack raises only when it is indexed.
@@ -69,10 +75,10 @@ def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
     settings = {key: given.pop(key) for key in READ_OPTIONS if key in given}
     options, remarks = ReadOptions(**settings), Remarks(files=[path])
     with reading(path):
-        format = format_of(path)
+        format = format_of(path, options.encoding)
         own: dict[str, Any] = {}
-        if format in ("json", "toml"):
-            own = _problem_keys(read_document(path, options.encoding, remarks))
+        if format in DOCUMENTS:
+            own = _problem_keys(read_document(path, format, options.encoding, remarks))
         if not own:
             gains: Any = _matrix_gains(path, format, options, given, remarks)
         elif isinstance(entry := own.pop("gains"), str | dict):
@@ -112,6 +118,9 @@ def _problem_keys(document: Any) -> dict[str, Any]:
 def _matrix_gains(
     path: Path, format: str, options: ReadOptions, keys: dict[str, Any], remarks: Remarks
 ) -> Gains:
+    for key, formats in _TEXT_OPTIONS.items():
+        if getattr(options, key) and format not in formats:
+            remarks.unused(key, "the gains are not in a table of text")
     with open_variables(path, format, options) as variables:
         return read_workspace(variables, options, keys, remarks)
 
@@ -130,8 +139,8 @@ def _named_gains(
     remarks.notes.append(f"gains from {path}")
     remarks.files.append(path)
     with reading(path):
-        format = format_of(path)
-        if format in ("json", "toml"):
+        format = format_of(path, options.encoding)
+        if format in DOCUMENTS:
             raise InputError("gains must name a matrix file, not a problem file")
         return _matrix_gains(path, format, options, keys, remarks)
 
@@ -184,6 +193,9 @@ def _problems(
             keys[key] = values[0]
         else:
             varying[key] = np.broadcast_to(np.asarray(values, float), (len(gains), axes.users))
+    if "bandwidth" in varying:
+        noise = with_noise_power(keys, (axes.users,), varying["bandwidth"]).get("noise")
+        varying |= {} if noise is keys.get("noise") else {"noise": noise}
     if is_stack and keys.get("state_probabilities") is None:
         first, samples = _first_sound(gains, axes.users, keys, varying), gains
     else:
@@ -195,6 +207,7 @@ def _problems(
         varying = {}
     if isinstance(gains, Gains):
         remarks.warnings += warnings_about(gains, first, keys)
+    remarks.warnings += warnings_about_keys(own | given)
     remarks.defaults = assumed(keys)
     return ProblemFile(first, first.name, samples, varying, axes, remarks)
 

@@ -1,10 +1,11 @@
 """How to read a matrix file, and what came of reading it."""
 
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from pathlib import Path
 
 from ctmbench.errors import InputError
-from ctmbench.model.values import brief, choice
+from ctmbench.model.values import brief, choice, is_list
 
 _CHOICES = {
     "sample_axis": ["first", "last"],
@@ -25,11 +26,18 @@ class ReadOptions:
     amplitude: bool = False
     sample_axis: str | None = None
     layout: str | None = None
+    pairs: str | None = None
+    missing: str | None = None
     empty_as_zero: bool = False
     decimal: str | None = None
     encoding: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.missing, Real) and not isinstance(self.missing, bool):
+            object.__setattr__(self, "missing", str(self.missing))
+        if isinstance(self.pairs, list | tuple):
+            entries = (":".join(map(str, p)) if is_list(p) else str(p) for p in self.pairs)
+            object.__setattr__(self, "pairs", ",".join(entries))
         for option in fields(self):
             value, is_flag = getattr(self, option.name), option.default is False
             if not isinstance(value, bool if is_flag else str | None):
@@ -40,6 +48,12 @@ class ReadOptions:
                 object.__setattr__(self, option.name, word)
         if self.db and self.amplitude:
             raise InputError("--db and --amplitude exclude each other: a level in dB is a power")
+
+    @property
+    def blanks(self) -> set[str]:
+        """The cells of a table that stand for a link with no gain."""
+        marker = [] if self.missing is None else [self.missing.strip()]
+        return {*marker, *[""] * self.empty_as_zero}
 
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
@@ -60,6 +74,10 @@ class Remarks:
     """The files that were read."""
     defaults: list[str] = field(default_factory=list)
     """The values that were assumed for missing keys."""
+
+    def unused(self, key: str, why: str) -> None:
+        """Warns of an option that changes nothing."""
+        self.warnings.append(f"{flag(key)} has no effect, as {why}")
 
     def extend(self, other: "Remarks") -> None:
         """Adds another's remarks to these."""

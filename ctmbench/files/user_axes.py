@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmbench.files.labels import in_order_of
 from ctmbench.files.reading import Remarks
+from ctmbench.files.text import spreadsheet_safe
 from ctmbench.files.variables import Contents, shape_text
+from ctmbench.model.labels import Labels, user_order
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,7 @@ class UserAxes:
         shape = shape_text((self.samples, self.users))
         return f"{self.samples} samples of {self.users} users need {shape}"
 
-    def arranged(
-        self, contents: Contents, names: list[str] | tuple[str, ...] | None, remarks: Remarks
-    ) -> NDArray[Any]:
+    def arranged(self, contents: Contents, names: Labels | None, remarks: Remarks) -> NDArray[Any]:
         """A fitting array as `[sample][user]`, in the order of `names`. An axis may be of one."""
         values = contents.values
         form = self.form_of(values.shape)
@@ -58,7 +57,10 @@ class UserAxes:
         else:
             values = values.reshape(-1, self.users, order="F")
         labels = contents.row_labels if is_by_column else contents.column_labels
-        order = in_order_of(labels, names, remarks) if labels and names else None
+        if not labels or not names:
+            return values
+        unescaped = {spreadsheet_safe(name).strip(): name for name in names}
+        order = user_order([unescaped.get(x, x) for x in labels], names, remarks.warnings.append)
         return values if order is None else values[:, order]
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from ctmbench.files.reading import Remarks
 from ctmbench.model.values import brief
 
 NUMERIC_KINDS = "fiuc"
+_FAULTY = "with a fault"
 
 
 @dataclass
@@ -38,8 +40,17 @@ class Contents:
                 raise ValueError("the sparse indices are out of order")
         entries = matrix.tocoo()
         absent = np.ones(entries.shape, dtype=bool)
-        absent[entries.row, entries.col] = False
+        absent[entries.coords] = False
         return cls(entries.toarray(), absent)
+
+    @classmethod
+    def from_columns(cls, values: Any, rows: Any, starts: Any, shape: tuple[int, ...]) -> Self:
+        """The contents of a sparse matrix as MATLAB stores it, perhaps with room to spare."""
+        from scipy.sparse import csc_array
+
+        count, native = int(starts[-1]), np.result_type(values, np.float64)
+        parts = (values[:count].astype(native), rows[:count].astype(int), starts.astype(int))
+        return cls.from_sparse(csc_array(parts, shape=shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +64,23 @@ class Variable:
     """The memory that loading takes for each entry."""
     arranged: bool = False
     """Whether the format itself says that the axes are [sample][receiver][transmitter]."""
-    faulty: bool = False
-    """Whether its shape is unknown, because of a fault that `load` raises."""
+    about: str = ""
+    """What it is, if it cannot be read. Then `load` raises."""
 
     @classmethod
     def holding(cls, name: str, contents: Contents, *, arranged: bool = False) -> Self:
         """A variable that is already in memory."""
         return cls(name, contents.values.shape, lambda: contents, 0, arranged)
+
+    @classmethod
+    def faulty(cls, name: str, cause: str) -> Self:
+        """A variable with a fault. It is not passed over, as it may be the one that was meant."""
+        return cls(name, (0,), partial(_fail, cause), about=_FAULTY)
+
+    @classmethod
+    def unread(cls, about: str, advice: str) -> Self:
+        """A member of a kind that is not read."""
+        return cls("", (0,), partial(_fail, f"it is {about}; {advice}"), about=about)
 
     @property
     def size(self) -> int:
@@ -67,8 +88,12 @@ class Variable:
         return math.prod(self.shape)
 
     def __str__(self) -> str:
-        shape = "with a fault" if self.faulty else shape_text(self.shape)
+        shape = self.about or shape_text(self.shape)
         return f"{brief(self.name)} ({shape})" if self.name else f"the array ({shape})"
+
+
+def _fail(cause: str) -> Contents:
+    raise InputError(cause)
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -93,9 +118,11 @@ def choose(
     if not variables:
         raise InputError("the file holds no array of numbers")
     if name is not None:
-        candidates = [named(variables, name, option)]
-    else:
-        candidates = [v for v in variables if len(variables) == 1 or v.faulty or fits(v)]
+        return named(variables, name, option)
+    candidates = [v for v in variables if v.about == _FAULTY or (not v.about and fits(v))]
+    arrays = [v for v in variables if not v.about]
+    if not candidates and (len(variables) == 1 or (len(arrays) == 1 and arrays[0].size > 1)):
+        candidates = arrays or [variables[0]]
     if len(candidates) == 1:
         return _sound(candidates[0])
     if candidates:
@@ -112,6 +139,7 @@ def named(variables: Sequence[Variable], name: str, option: str) -> Variable:
         [v for v in variables if v.name == name]
         or [v for v in variables if v.name.casefold() == wanted]
         or [v for v in variables if v.name.casefold().endswith((f"/{wanted}", f".{wanted}"))]
+        or [v for v in variables if v.name.casefold().startswith(tuple(wanted + c for c in "./{"))]
     )
     if len(matches) != 1:
         count = "several arrays" if matches else "no array of numbers"
@@ -120,6 +148,9 @@ def named(variables: Sequence[Variable], name: str, option: str) -> Variable:
 
 
 def _sound(variable: Variable) -> Variable:
-    if variable.faulty:
-        variable.load()
+    try:
+        if variable.about:
+            variable.load()
+    except InputError as error:
+        raise InputError(f"{brief(variable.name)}: {error}") from None
     return variable

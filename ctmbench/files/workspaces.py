@@ -1,5 +1,6 @@
 """A file's gains, with the variables that `--signal` and `@NAME` take from beside them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,9 +13,13 @@ from ctmbench.files.capacity import check_memory
 from ctmbench.files.gains import Gains, arrange
 from ctmbench.files.layouts import could_be_gains
 from ctmbench.files.reading import ReadOptions, Remarks, flag
-from ctmbench.files.variables import Variable, choose, named
+from ctmbench.files.variables import Variable, choose, listing, named
 from ctmbench.model.keys import PER_USER
 from ctmbench.model.problem import KEYS
+
+_GAINS = re.compile(r"(?:^|[./])(?:g|h|pl|beta)s?(?![a-z])|gain|chan|loss|csi", re.I)
+_INTERFERENCE = re.compile(r"interf|cross", re.I)
+_SIGNAL = re.compile(r"signal|direct|desired|wanted|useful", re.I)
 
 
 def read_workspace(
@@ -45,9 +50,12 @@ def read_workspace(
     if variable.name:
         remarks.notes.append(f"variable {variable}")
     gains = arrange(variable, options, keys.get("state_probabilities") is not None, remarks)
+    others = [each for each in others if each is not variable]
+    if options.signal is None:
+        _check_choice(variable, gains, others, remarks)
     for each in others:
         key = each.name.lower()
-        if each is not variable and key in KEYS and key not in (*keys, "gains", "format", "name"):
+        if key in KEYS and key not in (*keys, "gains", "format", "name"):
             value = f" @{each.name}" if key in PER_USER else ""
             remarks.warnings.append(
                 f"the file's variable {each.name!r} is not read; give {flag(key)}{value}"
@@ -55,6 +63,33 @@ def read_workspace(
     arrays = {key: _by_user(each, key, gains, remarks) for key, each in beside.items()}
     signal = arrays.pop("signal", None)
     return replace(gains, keys=arrays) if signal is None else gains.with_signal(signal, arrays)
+
+
+def _check_choice(chosen: Variable, gains: Gains, others: list[Variable], remarks: Remarks) -> None:
+    """Being the one square array does not make a variable the whole of the gains."""
+    is_guess = gains.options.variable is None and not _GAINS.search(chosen.name)
+    for each in others:
+        has_users = each.size > 1 and gains.axes.form_of(each.shape) not in (None, "sample")
+        if has_users and _SIGNAL.search(each.name):
+            doubt = f"if {each} holds the wanted gains and {chosen} the interference, give --signal"
+            if _INTERFERENCE.search(chosen.name):
+                raise InputError(f"{doubt} {each.name}")
+            if is_guess:
+                raise InputError(f"{doubt} {each.name}; if not, give --variable {chosen.name}")
+            remarks.warnings.append(f"{doubt} {each.name}")
+    rivals = [each for each in others if each.about or each.size > max(each.shape, default=1)]
+    if not (is_guess and rivals):
+        return
+    first = gains[0]
+    is_pattern = np.allclose(first[first > 0], first.max(), atol=0)  # As of pilots, or a mask.
+    if is_pattern or any(_GAINS.search(each.name) for each in rivals):
+        raise InputError(
+            f"only {chosen} is square, but it may not be the gains, beside {listing(rivals)}; "
+            "name the gains with --variable"
+        )
+    remarks.warnings.append(
+        f"{chosen} is taken as the gains by its shape alone; --variable says so, or names another"
+    )
 
 
 def _by_user(variable: Variable, key: str, gains: Gains, remarks: Remarks) -> NDArray[Any]:

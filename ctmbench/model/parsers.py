@@ -11,8 +11,9 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.costs import Cost, CustomCost, fitting_cost
 from ctmbench.model.fading import Fading
-from ctmbench.model.units import Dimension
+from ctmbench.model.units import Dimension, split_density
 from ctmbench.model.values import (
+    MAGNITUDE,
     NOT_NEGATIVE,
     Array,
     Range,
@@ -28,6 +29,7 @@ from ctmbench.model.values import (
 
 Shape = tuple[int, ...]
 
+BANDWIDTH = 1e5
 OUTAGE = Range(
     lambda q: (q >= 1e-30) & (q <= 1 - 1e-9), "strictly between 0 and 1 (from 1e-30 to 1 − 1e-9)"
 )
@@ -60,6 +62,22 @@ class PerUser(NamedTuple):
             if len(value[0]) > 1:
                 raise InputError(f"{label} has {len(value)} rows for {shape[0]} states")
         return per_user(value, label, users, self.allowed, self.dimension)
+
+
+def with_noise_power(
+    keys: dict[str, Any], shape: Shape, bandwidths: Array | None = None
+) -> dict[str, Any]:
+    """The keys, with a noise such as "-174dBm/Hz" times the bandwidth, or each sample's."""
+    noise = keys.get("noise")
+    entries = [split_density(e) for e in (noise if isinstance(noise, list | tuple) else [noise])]
+    is_density = [found for _, found in entries]
+    if not any(is_density):
+        return keys
+    powers = per_user([power for power, _ in entries], "noise", shape[-1], MAGNITUDE, "power")
+    if bandwidths is None:
+        given = keys.get("bandwidth", BANDWIDTH)
+        bandwidths = per_user(given, "bandwidth", shape[-1], MAGNITUDE, "frequency")
+    return keys | {"noise": powers * np.where(is_density, bandwidths, 1.0)}
 
 
 def text(value: Any, label: str, shape: Shape) -> str:

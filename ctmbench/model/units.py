@@ -6,21 +6,25 @@ from typing import Literal
 
 from ctmbench.errors import InputError
 
-Dimension = Literal["power", "frequency", "time", "ratio"]
+Dimension = Literal["power", "frequency", "time", "ratio", "share", "size"]
 
 _FACTORS: dict[Dimension, dict[str, float]] = {
     "power": {"W": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12},
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
     "ratio": {},
+    "share": {"%": 0.01},
+    "size": {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "B": 8.0, "kB": 8e3, "MB": 8e6, "KiB": 8192.0},
 }
 _DECIBEL_REFERENCES = {"power": {"dBW": 1.0, "dBm": 1e-3}, "ratio": {"dB": 1.0}}
-_QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?))\s*(\w*)", re.I)
+_QUANTITY = re.compile(
+    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?))\s*([\w%/]*)", re.I
+)
 _SPELLINGS = str.maketrans({"−": "-", "µ": "u", "μ": "u"})
 
 
 def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
-    """In watts, hertz or seconds, or as a linear ratio. Units take any letter case."""
+    """In watts, hertz, seconds or bits, or as a linear ratio. Only b and B differ by case."""
     match = _QUANTITY.fullmatch(text.translate(_SPELLINGS).strip())
     if match is None:
         raise InputError(f"{label} is {text[:40]!r}, which is not a number")
@@ -29,6 +33,9 @@ def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
         return number
     if dimension is None:
         raise InputError(f"{label} is {text[:40]!r}; give a number without a unit")
+    if dimension == "size":
+        unit = re.sub(r"(?<![a-z])([km]?)b$", r"\1bit", unit) if match[2][-1] == "b" else unit
+        unit = unit.removesuffix("s").replace("byte", "b")
     for name, factor in _FACTORS[dimension].items():
         if unit == name.lower():
             return number * factor
@@ -38,3 +45,9 @@ def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
             return reference * 10 ** (number / 10) if number < 3000 else math.inf
     units = ", ".join([*_FACTORS[dimension], *references])
     raise InputError(f"{label} is {text[:40]!r}; a {dimension} takes one of the units {units}")
+
+
+def split_density(value: object) -> tuple[object, bool]:
+    """The power in one hertz if the value is a density, such as "-174dBm/Hz"; and whether it is."""
+    found = re.fullmatch(r"(.*[a-z]) */ *hz\s*", value, re.I) if isinstance(value, str) else None
+    return (found[1], True) if found else (value, False)

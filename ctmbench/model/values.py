@@ -33,6 +33,7 @@ MAGNITUDE_OR_NONE = Range(
     lambda v: (v == 0) | MAGNITUDE.holds(v), "0, or between 1e-50 and 1e50", 0.0
 )
 PROBABILITY = Range(lambda v: (v > 0) & (v < 1), "strictly between 0 and 1")
+_LEVELS = {"power": "dBm", "ratio": "dB"}
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
@@ -73,7 +74,10 @@ def number(value: Any, label: str, allowed: Range, dimension: Dimension | None =
     else:
         raise InputError(f"{label} is {brief(value)}, which is not a number")
     if not allowed.holds(result):
-        raise InputError(f"{label} is {result:.15g}; it must be {allowed.wording}")
+        level = _LEVELS.get(dimension or "") if -300 < result <= -1 else None
+        is_bare = not isinstance(value, str) or value.strip()[-1].isdigit()
+        advice = f"; for a level, write {result:g}{level}" if level and is_bare else ""
+        raise InputError(f"{label} is {result:.15g}; it must be {allowed.wording}{advice}")
     return result
 
 

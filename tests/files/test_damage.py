@@ -82,26 +82,12 @@ def test_a_matlab_tag_that_would_crash_scipy(tmp_path):
         load_problem(path)
 
 
-@pytest.mark.parametrize(
-    ("name", "suffix", "cause"),
-    [
-        ("data.npy", ".mat", "rename it to .npy"),
-        ("v5.mat", ".csv", "rename it to .mat"),
-        ("data.h5", ".npz", "rename it to .h5"),
-        ("data.h5", ".mat", "rename it to .h5"),
-        ("data.npz", ".xlsx", "rename it to .npz"),
-        ("data.xlsx", ".npz", "rename it to .xlsx"),
-        ("data.xlsx", ".json", "zip archive"),
-        ("data.csv", ".mat", "the file is text"),
-        ("data.csv", ".json", "not valid JSON"),
-        ("net.json", ".csv", "JSON"),
-        ("data.csv", ".docx", "'.docx' is unknown"),
-    ],
-)
-def test_a_wrong_extension(tmp_path, name, suffix, cause):
+@pytest.mark.parametrize("name", [*ALL, "net.json", "net.toml"])
+def test_a_file_is_known_by_its_content(tmp_path, name):
     path = sample(tmp_path, name)
-    with pytest.raises(InputError, match=cause):
-        load_problem(path.rename(path.with_suffix(suffix)))
+    for suffix in (".mat", ".csv", ".npy", ".npz", ".xlsx", ".json", ".toml", ".out", ""):
+        path = path.rename(path.with_suffix(suffix))
+        np.testing.assert_array_equal(load_problem(path).gains, GAINS)
 
 
 @pytest.mark.parametrize("depth", [50, 100_000])

@@ -102,7 +102,7 @@ def test_a_faulty_sheet_is_not_passed_over_for_a_sound_one(tmp_path):
     path = write(tmp_path, "data.xlsx", About=[["Made in May"]], New=holed, Old=GAINS)
     with pytest.raises(InputError, match=r"'New' .* could each be"):
         load_problem(path)
-    with pytest.raises(InputError, match="sheet 'New': line 1, column 2 is empty"):
+    with pytest.raises(InputError, match="'New': line 1, column 2 is empty"):
         load_problem(path, variable="new")
 
 

@@ -170,3 +170,45 @@ def test_a_list_of_links_may_number_its_samples(tmp_path):
     path = tmp_path / "links.csv"
     path.write_text("sample,tx,rx,gain\n1,A,A,4\n1,B,B,5\n0,A,A,1\n0,B,B,2\n0,A,B,3\n")
     assert [p.gains.tolist() for p in load_problems(path)] == [[[1, 0], [3, 2]], [[4, 0], [0, 5]]]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "names"),
+    [
+        (",tx2,tx1\nrx1,0.25,2.5\nrx2,1.5,0.125\n", {}, ("rx1", "rx2")),
+        ("tx,rx,g\nAP_b,UE_a,0.25\nAP_a,UE_a,2.5\nAP_a,UE_b,0.125\nAP_b,UE_b,1.5", {},
+         ("UE_a", "UE_b")),
+        (",P,Q,R\nu,9,0.25,2.5\nv,9,1.5,0.125\n", {"pairs": "R:u,Q:v"}, ("R:u", "Q:v")),
+        (",u,v\nP,9,9\nQ,0.25,1.5\nR,2.5,0.125\n", {"pairs": "R:u,Q:v", "transpose": True},
+         ("R:u", "Q:v")),
+        ("tx,rx,gain\n0:a,1:b,2.5\n2:c,1:b,0.25\n0:a,3:d,0.125\n2:c,3:d,1.5\n1:b,0:a,7",
+         {"pairs": [("0:a", "1:b"), ("2:c", "3:d")]}, ("0:a:1:b", "2:c:3:d")),
+        ("1,2,2.5\n3,2,0.25\n1,4,0.125\n3,4,1.5\n", {"pairs": "1:2,3:4"}, ("1:2", "3:4")),
+        ("tx,rx,a,b\n0,0,9,2.5\n1,0,9,0.25\n0,1,9,0.125\n1,1,9,1.5", {"variable": "b"}, NUMBERED),
+    ],
+)  # fmt: skip
+def test_the_two_ends_of_a_link_are_matched(load, text, keys, names):
+    problem = load(text, **keys)
+    assert_array_equal(problem.gains, GAINS)
+    assert problem.names == names
+
+
+@pytest.mark.parametrize(
+    ("text", "marker"),
+    [
+        ("2,NA\n1,3\n", "NA"),
+        ("2,-\n1,3\n", "-"),
+        ("2,nan\n1,3\n", float("nan")),
+        ("2,-1.0\n1,3\n", -1),
+        ("tx,rx,gain\nA,A,2\nB,A,n/a\nA,B,1\nB,B,3\n", "n/a"),
+    ],
+)
+def test_a_marker_stands_for_no_gain(load, text, marker):
+    assert load(text, missing=marker).gains.tolist() == [[2, 0], [1, 3]]
+
+
+def test_a_table_of_node_numbers_gets_no_hint_to_read_it_flat(load):
+    rows = [f"{tx},{rx},11,0.{tx + rx + 1}" for rx in range(3) for tx in range(3)]
+    with pytest.raises(InputError, match="tx, rx and gain") as caught:
+        load("\n".join(rows))
+    assert "flat" not in str(caught.value)

@@ -15,6 +15,8 @@ _READERS = {
     "hdf5": "hdf5",
     "xlsx": "workbooks",
     "text": "delimited",
+    "octave": "octave",
+    "pasted": "pasted",
 }
 
 

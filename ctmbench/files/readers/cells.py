@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -38,6 +38,10 @@ class Sheet:
     name: str
     rows: Iterator[Row]
     remarks: Remarks = field(default_factory=Remarks)
+    uncalculated: str = ""
+    """The first cell, of the rows read so far, whose formula has no saved value."""
+    skim: Callable[[], Iterable[list[str]]] = tuple
+    """For a large file: a quick, rough reading of its rows from the start, to see its size."""
 
 
 def to_number(cell: str) -> float | complex | None:

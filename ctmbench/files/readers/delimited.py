@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -31,6 +32,8 @@ _NOT_A_TABLE = re.compile(r'\s*(?:[{[]\s*(?:["[{]|$)|<(?:\?xml|!doctype|html))',
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.I)
 _OPEN_QUOTE = re.compile(r'(?:^|[;,\t|])"(?:[^"]|"")*$')
 _LINES_IN_A_CELL = 20
+# A smaller file is read whole within a few seconds.
+_SKIMMED_BYTES = 1 << 20
 
 
 @contextmanager
@@ -46,14 +49,27 @@ def open_sheets(path: Path, options: ReadOptions) -> Iterator[list[Sheet]]:
     remarks = Remarks()
     with open_text(path, options.encoding, remarks) as stream:
         lines = (line.strip("\ufeff\x1a\n") for line in stream)
-        yield [Sheet("", _rows(lines, options.decimal), remarks)]
+        sheet = Sheet("", iter(()), remarks)
+        delimiter, sheet.rows = _table(lines, options.decimal)
+        if path.stat().st_size > _SKIMMED_BYTES:
+            sheet.skim = partial(_skim, path, stream.encoding, delimiter)
+        yield [sheet]
 
 
-def _rows(lines: Iterable[str], decimal: str | None) -> Iterator[Row]:
+def _skim(path: Path, encoding: str, delimiter: str) -> Iterator[list[str]]:
+    with path.open(encoding=encoding, errors="replace") as stream, suppress(csv.Error):
+        if delimiter == " ":
+            yield from map(str.split, stream)
+        else:
+            yield from csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+
+
+def _table(lines: Iterable[str], decimal: str | None) -> tuple[str, Iterator[Row]]:
+    """The delimiter, and the rows."""
     numbered = _records(lines)
     head = list(islice(numbered, HEAD_ROWS))
     if head and _NOT_A_TABLE.match(head[0][1]):
-        raise InputError("the file is JSON or markup, not a table; check its extension")
+        raise InputError("the file is markup or code, not a table; save it as CSV")
     samples = [line[:_SNIFFED_CHARACTERS] for _, line in head if not is_comment(line.lstrip())]
     if head and (declared := _DECLARATION.fullmatch(head[0][1])):
         delimiter, head = declared[1], head[1:]
@@ -61,7 +77,11 @@ def _rows(lines: Iterable[str], decimal: str | None) -> Iterator[Row]:
         delimiter = _delimiter(samples, decimal)
     cells = (cell for line in samples for cell in _split(line, delimiter))
     mark = DecimalMark.of(cells, decimal, has_semicolons=delimiter == ";")
-    for number, line in chain(head, numbered):
+    return delimiter, _rows(chain(head, numbered), delimiter, mark)
+
+
+def _rows(lines: Iterable[tuple[int, str]], delimiter: str, mark: DecimalMark) -> Iterator[Row]:
+    for number, line in lines:
         row = _split(line, delimiter)
         has_commas = "," in line and (delimiter != "," or '"' in line)
         if (has_commas or mark.name == "comma") and not is_comment(line.lstrip()):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import MAX_NESTING, check_memory
+from ctmbench.files.readers.containers import cell_members, object_member, within
 from ctmbench.files.reading import ReadOptions
 from ctmbench.files.variables import NUMERIC_KINDS, Contents, Variable
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
-_NOT_NUMBERS = ("char", "logical", "string", "function_handle")
+_NOT_NUMBERS = ("char", "logical", "function_handle")
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstd", 32026: "Blosc2"}
 
 
 @contextmanager
@@ -25,56 +28,76 @@ def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]
     with path.open("rb") as stream:
         is_matlab = stream.read(6) == b"MATLAB"
     with h5py.File(path, "r", locking=False) as file:
-        items = list(_walk(file, set(), 0))
-        is_matlab |= any(_is_column_major(item) for item in items)
-        if path.suffix.lower() == ".mat" and not is_matlab:
-            raise InputError("the file is HDF5 that MATLAB did not write; rename it to .h5")
-        variables = (_variable(item, is_matlab) for item in items)
-        yield [variable for variable in variables if variable is not None]
+        variables = _members(file, is_matlab, set(), 0)
+        yield [replace(variable, name=variable.name[1:]) for variable in variables]
 
 
-def _walk(group: h5py.Group, seen: set[Any], depth: int) -> Iterator[Any]:
-    """Datasets, and the groups in which MATLAB keeps a sparse matrix."""
+def _members(item: Any, is_matlab: bool, seen: set[Any], depth: int) -> list[Variable]:
+    """The arrays in a group or a dataset, named from there."""
     if depth > MAX_NESTING:
         raise InputError("the file is nested too deeply")
-    for name in group:
-        is_internal = name in ("#refs#", "#subsystem#")
-        if is_internal or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        item = group[name]
-        if item.id in seen:
-            continue
-        seen.add(item.id)
-        if isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs:
-            yield item
-        elif isinstance(item, h5py.Group):
-            yield from _walk(item, seen, depth + 1)
-
-
-def _is_column_major(item: Any) -> bool:
-    return "MATLAB_class" in item.attrs or "OCTAVE_NEW_FORMAT" in item.parent.attrs
-
-
-def _variable(item: Any, is_matlab: bool) -> Variable | None:
-    name = item.name.strip("/").replace("/", "." if is_matlab else "/")
-    kind = item.attrs.get("MATLAB_class", b"")
-    kind = kind.decode("latin-1") if isinstance(kind, bytes) else str(kind)
-    if kind in _NOT_NUMBERS or "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs:
-        return None
-    if isinstance(item, h5py.Group):
+    marks = set(item.attrs)
+    kind = _text(item.attrs["MATLAB_class"]) if "MATLAB_class" in marks else ""
+    is_matlab = is_matlab or bool(kind) or "OCTAVE_NEW_FORMAT" in marks
+    if "OCTAVE_NEW_FORMAT" in marks:
+        kind = _text(item["type"][()])
+        if "sparse" in kind and "bool" not in kind:
+            advice = "use `save -v7`, or save full(...)"
+            return [Variable.unread("a sparse matrix in Octave's HDF5 format", advice)]
+    if kind in _NOT_NUMBERS or "MATLAB_empty" in marks:
+        return []
+    if "MATLAB_object_decode" in marks:
+        return [object_member(kind)]
+    if "bool" in kind or "string" in kind:
+        return []
+    if isinstance(item, h5py.Dataset):
+        return _dataset_members(item, is_matlab, depth)
+    if not isinstance(item, h5py.Group) or item.id in seen:
+        return []
+    seen.add(item.id)
+    if "MATLAB_sparse" in marks:
         shape = (int(np.ravel(item.attrs["MATLAB_sparse"])[0]), item["jc"].size - 1)
-        return Variable(name, shape, partial(_sparse, item, shape), 9)
-    if is_matlab and item.size and h5py.check_ref_dtype(item.dtype):
-        return _cells(name, item)
-    if not _is_numeric(item):
-        return None
-    if is_matlab:
-        return Variable(name, item.shape[::-1], lambda: Contents(_read(item).T), _bytes(item))
-    return Variable(name, item.shape, lambda: Contents(_read(item)), _bytes(item))
+        return [Variable("", shape, partial(_sparse, item, shape), 9)]
+    if "pandas_type" in marks and _is_numeric(item.get("block0_values")):
+        return [_frame(item)]
+    members = []
+    for name in item:
+        is_internal = name in ("#refs#", "#subsystem#")
+        if not is_internal and isinstance(item.get(name, getlink=True), h5py.HardLink):
+            found = _members(item[name], is_matlab, seen, depth + 1)
+            members += within(("." if is_matlab else "/") + name, found)
+    return members
+
+
+def _dataset_members(item: h5py.Dataset, is_matlab: bool, depth: int) -> list[Variable]:
+    try:
+        dtype = item.dtype
+    except (TypeError, ValueError):  # A type that NumPy lacks.
+        return []
+    if item.shape is None:
+        return []
+    if is_matlab and h5py.check_ref_dtype(dtype):
+        references = _read(item).ravel()
+        return cell_members(
+            item.shape[::-1], lambda i: _members(item.file[references[i]], True, set(), depth + 1)
+        )
+    if _is_numeric(item):
+        step = -1 if is_matlab else 1
+        load = partial(_array, item, is_matlab)
+        return [Variable("", item.shape[::step], load, _bytes(item))]
+    return [
+        Variable(f"/{name}", item.shape + dtype[name].shape, partial(_field, item, name))
+        for name in (() if is_matlab else dtype.names or ())
+        if dtype[name].base.kind in NUMERIC_KINDS
+    ]
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _is_numeric(item: Any) -> bool:
-    if not isinstance(item, h5py.Dataset) or item.shape is None:
+    if not isinstance(item, h5py.Dataset):
         return False
     return item.dtype.kind in NUMERIC_KINDS or item.dtype.names in _COMPLEX_FIELDS
 
@@ -83,39 +106,59 @@ def _bytes(dataset: h5py.Dataset) -> int:
     return int(dataset.dtype.itemsize) * (3 if dataset.dtype.names else 1)
 
 
-def _read(dataset: h5py.Dataset) -> NDArray[Any]:
+def _read(dataset: h5py.Dataset, part: Any = ()) -> NDArray[Any]:
     if dataset.external or dataset.is_virtual:
         raise InputError(f"{dataset.name!r} keeps its data in other files, which are not read")
     check_memory(dataset.size * _bytes(dataset), f"reading {dataset.name!r}")
-    values = np.asarray(dataset[()])
+    try:
+        values = np.asarray(dataset[part])
+    except OSError:
+        _check_filters(dataset)
+        raise
     if values.dtype.names:
         real, imaginary = values.dtype.names
         return values[real] + 1j * values[imaginary]
     return values
 
 
+def _check_filters(dataset: h5py.Dataset) -> None:
+    pipeline = dataset.id.get_create_plist()
+    for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            known = _FILTERS.get(code, _text(name) or code)
+            raise InputError(
+                f"{dataset.name!r} needs the HDF5 filter {known}; point HDF5_PLUGIN_PATH at its "
+                "plugin, or save the array with gzip or no compression"
+            )
+
+
+def _array(dataset: h5py.Dataset, is_matlab: bool) -> Contents:
+    return Contents(_read(dataset).T if is_matlab else _read(dataset))
+
+
+def _field(records: h5py.Dataset, name: str) -> Contents:
+    return Contents(_read(records, name))
+
+
 def _sparse(group: h5py.Group, shape: tuple[int, int]) -> Contents:
-    from scipy.sparse import csc_array
-
-    if "data" not in group:
-        return Contents.from_sparse(csc_array(shape))
-    values, rows, starts = (_read(group[part]).ravel() for part in ("data", "ir", "jc"))
-    parts = (values, rows.astype(np.int64), starts.astype(np.int64))
-    return Contents.from_sparse(csc_array(parts, shape=shape))
+    values, rows = (_read(group[p]).ravel() if p in group else np.zeros(0) for p in ("data", "ir"))
+    return Contents.from_columns(values, rows, _read(group["jc"]).ravel(), shape)
 
 
-def _cells(name: str, references: h5py.Dataset) -> Variable | None:
-    """A cell array of matrices, as a stack."""
-    file = references.file
-    first = file[references[(0,) * references.ndim]]
-    if not _is_numeric(first) or first.ndim != 2:
-        return None
+def _frame(group: h5py.Group) -> Variable:
+    """A pandas frame, which keeps its columns in a block for each type."""
+
+    def labels(name: str) -> list[str]:
+        return [_text(label) for label in _read(group[name]).tolist()]
 
     def load() -> Contents:
-        cells = [_read(file[reference]).T for reference in _read(references).ravel()]
-        if any(cell.shape != cells[0].shape for cell in cells):
-            raise InputError(f"the cells of {name!r} differ in size; a stack needs one size")
-        return Contents(np.stack(cells))
+        columns: dict[str, NDArray[Any]] = {}
+        for block in range(int(group.attrs["nblocks"])):
+            values = _read(group[f"block{block}_values"]).T
+            columns.update(zip(labels(f"block{block}_items"), values, strict=True))
+        names = labels("axis0")
+        values = np.array([columns[name] for name in names]).T
+        return Contents(values, row_labels=labels("axis1"), column_labels=names)
 
-    shape = (references.size, *first.shape[::-1])
-    return Variable(name, shape, load, 2 * _bytes(first), arranged=True)
+    shape = (len(group["block0_values"]), group["axis0"].size if "axis0" in group else 0)
+    return Variable("/block0_values", shape, load, 24)

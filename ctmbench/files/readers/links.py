@@ -3,15 +3,19 @@
 import re
 from array import array
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
-from ctmbench.files.capacity import check_memory, check_size, working_bytes
-from ctmbench.files.readers.cells import Row, is_number, to_number
+from ctmbench.files.capacity import MAX_USERS, check_memory, check_size, working_bytes
+from ctmbench.files.pairs import find_pairs
+from ctmbench.files.readers.cells import Row, filled, heads_columns, is_number, to_number
+from ctmbench.files.reading import ReadOptions
 from ctmbench.files.variables import Contents
+from ctmbench.model.labels import counterparts
 from ctmbench.model.values import brief
 
 _SUFFIX = r"(?:[\W_]*(?:id|idx|index|name|node|no|number))?"
@@ -20,13 +24,20 @@ _ROLES = {
     "receiver": re.compile(rf"(?:receiver|rx|to|destination|dest|dst|target){_SUFFIX}", re.I),
     "sample": re.compile(rf"(?:sample|state|drop|draw|snapshot|reali[sz]ation){_SUFFIX}", re.I),
 }
-_GAIN = re.compile(r"gain|loss|attenuation|value", re.I)
+# Headings of the gains, the likelier first.
+_GAINS = (
+    re.compile(r"gain|loss|attenuation|value", re.I),
+    re.compile(r"rss|rsrp|(?<![a-z])(?:pl|db|g|h)(?![a-z])", re.I),
+)
+_ROWS_BETWEEN_CHECKS = 4096
+# A rough count also meets the words of comments and footnotes.
+_STRAY_LABELS = 100
 USUAL_COLUMNS = ("transmitter", "receiver", "gain")
 _ASSUMED_ORDER = "the columns are taken as transmitter, receiver, gain; --transpose swaps the two"
 
 
-def link_columns(header: list[str]) -> dict[str, int] | None:
-    """The position of each column, if this row is the header of a list of links."""
+def link_columns(header: list[str], below: list[Row], column: str | None) -> dict[str, int] | None:
+    """The position of each column, if this row heads a list of links. `column` names the gains'."""
     positions = {
         role: index
         for role, pattern in _ROLES.items()
@@ -38,19 +49,51 @@ def link_columns(header: list[str]) -> dict[str, int] | None:
     others = [i for i, cell in enumerate(header) if cell and i not in positions.values()]
     if not ({"transmitter", "receiver"} <= positions.keys() and others):
         return None
-    gains = others if len(others) == 1 else [i for i in others if _GAIN.search(header[i])]
-    if len(gains) > 1:
-        names = " and ".join(brief(header[index]) for index in gains[:2])
-        raise InputError(f"the columns {names} could each hold the gains; keep one")
-    return positions | {"gain": gains[0]} if gains and not is_number(header[gains[0]]) else None
+    if not heads_columns(header, below, max(positions.values())):
+        return None
+    if column is not None:
+        gains = [index for index in others if header[index].casefold() == column.casefold()]
+    else:
+        guesses = ([index for index in others if gain.search(header[index])] for gain in _GAINS)
+        gains = others if len(others) == 1 else next(filter(None, guesses), [])
+    if len(gains) == 1:
+        fits = not is_number(header[gains[0]]) and heads_columns(header, below, gains[0])
+        return positions | {"gain": gains[0]} if fits else None
+    first = next(filled(below), Row(0, [])).cells
+    if not gains and (len(first) != len(header) or _has_fractions(first, positions)):
+        return None  # A title, such as "from A to B".
+    names = ", ".join(brief(header[index]) for index in (gains or others)[:6])
+    raise InputError(f"the columns {names} could each hold the gains; name one with --variable")
 
 
-def read_links(body: Iterable[Row], positions: dict[str, int], heading: str | None) -> Contents:
+def _has_fractions(cells: list[str], positions: dict[str, int]) -> bool:
+    numbers = (to_number(cells[index]) for index in positions.values())
+    return any(isinstance(number, float) and not number.is_integer() for number in numbers)
+
+
+def check_users(rows: Iterable[list[str]], column: int) -> None:
+    """Refuses a list whose column of receivers shows too many users, long before it is read."""
+    seen: set[str] = set()
+    rows, users = iter(rows), Labels()
+    while block := list(islice(rows, _ROWS_BETWEEN_CHECKS)):
+        labels = {cells[column] for cells in block if len(cells) > column}
+        for label in labels - seen:
+            users.index(label.strip())
+        seen |= labels
+        if len(users) > MAX_USERS + _STRAY_LABELS:
+            raise InputError(f"the list has more than the limit of {MAX_USERS:,} users")
+
+
+def read_links(
+    body: Iterable[Row], positions: dict[str, int], heading: str | None, options: ReadOptions
+) -> Contents:
     """Gains `[receiver][transmitter]`, with a sample axis in front if a column numbers samples."""
     users, samples = Labels(), Labels()
-    places, values = array("q"), []
+    places, values, blanks = array("q"), [], options.blanks
     for line, cells in body:
         row = {role: cells[at] if at < len(cells) else "" for role, at in positions.items()}
+        if row["gain"] in blanks:
+            continue
         for role, cell in row.items():
             if not cell:
                 raise InputError(f"line {line} has no {role}; fill it in, or remove the line")
@@ -69,14 +112,14 @@ def read_links(body: Iterable[Row], positions: dict[str, int], heading: str | No
     names, ranks = users.ordered()
     sample, receiver, sender = np.array(places).reshape(-1, 3).T
     index = (samples.ordered()[1][sample], ranks[receiver], ranks[sender])
-    contents = _matrices(index, np.array(values), names, is_stack="sample" in positions)
+    contents = _matrices(index, np.array(values), names, options, "sample" in positions)
     contents.heading = heading or ""
     if heading is None:
         contents.remarks.notes.append(_ASSUMED_ORDER)
     return contents
 
 
-def numeric_links(table: NDArray[Any]) -> Contents:
+def numeric_links(table: NDArray[Any], options: ReadOptions) -> Contents:
     """The gains in three columns of numbers: transmitter, receiver, gain."""
     ends = table[:, :2].real
     if not (np.isfinite(ends) & (ends >= 0) & (ends == np.round(ends))).all():
@@ -84,7 +127,7 @@ def numeric_links(table: NDArray[Any]) -> Contents:
     numbers, index = np.unique(ends, return_inverse=True)
     sender, receiver = index.reshape(-1, 2).T
     names = [str(int(number)) for number in numbers]
-    contents = _matrices((0 * sender, receiver, sender), table[:, 2], names, is_stack=False)
+    contents = _matrices((0 * sender, receiver, sender), table[:, 2], names, options, False)
     contents.remarks.notes.append(_ASSUMED_ORDER)
     return contents
 
@@ -95,6 +138,9 @@ class Labels:
     def __init__(self) -> None:
         self._indices: dict[Any, int] = {}
         self._spellings: list[str] = []
+
+    def __len__(self) -> int:
+        return len(self._spellings)
 
     def index(self, label: str) -> int:
         """The label's number, in order of first appearance."""
@@ -116,22 +162,49 @@ class Labels:
         return [self._spellings[index] for index in order], np.argsort(order)
 
 
+def _users(
+    receiver: NDArray[Any], sender: NDArray[Any], nodes: list[str], options: ReadOptions
+) -> tuple[NDArray[Any], list[str]]:
+    """Each node's place in the matrix, or -1, and the places' labels."""
+    places = np.full(len(nodes), -1)
+    if options.pairs is not None:
+        # The pairs are taken later, from the matrix between the nodes that they name.
+        pairs = find_pairs(options.pairs, nodes, nodes)
+        kept = np.unique(pairs.transmitters + pairs.receivers)
+        places[kept] = np.arange(len(kept))
+        return places, [nodes[node] for node in kept]
+    lacking = np.setdiff1d(np.arange(len(nodes)), receiver[receiver == sender])
+    if not lacking.size:
+        return np.arange(len(nodes)), nodes
+    receivers, senders = np.unique(receiver), np.unique(sender)
+    names = [nodes[node] for node in receivers]
+    order = counterparts([nodes[node] for node in senders], names)
+    if order is None or len(receivers) + len(senders) > len(nodes):
+        raise InputError(
+            f"no link leads from {brief(nodes[lacking[0]])} to itself; give a user's two ends one "
+            "label, or name each transmitter's receiver, as in --pairs A:B,C:D"
+        )
+    places[receivers] = places[senders[order]] = np.arange(len(names))
+    return places, names
+
+
 def _matrices(
-    index: tuple[NDArray[Any], ...], values: NDArray[Any], names: list[str], *, is_stack: bool
+    index: tuple[NDArray[Any], ...],
+    values: NDArray[Any],
+    nodes: list[str],
+    options: ReadOptions,
+    is_stack: bool,
 ) -> Contents:
     sample, receiver, sender = index
+    places, names = _users(receiver, sender, nodes, options)
     users, samples = len(names), int(sample.max()) + 1
     check_size(users, samples)
-    lacking = np.setdiff1d(np.arange(users), receiver[receiver == sender])
-    if lacking.size:
-        raise InputError(
-            f"no link leads from {brief(names[lacking[0]])} to itself; a user's transmitter and "
-            "receiver share one label, and that link is its direct gain"
-        )
+    kept = (places[receiver] >= 0) & (places[sender] >= 0)
+    index, values = (sample[kept], places[receiver[kept]], places[sender[kept]]), values[kept]
     shape = (samples, users, users)
     check_memory(9 * samples * users**2 + working_bytes(users, users), f"{users:,} users")
     flat, counts = np.unique(np.ravel_multi_index(index, shape), return_counts=True)
-    if counts.max() > 1:
+    if counts.max(initial=0) > 1:
         _, to, source = np.unravel_index(flat[counts.argmax()], shape)
         link = f"from {brief(names[source])} to {brief(names[to])}"
         raise InputError(f"the link {link} is listed {counts.max()} times; keep one")
@@ -139,6 +212,8 @@ def _matrices(
     gains[index], absent[index] = values, False
     contents = Contents(gains, absent, names) if is_stack else Contents(gains[0], absent[0], names)
     contents.remarks.notes.append(f"a list of {len(values):,} links")
-    if unlisted := gains.size - len(values):
+    if options.pairs is None and users < len(nodes):
+        contents.remarks.notes.append("a transmitter serves the receiver with the same number")
+    if options.pairs is None and (unlisted := gains.size - len(values)):
         contents.remarks.notes.append(f"{unlisted:,} that are not listed have no gain")
     return contents

@@ -1,6 +1,10 @@
-"""MATLAB files before v7.3, which SciPy decodes."""
+"""MATLAB files before v7.3, after MathWorks' "MAT-File Format".
 
-import io
+SciPy reads version 4. Version 5 is read here, since SciPy cannot list a workspace that holds an
+object, cannot pass over a part of a struct, and crashes the interpreter on some damaged tags.
+"""
+
+import math
 import os
 import struct
 import zlib
@@ -8,21 +12,37 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from scipy.io import loadmat, whosmat
-from scipy.sparse import issparse
+from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
-from ctmbench.files.capacity import check_memory
-from ctmbench.files.readers.matlab_tags import check_array
+from ctmbench.files.capacity import MAX_NESTING, check_memory
+from ctmbench.files.formats import cause_of
+from ctmbench.files.readers.containers import cell_members, object_member, within
 from ctmbench.files.reading import ReadOptions
-from ctmbench.files.variables import NUMERIC_KINDS, Contents, Variable
+from ctmbench.files.variables import Contents, Variable
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
-_NUMERIC = ("double", "single", "sparse", "int", "uint")
+_ARRAY_HEADER_BYTES = 1024
+_ARRAY, _COMPRESSED = 14, 15
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC, _OPAQUE = 1, 2, 3, 4, 5, 15, 17
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+# The element as stored, as inflated, and as an array with both parts of a complex number.
+_ENTRY_BYTES = 16
 
 
 @contextmanager
@@ -30,91 +50,158 @@ def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]
     """The numeric variables of a workspace, with those in structs and in cell arrays."""
     with path.open("rb") as stream:
         header = stream.read(_HEADER_BYTES)
-        is_version_4 = 0 in header[:4]
-        offsets = [] if is_version_4 else _offsets(stream, header)
-        variables: list[Variable] = []
-        for index, (name, shape, kind) in enumerate(whosmat(stream)):
-            if is_version_4:
-                decode = partial(_decode, stream, name)
+        if 0 in header[:4]:
+            yield list(_version_4(stream))
+        else:
+            yield list(_version_5(stream, "<" if header[126:128] == b"IM" else ">"))
+
+
+def _version_4(stream: BinaryIO) -> Iterator[Variable]:
+    from scipy.io import loadmat, whosmat
+
+    def load(name: str) -> Contents:
+        value = loadmat(stream, variable_names=[name], spmatrix=False)[name]
+        return Contents(value) if isinstance(value, np.ndarray) else Contents.from_sparse(value)
+
+    for name, shape, kind in whosmat(stream):
+        if kind != "char":
+            yield Variable(name, tuple(map(int, shape)), partial(load, name), _ENTRY_BYTES)
+
+
+def _version_5(stream: BinaryIO, order: str) -> Iterator[Variable]:
+    position, end = _HEADER_BYTES, stream.seek(0, os.SEEK_END)
+    while position < end:
+        stream.seek(position)
+        kind, size = struct.unpack(order + "II", stream.read(8))
+        element = partial(_element, stream, position, order)
+        position += 8 + size
+        head = element(_ARRAY_HEADER_BYTES).head()
+        if head.is_numeric and head.name:  # The objects' own store has no name.
+            yield Variable(head.name, head.shape, partial(_load, element), _ENTRY_BYTES)
+        elif head.name and head.kind not in range(_SPARSE, _LAST_NUMERIC + 1):
+            try:
+                cursor = element()
+                yield from within(head.name, cursor.members())
+            except (ValueError, LookupError, MemoryError, struct.error, zlib.error) as error:
+                yield Variable.faulty(head.name, cause_of(error))
             else:
-                decode = partial(_decode_checked, stream, header, offsets[index], name)
-            if kind in ("struct", "cell"):
-                variables += _members(name, decode())
-            elif kind.startswith(_NUMERIC) and not name.startswith("__"):
-                sizes = tuple(map(int, shape))
-                variables.append(Variable(name, sizes, partial(_load, decode), 16))
-        yield variables
-
-
-def _byte_order(header: bytes) -> str:
-    return "<" if header[126:128] == b"IM" else ">"
-
-
-def _offsets(stream: BinaryIO, header: bytes) -> list[int]:
-    """Where each variable begins."""
-    offsets, position, end = [], _HEADER_BYTES, stream.seek(0, os.SEEK_END)
-    while position + 8 <= end:
-        offsets.append(stream.seek(position))
-        position += 8 + struct.unpack(_byte_order(header) + "II", stream.read(8))[1]
+                position -= 0 if kind == _COMPRESSED else 8 + size - cursor.position
     if position != end:
-        raise InputError("the file is cut short, or is not a MATLAB file")
-    return offsets
+        raise InputError("the file is cut short")
 
 
-def _decode_checked(stream: BinaryIO, header: bytes, offset: int, name: str) -> Any:
-    order = _byte_order(header)
-    stream.seek(offset)
+def _element(stream: BinaryIO, position: int, order: str, most: int | None = None) -> "_Cursor":
+    """A variable's bytes, inflated, or only the first of them."""
+    stream.seek(position)
     tag = stream.read(8)
     kind, size = struct.unpack(order + "II", tag)
-    check_memory(3 * size, f"reading {name!r}")
-    element = stream.read(size)
-    if kind == _COMPRESSED:
-        inflater = zlib.decompressobj()
-        tag = inflater.decompress(element, 8)
-        size = struct.unpack(order + "II", tag)[1]
-        check_memory(3 * size, f"reading {name!r}")
-        element = inflater.decompress(inflater.unconsumed_tail, size + 8)
-        if not inflater.eof:
-            raise ValueError("its compressed data end in the wrong place")
-    check_array(memoryview(element), order)
-    alone = io.BytesIO(b"".join((header, tag, element)))
-    del element
-    return _decode(alone, name)
+    check_memory(most or 2 * size, "reading it")
+    stored = stream.read(min(size, most or size))
+    if kind != _COMPRESSED:
+        return _Cursor(tag + stored, order)
+    size = struct.unpack(order + "II", zlib.decompressobj().decompress(stored[:1024], 8))[1]
+    check_memory(most or 2 * size, "reading it")
+    inflater = zlib.decompressobj()
+    inflated = inflater.decompress(stored, most or size + 16)
+    if most is None and not inflater.eof:
+        raise ValueError("the compressed data end in the wrong place")
+    return _Cursor(inflated, order)
 
 
-def _decode(stream: BinaryIO, name: str) -> Any:
-    # Asking for a sparse matrix could convert it before its indices have been checked.
-    value = loadmat(stream, variable_names=[name], spmatrix=False)[name]
-    if isinstance(value, str):  # SciPy's way to report an unreadable variable.
-        raise ValueError(value)
-    return value
+def _load(element: "partial[_Cursor]") -> Contents:
+    return element().members()[0].load()
 
 
-def _load(decode: "partial[Any]") -> Contents:
-    return _contents(decode())
+class _Head(NamedTuple):
+    flags: int
+    shape: tuple[int, ...]
+    name: str
+    end: int
+
+    @property
+    def kind(self) -> int:
+        return self.flags & 0xFF
+
+    @property
+    def is_numeric(self) -> bool:
+        return _SPARSE <= self.kind <= _LAST_NUMERIC and not self.flags & _LOGICAL_FLAG
 
 
-def _contents(value: Any) -> Contents:
-    return Contents.from_sparse(value) if issparse(value) else Contents(value)
+class _Cursor:
+    """Reads an array's parts in turn. Octave overstates the size of some arrays that hold text."""
+
+    def __init__(self, stored: bytes, order: str) -> None:
+        self._bytes, self._order, self.position = memoryview(stored), order, 0
+
+    def head(self) -> _Head:
+        kind, size = struct.unpack_from(self._order + "II", self._bytes, self.position)
+        self.position += 8
+        end = self.position + size
+        if kind != _ARRAY:
+            raise ValueError("an array was expected")
+        if size == 0:
+            return _Head(0, (), "", end)
+        flags = int(self._numbers()[0])
+        shape = () if flags & 0xFF == _OPAQUE else tuple(map(int, self._numbers()))
+        return _Head(flags, shape, self._text(), end)
+
+    def members(self, depth: int = 0) -> list[Variable]:
+        """The numeric arrays in the next array."""
+        if depth > MAX_NESTING:
+            raise InputError("the file is nested too deeply")
+        head = self.head()
+        if head.is_numeric:
+            count = 1 + bool(head.flags & _COMPLEX_FLAG) + 2 * (head.kind == _SPARSE)
+            load = partial(_contents, head, [self._numbers() for _ in range(count)])
+            return [Variable("", head.shape, load, _ENTRY_BYTES)]
+        if head.kind in (_CELL, _STRUCT):
+            fields = self._fields() if head.kind == _STRUCT else [""]
+            cells = [
+                [self.members(depth + 1) for _ in fields]
+                for _ in range(math.prod(head.shape) if fields else 0)
+            ]
+            return [
+                member
+                for field, column in zip(fields, zip(*cells, strict=True), strict=False)
+                for member in within(field, cell_members(head.shape, column.__getitem__))
+            ]
+        if head.kind == _CHAR:
+            if self.position < head.end:
+                self._part()
+            return []
+        if head.kind == _OPAQUE:
+            self._text()  # Its type system, before its class.
+        found = [object_member(self._text())] if head.kind in (_OBJECT, _OPAQUE) else []
+        self.position = max(head.end, self.position)
+        return found
+
+    def _fields(self) -> list[str]:
+        length, names = int(self._numbers()[0]), bytes(self._part()[1])
+        return [
+            "." + names[start : start + length].partition(b"\0")[0].decode(errors="replace")
+            for start in range(0, len(names), max(length, 1))
+        ]
+
+    def _part(self) -> tuple[int, memoryview]:
+        kind, size = struct.unpack_from(self._order + "II", self._bytes, self.position)
+        start = self.position + 8
+        self.position = start + size + -size % 8
+        if kind >> 16:  # Up to four bytes share their tag's eight.
+            kind, size, start, self.position = kind & 0xFFFF, kind >> 16, start - 4, start
+        if start + size > min(self.position, len(self._bytes)):
+            raise ValueError("a part ends outside its array")
+        return kind, self._bytes[start : start + size]
+
+    def _numbers(self) -> NDArray[Any]:
+        kind, part = self._part()
+        return np.frombuffer(part, self._order + _TYPES[kind])
+
+    def _text(self) -> str:
+        return bytes(self._part()[1]).decode(errors="replace")
 
 
-def _is_numeric(value: Any) -> bool:
-    return hasattr(value, "dtype") and value.dtype.kind in NUMERIC_KINDS
-
-
-def _members(name: str, value: Any) -> Iterator[Variable]:
-    """The arrays in a struct. Cells or structs in a row, with matrices of one size, are a stack."""
-    if _is_numeric(value):
-        yield Variable(name, value.shape, partial(_contents, value))
-    elif not isinstance(value, np.ndarray):
-        return
-    elif value.dtype.names:
-        for field in value.dtype.names:
-            yield from _members(f"{name}.{field}", value[field])
-    elif value.dtype.hasobject and value.size == 1:
-        yield from _members(name, value.item())
-    elif value.dtype.hasobject:
-        cells = value.ravel(order="F")
-        is_dense = all(isinstance(cell, np.ndarray) and _is_numeric(cell) for cell in cells)
-        if is_dense and len({cell.shape for cell in cells}) == 1:
-            yield Variable.holding(name, Contents(np.stack(list(cells))), arranged=True)
+def _contents(head: _Head, parts: list[NDArray[Any]]) -> Contents:
+    values = parts[-2] + 1j * parts[-1] if head.flags & _COMPLEX_FLAG else parts[-1]
+    if head.kind != _SPARSE:
+        return Contents(values.reshape(head.shape, order="F"))
+    return Contents.from_columns(values, parts[0], parts[1], head.shape)

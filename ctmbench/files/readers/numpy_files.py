@@ -23,12 +23,12 @@ _PICKLED = "holds pickled Python objects, which are never read; save a plain arr
 @contextmanager
 def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]:
     """The arrays of a .npy or .npz file."""
-    if path.suffix.lower() == ".npy":
+    with path.open("rb") as stream:
+        is_single = stream.read(6) == b"\x93NUMPY"
+    if is_single:
         yield _numeric({"": (lambda: path.open("rb"), path.stat().st_size)})
         return
     with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" in archive.namelist():
-            raise InputError("the file is an Excel workbook; rename it to .xlsx")
         members: dict[str, tuple[Opener, int]] = {
             member.filename.removesuffix(".npy"): (partial(archive.open, member), member.file_size)
             for member in archive.infolist()
@@ -52,16 +52,23 @@ def _numeric(members: dict[str, tuple[Opener, int]]) -> list[Variable]:
         has_objects |= dtype.hasobject
         if dtype.kind in NUMERIC_KINDS:
             variables.append(Variable(name, shape, partial(_load, opener, missing), dtype.itemsize))
+        for field in () if dtype.hasobject else dtype.names or ():
+            if dtype[field].base.kind in NUMERIC_KINDS:
+                load, size = partial(_load, opener, missing, field), dtype.itemsize
+                whole = f"{name}/{field}".lstrip("/")
+                each = size // max(1, math.prod(dtype[field].shape))
+                variables.append(Variable(whole, shape + dtype[field].shape, load, each))
     if has_objects and not variables:
         raise InputError(f"the file {_PICKLED}")
     return variables
 
 
-def _load(opener: Opener, missing: int = 0) -> Contents:
+def _load(opener: Opener, missing: int = 0, field: str | None = None) -> Contents:
     if missing > 0:
         raise InputError(f"the file is cut short: {missing:,} bytes are missing")
     with opener() as stream:
-        return Contents(npy.read_array(stream, allow_pickle=False))
+        values = npy.read_array(stream, allow_pickle=False)
+    return Contents(values if field is None else values[field])
 
 
 def _sparse(path: Path, shape_opener: Opener) -> Variable:

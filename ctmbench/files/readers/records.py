@@ -29,14 +29,16 @@ def power_column(header: list[str]) -> int | None:
     return matches[0] if is_header and named and len(matches) == 1 else None
 
 
-def read_records(header: list[str], column: int, body: Iterable[Row]) -> Contents:
-    """Powers `[sample][state][user]`. An empty cell, as for an unsolved sample, is NaN."""
+def read_records(
+    header: list[str], column: int, body: Iterable[Row], empty_as_zero: bool
+) -> Contents:
+    """Powers `[sample][state][user]`. An unsolved sample has only empty cells, and is NaN."""
     positions = [
         next((index for index, cell in enumerate(header) if pattern.fullmatch(cell)), None)
         for pattern in _AXES.values()
     ]
     axes = [Labels() for _ in positions]
-    places, values = array("q"), array("d")
+    places, values, empty_lines = array("q"), array("d"), array("q")
     for line, cells in body:
         # A name may begin like a comment, so only a row too short for a power can be one.
         if not any(cells) or (is_comment(cells[0]) and not any(cells[column:])):
@@ -46,6 +48,7 @@ def read_records(header: list[str], column: int, body: Iterable[Row]) -> Content
         if not isinstance(value, float):
             raise InputError(f"line {line} has the power {brief(cells[column])}, not a number")
         values.append(value)
+        empty_lines.append(0 if cells[column] else line)
         for axis, at in zip(axes, positions, strict=True):
             places.append(axis.index("" if at is None else cells[at]))
     labels, ranks = zip(*(axis.ordered() for axis in axes), strict=True)
@@ -55,4 +58,12 @@ def read_records(header: list[str], column: int, body: Iterable[Row]) -> Content
     if not values or len(values) != math.prod(shape) or len(np.unique(order)) != len(values):
         raise InputError("the table must have exactly one row for each user of each problem")
     powers = np.array(values)[np.argsort(order)].reshape(shape)
-    return Contents(powers, column_labels=labels[-1], heading=header[column])
+    lines = np.array(empty_lines)[np.argsort(order)].reshape(shape)
+    holes = (lines > 0) & ~lines.all(axis=(1, 2), keepdims=True)
+    if holes.any() and not empty_as_zero:
+        raise InputError(
+            f"line {lines[holes][0]} has no power; fill it in, or give --empty-as-zero"
+        )
+    powers[holes] = 0
+    absent = holes if holes.any() else None
+    return Contents(powers, absent, column_labels=labels[-1], heading=header[column])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ctmbench.errors import InputError
 from ctmbench.files.readers.cells import HEAD_ROWS, Row, is_number, trimmed
+from ctmbench.model.labels import is_numbering
 
 _MISSING = re.compile("NA|#?N/A|n/a|null|NULL|None")
 _INDEX_HEADING = re.compile(r"id|index|no\.?|sample|user|link|rx|receiver|tx|transmitter", re.I)
@@ -106,11 +107,6 @@ def _end_of_numbers(data: list[Row], extent: int) -> int:
         if any(is_number(cell) for row in data for cell in row.cells[end - 1 : end]):
             return end if len(data) > 1 else extent
     return extent
-
-
-def is_numbering(cells: list[str]) -> bool:
-    """Whether cells count 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(cells == [str(n + base) for n in range(len(cells))] for base in (0, 1))
 
 
 def _words(cells: list[str]) -> int:

@@ -1,7 +1,6 @@
 """Reads the numbers of a table, one row at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -15,20 +14,21 @@ from ctmbench.files.readers.cells import (
     Row,
     Sheet,
     filled,
-    heads_columns,
     is_comment,
     is_number,
     plain_numbers,
     to_number,
     trimmed,
 )
-from ctmbench.files.readers.links import USUAL_COLUMNS, link_columns, read_links
+from ctmbench.files.readers.links import USUAL_COLUMNS, check_users, link_columns, read_links
 from ctmbench.files.readers.table_forms import Form, NoTableError, find_form, holds_data, indent
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.model.values import brief
 
 _ROWS_BETWEEN_CHECKS = 4096
+# So many rows of numbers, this wide, are a matrix whose size can be judged at once.
+_WIDE_ROWS, _WIDE_CELLS = 4, 1000
 
 
 def sheet_variables(sheets: list[Sheet], read: Callable[[Sheet], Variable]) -> list[Variable]:
@@ -36,24 +36,32 @@ def sheet_variables(sheets: list[Sheet], read: Callable[[Sheet], Variable]) -> l
     variables = []
     for sheet in sheets:
         try:
-            variables.append(read(sheet))
-        except NoTableError:
-            continue
+            variable = read(sheet)
+            # A formula without a value leaves a hole, or takes a whole row or column with it.
+            shape, has_holes = variable.shape, variable.load().absent is not None
+            is_doubtful = has_holes or shape[0] != shape[-1]
+            cause = ""
         except InputError as error:
+            if isinstance(error, NoTableError) and not sheet.uncalculated:
+                continue
             if not sheet.name:
                 raise
-            fail = partial(_fail, f"sheet {brief(sheet.name)}: {error}")
-            variables.append(Variable(sheet.name, (), fail, faulty=True))
+            is_doubtful, cause = True, str(error)
+        if sheet.uncalculated:
+            fault = (
+                f"the formula in {sheet.uncalculated} was never calculated; "
+                "open the workbook in a spreadsheet program, recalculate and save it"
+            )
+            cause = fault if is_doubtful else cause
+            sheet.remarks.warnings.append(fault)
+        variables.append(Variable.faulty(sheet.name, cause) if cause else variable)
     return variables
-
-
-def _fail(message: str) -> Contents:
-    raise InputError(message)
 
 
 def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
     """A sheet's matrix, or its list of links."""
-    top = list(islice(sheet.rows, HEAD_ROWS))
+    is_matrix = options.layout != "flat" and options.pairs is None and options.sample_axis != "last"
+    top = list(_first_rows(sheet, is_matrix))
     rows = filled(chain(top, sheet.rows))
     head = list(islice(rows, HEAD_ROWS))
 
@@ -61,24 +69,57 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
         kept = (row for row in chain(head, rows) if row.line >= first_line)
         return _above_footnotes(kept, width, sheet.remarks)
 
-    if options.layout in (None, "links") and (header := _link_header(top)):
+    def listed_links(first_line: int, positions: dict[str, int], heading: str | None) -> Contents:
+        if options.pairs is None:
+            check_users(islice(sheet.skim(), first_line - 1, None), positions["receiver"])
+        return read_links(body(first_line, None), positions, heading, options)
+
+    name = sheet.name
+    if options.layout != "matrix" and (
+        header := _link_header(top, None if name else options.variable)
+    ):
         line, positions, heading = header
-        links = read_links(body(line + 1, None), positions, heading)
+        if options.layout not in (None, "links"):
+            raise InputError(f"line {line} heads a list of links; leave out --layout")
+        links, name = listed_links(line + 1, positions, heading), name or options.variable or ""
     else:
         form = find_form(head, is_square=options.layout not in ("flat", "blocks"))
         if form.first_line > head[0].line:
             sheet.remarks.notes.append(f"the numbers begin on line {form.first_line}")
         if not (form.is_links or (options.layout == "links" and form.width == 3)):
-            if options.layout != "flat" and len(head) > 1:
-                _check_width(form.width - form.has_labels, is_long=len(head) == HEAD_ROWS)
-            contents = _read_matrix(body(form.first_line, form.width), form, options.empty_as_zero)
+            columns = form.width - form.has_labels
+            if is_matrix and len(head) > 1:
+                _check_width(columns, is_long=len(head) == HEAD_ROWS)
+            if columns == len(USUAL_COLUMNS) and options.layout is None and options.pairs is None:
+                check_users(islice(sheet.skim(), form.first_line - 1, None), form.width - 2)
+            _check_length(islice(sheet.skim(), form.first_line - 1, None), columns)
+            contents = _read_matrix(body(form.first_line, form.width), form, options)
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents)
         positions = {role: form.margin + index for index, role in enumerate(USUAL_COLUMNS)}
-        links = read_links(body(form.first_line, None), positions, None)
+        links = listed_links(form.first_line, positions, None)
         links.heading = form.column_labels[-1] if form.column_labels else ""
     links.remarks.extend(sheet.remarks)
-    return Variable.holding(sheet.name, links, arranged=True)
+    return Variable.holding(name, links, arranged=True)
+
+
+def _first_rows(sheet: Sheet, is_matrix: bool) -> Iterator[Row]:
+    wide = 0
+    for row in islice(sheet.rows, HEAD_ROWS):
+        if is_matrix and len(row.cells) > _WIDE_CELLS and wide < _WIDE_ROWS:
+            numbers = sum(map(is_number, row.cells))
+            wide += numbers > _WIDE_CELLS
+            if wide == _WIDE_ROWS:
+                _check_width(numbers - 1, is_long=True)  # One of them may be the row's label.
+        yield row
+
+
+def _check_length(rows: Iterable[list[str]], columns: int) -> None:
+    """Counting rows is far quicker than reading their numbers."""
+    count = sum(1 for cells in islice(rows, 2 * MAX_SAMPLES) if cells and "#" not in cells[0])
+    if count > MAX_SAMPLES:
+        raise InputError(f"the table has more than the limit of {MAX_SAMPLES:,} rows; split it")
+    check_memory(2 * 8 * count * columns, "reading it")
 
 
 def _check_width(users: int, *, is_long: bool) -> None:
@@ -88,7 +129,7 @@ def _check_width(users: int, *, is_long: bool) -> None:
         check_memory(working_bytes(users, users), f"solving for {users:,} users")
 
 
-def _link_header(top: list[Row]) -> tuple[int, dict[str, int], str] | None:
+def _link_header(top: list[Row], column: str | None) -> tuple[int, dict[str, int], str] | None:
     """The row that names a list's columns. `numpy.savetxt` writes it as a comment."""
     for index, (line, cells) in enumerate(top):
         if cells and is_comment(cells[0]):
@@ -96,8 +137,7 @@ def _link_header(top: list[Row]) -> tuple[int, dict[str, int], str] | None:
             cells = [first, *cells[1:]] if first else cells[1:]
             if len(cells) > len(USUAL_COLUMNS) + 1:
                 continue  # A sentence.
-        positions = link_columns(cells)
-        if positions and heads_columns(cells, top[index + 1 :], max(positions.values())):
+        if positions := link_columns(cells, top[index + 1 :], column):
             return line, positions, cells[positions["gain"]]
     return None
 
@@ -124,11 +164,13 @@ def _above_footnotes(rows: Iterable[Row], width: int | None, remarks: Remarks) -
         remarks.notes.append(f"the text from line {words.line} on is left out")
 
 
-def _read_matrix(body: Iterable[Row], form: Form, empty_as_zero: bool) -> Contents:
+def _read_matrix(body: Iterable[Row], form: Form, options: ReadOptions) -> Contents:
     start, end = form.margin + form.has_labels, form.margin + form.width
+    blocks: list[NDArray[Any]] = []
     rows: list[NDArray[Any]] = []
     labels, empties = [], []
-    for line, cells in body:
+    blanks = options.blanks
+    for number, (line, cells) in enumerate(body):
         remarks = cells[end : end + form.remarks]
         if any(cells[end + form.remarks :] + cells[: form.margin]) or any(map(is_number, remarks)):
             count = len(trimmed(cells)) - indent(cells)
@@ -137,16 +179,17 @@ def _read_matrix(body: Iterable[Row], form: Form, empty_as_zero: bool) -> Conten
         values = plain_numbers(entries)
         if values is None:
             places = enumerate(entries, start + 1)
-            values = np.array([_entry(cell, line, at, empty_as_zero) for at, cell in places])
-            empties += [(len(rows), column) for column, cell in enumerate(entries) if not cell]
+            values = np.array([_entry(cell, line, at, blanks) for at, cell in places])
+            empties += [(number, column) for column, cell in enumerate(entries) if cell in blanks]
         rows.append(values)
         if form.labels_at is not None:
             labels.append("".join(cells[form.labels_at : form.labels_at + 1]))
-        if len(rows) % _ROWS_BETWEEN_CHECKS == 0:
-            check_memory(len(rows) * values.nbytes, "reading it")
-            if len(rows) > MAX_SAMPLES:
-                raise InputError(f"the table has more than the limit of {MAX_SAMPLES:,} rows")
-    contents = Contents(np.array(rows), column_labels=form.column_labels, heading=form.corner)
+        if len(rows) == _ROWS_BETWEEN_CHECKS:
+            check_memory(number * values.nbytes, "reading it")
+            blocks.append(np.array(rows))
+            rows.clear()
+    values = np.vstack([*blocks, *rows])
+    contents = Contents(values, column_labels=form.column_labels, heading=form.corner)
     contents.row_labels = labels or None
     if empties:
         contents.absent = np.zeros(contents.values.shape, dtype=bool)
@@ -154,12 +197,14 @@ def _read_matrix(body: Iterable[Row], form: Form, empty_as_zero: bool) -> Conten
     return contents
 
 
-def _entry(cell: str, line: int, column: int, empty_as_zero: bool) -> float | complex:
-    if not cell and not empty_as_zero:
+def _entry(cell: str, line: int, column: int, blanks: set[str]) -> float | complex:
+    if cell in blanks:
+        return 0.0
+    if not cell:
         raise InputError(
             f"line {line}, column {column} is empty; fill it in, or give --empty-as-zero"
         )
-    value = to_number(cell or "0")
+    value = to_number(cell)
     if value is None:
         raise InputError(f"line {line}, column {column} is {brief(cell)}, which is not a number")
     return value
