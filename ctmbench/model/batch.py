@@ -8,7 +8,8 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.gains import has_plain_links, square_array
 from ctmbench.model.keys import DERIVED, PER_USER, TABLE, Keys
-from ctmbench.model.parsers import Shape
+from ctmbench.model.labels import in_users_order
+from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.problem import FORMAT, Problem, check_names, parse_keys
 from ctmbench.model.values import MAGNITUDE, Array, is_list
 
@@ -63,6 +64,9 @@ class Batch(Keys):
         layout = f"[sample]{states}[receiver][transmitter]"
         gains = square_array(gains, (3 + bool(states),), layout)
         samples, shape, varying = len(gains), gains.shape[1:-1], {}
+        shared = in_users_order(shared, shape)
+        bandwidths = _rows(shared.get("bandwidth"), "bandwidth", samples, shape)
+        shared = with_noise_power(shared, shape, bandwidths)
         for key in PER_USER:
             if (rows := _rows(shared.get(key), key, samples, shape)) is not None:
                 varying[key] = rows

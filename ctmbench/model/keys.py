@@ -68,15 +68,16 @@ class Keys:
     names: tuple[str, ...] = _row(parsers.names, None, "NAME,...", "The users' labels.")
     noise: Array = _row(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
-        "Noise power, such as 5e-12 or -83dBm. Default: 1.", "noise 1", always_saved=True)
+        "Noise power, such as 5e-12, -83dBm or -174dBm/Hz. Default: 1.",
+        "noise 1", always_saved=True)
     max_power: Array = _row(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
         "Each user's power cap, such as 30dBm. Default: 1.", "max power 1", always_saved=True)
     packet_bits: Array = _row(
-        PerUser(MAGNITUDE), 100.0, "BITS,...",
-        "Packet length. Default: 100.", "packets of 100 bits", always_saved=True)
+        PerUser(MAGNITUDE, "size"), 100.0, "BITS,...",
+        "Packet length, such as 1500B. Default: 100.", "packets of 100 bits", always_saved=True)
     bandwidth: Array = _row(
-        PerUser(MAGNITUDE, "frequency"), 1e5, "HERTZ,...",
+        PerUser(MAGNITUDE, "frequency"), parsers.BANDWIDTH, "HERTZ,...",
         "Such as 5MHz. Default: 100kHz.", "bandwidth 100 kHz", always_saved=True)
     self_interference: Array = _row(
         PerUser(NOT_NEGATIVE._replace(blank=0.0), "ratio", by_state=True), 0.0, "GAIN,...",
@@ -106,8 +107,8 @@ class Keys:
         parsers.law, None, "LAW",
         "rayleigh, nakagami:m or lognormal:dB; none removes the file's.", feature=True)
     outage: Array | None = _row(
-        PerUser(parsers.OUTAGE, optional=True), None, "SHARE,...",
-        "Outage limit under --fading, such as 0.05.")
+        PerUser(parsers.OUTAGE, "share", optional=True), None, "SHARE,...",
+        "Outage limit under --fading, such as 0.05 or 5%.")
     cross_fading: Fading | None = _row(
         parsers.law, None, "LAW", "The interfering links' law, where it differs.")
     fading_correlation: float = _row(

@@ -15,7 +15,8 @@ from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.fading import check_fading
 from ctmbench.model.gains import check_links, gain_array
 from ctmbench.model.keys import PER_USER, TABLE, Keys
-from ctmbench.model.parsers import Shape
+from ctmbench.model.labels import from_pandas, in_users_order
+from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.values import Array, brief, frozen, known_keys
 
 FORMAT = 1
@@ -47,6 +48,7 @@ class Problem(Keys):
 
     def __init__(self, gains: Any, *, format: int = FORMAT, **keys: Any) -> None:
         check_names(keys, format)
+        gains, keys = from_pandas(gains, keys)
         gains = gain_array(gains)
         if keys.get("state_probabilities") is None and gains.ndim == 3:
             raise InputError(
@@ -68,7 +70,7 @@ class Problem(Keys):
 
     def with_gains(self, gains: Any, name: str | None = None) -> "Problem":
         """This problem on other gains of the same shape. Much quicker than `replace`."""
-        gains = gain_array(gains)
+        gains = gain_array(from_pandas(gains, {"names": self.names})[0])
         if gains.shape != self.gains.shape:
             raise InputError(f"gains has the shape {gains.shape}, not {self.gains.shape}")
         other = object.__new__(Problem)
@@ -141,6 +143,7 @@ def parse_keys(keys: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
     """The attributes of `Keys` but the gains, for powers of this shape."""
     if keys.get("fading") is not None and keys.get("state_probabilities") is not None:
         raise InputError("fading and state_probabilities exclude each other; keep one")
+    keys = with_noise_power(in_users_order(keys, shape), shape)
     own = {k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()}
     check_fading(own["fading"], own["cross_fading"], own["outage"], own["fading_correlation"])
     features = {k for k in keys if TABLE[k].feature and TABLE[k].is_set(own[k], shape)}

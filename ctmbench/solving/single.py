@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ctmbench.backends.base import Answer, Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND, create_backend
 from ctmbench.errors import BackendError, InputError
+from ctmbench.model.labels import by_label
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import POSITIVE, PROBABILITY, brief, number
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
@@ -44,7 +45,7 @@ def solve(
     solver, name = configured(backend, tolerance, time_limit, options)
     if start is not None:
         try:
-            solver.start = checked_powers(problem, start)
+            solver.start = checked_powers(problem, by_label(start, "powers", problem.names))
         except InputError as error:
             raise InputError(f"start: {error}") from None
     return run_one(problem, solver, name, solver.tolerance)
@@ -56,6 +57,7 @@ def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOL
     tolerance = number(tolerance, "tolerance", PROBABILITY)
     if powers is None:
         raise InputError("powers is None; give one power for each user")
+    powers = by_label(powers, "powers", problem.names)
     return replace(verdict(problem, Answer(powers), tolerance=tolerance), solver_status=None)
 
 

@@ -11,6 +11,7 @@ from ctmbench.backends.base import Answer, Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
 from ctmbench.model.batch import Batch
+from ctmbench.model.labels import by_label
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import PROBABILITY, Array, number
 from ctmbench.referee.certificates import OUT_OF_TIME, Certificate
@@ -68,7 +69,7 @@ def check_stack(
     `time_limit` is for the search for each sample's bound.
     """
     batch = Batch.from_arrays(gains, keys)
-    rows = _power_rows(batch, powers)
+    rows = _power_rows(batch, by_label(powers, "powers", batch.names))
     best = best_known(batch, tolerance=tolerance, time_limit=time_limit, threads=threads)
     return check_all(batch, rows, best, tolerance=tolerance)
 
