@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from unittest.mock import patch
 
 import typer
 from rich.progress import track
@@ -17,6 +18,7 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     from numpy.random import default_rng
 
     from ctmbench import solve
+    from ctmbench._core.kkt import choice
     from ctmbench.backends.native import Native
     from ctmbench.scenarios.hints import false_proofs
     from ctmbench.scenarios.soak import soak_problem
@@ -26,6 +28,12 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
     if solution.status not in (expected, "unsupported"):
         return solution.status, f"{problem} is {solution.status}: {solution.message}"
+    if backend == "native":
+        # These problems are small, so they take the large ones' iterations only if told to.
+        with patch.object(choice, "ITERATIVE_FROM", 0):
+            again = solve(problem)
+        if again.status != solution.status:
+            return again.status, f"{problem} is {again.status} by iterations: {again.message}"
     if solution.cost and solution.violation == 0 and (hint := Native().solve(problem).hint):
         rng, count = default_rng([seed, index]), 1 if problem.fading else _HOSTILE_HINTS
         for complaint in false_proofs(problem, hint, solution.cost, rng, count):

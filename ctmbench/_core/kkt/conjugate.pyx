@@ -1,15 +1,16 @@
-"""Newton steps on a known channel by conjugate gradients. Nothing the size of the gains is stored.
+"""Newton's system by conjugate gradients, for moderate curvatures and no rank-one parts.
 
-With y = W v, the Hessian's product is (Wᵀb) v + d (v − y) − Wᵀ (d (v − y) + b y). The recurrence is
-that of Notay, "Flexible conjugate gradients" (2000).
+With y = W v, the product is K v = (Wᵀb + diagonal + d) v − d y + Wᵀ ((d − b) y − d v). The
+recurrence is that of Notay, "Flexible conjugate gradients" (2000).
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.kkt.system cimport IterativeSystem
 from ctmbench._core.runtime cimport simd
-from ctmbench._core.kkt.steps cimport Steps
 from ctmbench._core.simd.table cimport Index
 
 cdef enum:
@@ -17,8 +18,6 @@ cdef enum:
     LARGE = 400
     # Of each receiver, on average. More make the preconditioner cost as much as it saves.
     MOST_LINKS = 48
-    # Only a guard. The step so far is still one of descent.
-    MOST_PRODUCTS = 500
 
 # A link is strong from this share. A lower one saves passes over the gains, and costs links.
 cdef double STRONG_SHARE = 0.004
@@ -26,73 +25,93 @@ cdef double STRONG_SHARE = 0.004
 cdef double ROUGH_ACCURACY = 0.05
 
 
-cdef class Conjugate(Steps):
-    """The iteration, preconditioned by a `rough` solver or else by the diagonal."""
+@cython.final
+cdef class ConjugateSystem(IterativeSystem):
+    """Preconditioned by the diagonal or, if large, by a `rough` system on the strong links."""
 
-    cdef Conjugate rough
-    cdef double* diagonal
+    cdef ConjugateSystem rough
+    cdef double* whole_diagonal
     cdef double* inverses
+    cdef double* scales
+    cdef double* offsets
     cdef double* residual
     cdef double* smoothed
     cdef double* direction
     cdef double* image
-    cdef double* sent
-    cdef double* sums
+    cdef double* heard
 
     def __init__(self, StateChannel channel not None):
-        if type(channel) is not StateChannel:
-            raise TypeError("conjugate gradients need a known channel")
-        self.channel = channel
-        self.diagonal = self.doubles(channel.width)
-        self.inverses = self.doubles(channel.width)
-        self.residual = self.doubles(channel.width)
-        self.smoothed = self.doubles(channel.width)
-        self.direction = self.doubles(channel.width)
-        self.image = self.doubles(channel.width)
-        self.sent = self.doubles(channel.width)
-        self.sums = self.doubles(channel.width)
+        IterativeSystem.__init__(self, channel)
+        cdef Index width = self.width
+        self.whole_diagonal = self.doubles(9 * width)
+        self.inverses = self.whole_diagonal + width
+        self.scales = self.inverses + width
+        self.offsets = self.scales + width
+        self.residual = self.offsets + width
+        self.smoothed = self.residual + width
+        self.direction = self.smoothed + width
+        self.image = self.direction + width
+        self.heard = self.image + width
+        if self.users >= LARGE and not isinstance(channel, StrongLinks):
+            self.rough = ConjugateSystem(StrongLinks(channel))
+            self.rough.diagonal = self.diagonal
 
-    cdef int solve(
-        self, const double* damping, const double* gradient, double accuracy, double* step
+    cdef void restart(self) noexcept nogil:
+        IterativeSystem.restart(self)
+        if self.rough is not None:
+            (<StrongLinks>self.rough.channel).is_chosen = False
+
+    cdef int prepare(self) except -1 nogil:
+        cdef Index j
+        cdef double whole
+        for j in range(self.users):
+            whole = self.prices[j] + self.diagonal[j] + self.channel.curvatures[j]
+            self.whole_diagonal[j], self.inverses[j] = whole if whole < INFINITY else 0, 1 / whole
+            self.scales[j] = self.channel.curvatures[j] - self.channel.marginals[j]
+        if self.rough is not None:
+            (<StrongLinks>self.rough.channel).choose()
+            self.rough.prices = self.prices
+            self.rough.prepare()
+        return 1
+
+    cdef int iterate(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
     ) except -1 nogil:
         cdef Index j
-        self.prepare(damping, gradient)
-        if self.rough is not None:
-            self.rough.prepare(damping, gradient)
-        cdef bint found = self.iterate(gradient, accuracy, step)
-        for j in range(self.channel.users):
-            step[j] = -step[j]
-        return found
+        cdef double whole = 0
+        if marginals:
+            self.channel.gradient(marginals, self.residual)
+        for j in range(self.users):
+            self.residual[j] = -gradient[j] - (self.residual[j] if marginals else 0)
+            whole += fabs(self.residual[j]) if self.inverses[j] else 0
+        if not self.reduce(tolerance / whole if whole else 1, step):
+            return 0
+        if changes:
+            self.find_changes(step, changes)
+        return 1
 
-    cdef void prepare(self, const double* damping, const double* gradient) noexcept nogil:
-        # The gradient is Wᵀb − b, and the Hessian's diagonal is roughly Wᵀb + d.
-        cdef Index j
-        for j in range(self.channel.users):
-            self.diagonal[j] = self.inverses[j] = 0
-            if damping[j] < INFINITY:
-                self.diagonal[j] = max(0, gradient[j] + self.channel.marginals[j]) + damping[j]
-                self.inverses[j] = 1 / (self.diagonal[j] + self.channel.curvatures[j])
-
-    cdef int iterate(self, const double* target, double accuracy, double* out) except -1 nogil:
-        """Solves H out = target for the users that are free. Returns 0 if it cannot begin."""
-        cdef Index j, iteration, users = self.channel.users, width = self.channel.width
+    cdef int reduce(self, double accuracy, double* step) except -1 nogil:
+        """Finds the step that leaves this share of `residual`. Returns 0 if it stalls."""
+        cdef Index j, iteration, users = self.users, width = self.width
         cdef double* residual = self.residual
         cdef double* direction = self.direction
         cdef double* smoothed = self.smoothed
         cdef double size, enough = 0, curvature = 1, length, turn = 0
         for j in range(users):
-            residual[j] = target[j]
-            out[j] = direction[j] = 0
-        for iteration in range(MOST_PRODUCTS):
+            step[j] = direction[j] = 0
+        for iteration in range(self.most_products):
             for j in range(users):
                 smoothed[j] = residual[j] * self.inverses[j]
             size = simd.dot(residual, smoothed, width)
             if iteration == 0:
                 enough = accuracy * accuracy * size
             if size <= enough:
-                break
+                return 1
             if self.rough is not None:
-                self.rough.iterate(residual, ROUGH_ACCURACY, smoothed)
+                for j in range(users):
+                    self.rough.residual[j] = residual[j]
+                self.rough.reduce(ROUGH_ACCURACY, smoothed)
             # This form of the recurrence bears a preconditioner that is not exactly linear.
             if iteration:
                 turn = simd.dot(smoothed, self.image, width) / curvature
@@ -101,109 +120,82 @@ cdef class Conjugate(Steps):
             self.multiply()
             curvature = simd.dot(direction, self.image, width)
             if not 0 < curvature < INFINITY:
-                return iteration > 0
+                break
             length = simd.dot(direction, residual, width) / curvature
             for j in range(users):
-                out[j] += length * direction[j]
+                step[j] += length * direction[j]
                 residual[j] -= length * self.image[j]
-        return 1
-
-    cdef int multiply(self) except -1 nogil:
-        """image = H direction."""
-        cdef Index i
-        self.channel.deadline.check()
-        for i in range(self.channel.users):
-            self.sent[i] = self.channel.powers[i] * self.direction[i]
-            self.sums[i] = 0
-        self.sweep()
-        for i in range(self.channel.users):
-            self.image[i] -= self.channel.powers[i] * self.sums[i]
         return 0
 
-    cdef void sweep(self) noexcept nogil:
-        """Adds crossᵀ `respond`(cross × sent) to sums."""
-
-    @cython.final
-    cdef inline double respond(self, Index user, double heard) noexcept nogil:
-        """Writes the user's own part of the image, and returns what goes back along its row."""
-        cdef double sinr_per_snr = self.channel.sinr_per_snr[user], y = heard * sinr_per_snr
-        cdef double own = self.channel.curvatures[user] * (self.direction[user] - y)
-        self.image[user] = own + self.diagonal[user] * self.direction[user]
-        return sinr_per_snr * (own + self.channel.marginals[user] * y)
-
-
-@cython.final
-cdef class IterativeSteps(Conjugate):
-    """On all the links."""
-
-    def __init__(self, StateChannel channel not None):
-        Conjugate.__init__(self, channel)
-        if channel.users >= LARGE:
-            self.rough = StrongLinks(channel)
-
-    cdef void restart(self) noexcept nogil:
-        if self.rough is not None:
-            self.rough.restart()
-
-    cdef void sweep(self) noexcept nogil:
-        # Both products take a few rows at a time, so the gains are read from memory once.
-        cdef Index i, first = 0, users = self.channel.users
-        cdef Index rows = max(4, 4096 // users // 4 * 4)
-        cdef const double* cross = self.channel.cross
-        cdef double* heard = self.channel.factors
-        while first < users:
-            rows = min(rows, users - first)
-            simd.multiply(cross + first * users, users, rows, users, self.sent, heard)
-            for i in range(rows):
-                heard[i] = self.respond(first + i, heard[i])
-            simd.add_transposed(cross + first * users, users, rows, users, heard, self.sums)
-            first += rows
+    cdef int multiply(self) except -1 nogil:
+        """image = K direction."""
+        cdef Index j
+        cdef const double* curvatures = self.channel.curvatures
+        self.channel.deadline.check()
+        self.products += 1
+        for j in range(self.users):
+            self.offsets[j] = -curvatures[j] * self.direction[j]
+        self.channel.fused_product(
+            self.direction, self.scales, self.offsets, self.heard, self.image
+        )
+        for j in range(self.users):
+            self.image[j] += (
+                self.whole_diagonal[j] * self.direction[j] - curvatures[j] * self.heard[j]
+            )
+        return 0
 
 
 @cython.final
-cdef class StrongLinks(Conjugate):
-    """On each receiver's few strong interferers, as they are at the first step."""
+cdef class StrongLinks(StateChannel):
+    """A view of a channel with only its large shares, as they are at the first step.
 
-    cdef bint chosen
+    It has the whole channel's vectors, and of the methods only `fused_product`.
+    """
+
+    cdef StateChannel whole
+    cdef bint is_chosen
     cdef Index* ends
     cdef int* columns
     cdef double* gains
 
-    def __init__(self, StateChannel channel not None):
-        Conjugate.__init__(self, channel)
-        self.ends = self.indices(channel.users + 1)
-        self.columns = <int*>self.reserve(MOST_LINKS * channel.users * sizeof(int))
-        self.gains = self.doubles(MOST_LINKS * channel.users)
-
-    cdef void restart(self) noexcept nogil:
-        self.chosen = False
-
-    cdef void prepare(self, const double* damping, const double* gradient) noexcept nogil:
-        Conjugate.prepare(self, damping, gradient)
-        if not self.chosen:
-            self.choose()
+    def __init__(self, StateChannel whole not None):
+        self.whole, self.deadline = whole, whole.deadline
+        self.users, self.width = whole.users, whole.width
+        self.marginals, self.curvatures = whole.marginals, whole.curvatures
+        self.sent = self.doubles(self.users)
+        self.ends = self.indices(self.users + 1)
+        self.columns = <int*>self.reserve((MOST_LINKS + 1) * self.users * sizeof(int))
+        self.gains = self.doubles(MOST_LINKS * self.users)
 
     cdef void choose(self) noexcept nogil:
-        cdef Index i, j, count = 0, users = self.channel.users
-        cdef const double* powers = self.channel.powers
-        cdef const double* row
-        cdef double least
-        for i in range(users):
-            row, least = self.channel.cross + i * users, STRONG_SHARE / self.channel.sinr_per_snr[i]
-            for j in range(users):
-                if row[j] * powers[j] > least and count < (i + 1) * MOST_LINKS:
-                    self.columns[count], self.gains[count] = j, row[j]
-                    count += 1
-            self.ends[i + 1] = count
-        self.chosen = True
+        cdef Index i, j, k, count
+        for i in range(0 if self.is_chosen else self.users):
+            count = self.whole.list_interferers(i, STRONG_SHARE, self.columns + self.ends[i])
+            self.ends[i + 1] = min(self.ends[i] + count, (i + 1) * MOST_LINKS)
+            for k in range(self.ends[i], self.ends[i + 1]):
+                j = self.columns[k]
+                self.gains[k] = (
+                    self.whole.share(i, j) / (self.whole.powers[j] * self.whole.sinr_per_snr[i])
+                )
+        self.is_chosen = True
 
-    cdef void sweep(self) noexcept nogil:
+    cdef void fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) noexcept nogil:
         cdef Index i, k
-        cdef double heard
-        for i in range(self.channel.users):
-            heard = 0
+        cdef const double* rows = self.whole.sinr_per_snr
+        cdef double entry
+        memset(out, 0, self.users * sizeof(double))
+        for i in range(self.users):
+            self.sent[i] = self.whole.powers[i] * step[i]
+        for i in range(self.users):
+            entry = 0
             for k in range(self.ends[i], self.ends[i + 1]):
-                heard += self.gains[k] * self.sent[self.columns[k]]
-            heard = self.respond(i, heard)
+                entry += self.gains[k] * self.sent[self.columns[k]]
+            heard[i] = entry * rows[i]
+            entry = (scales[i] * heard[i] + offsets[i]) * rows[i]
             for k in range(self.ends[i], self.ends[i + 1]):
-                self.sums[self.columns[k]] += self.gains[k] * heard
+                out[self.columns[k]] += self.gains[k] * entry
+        for i in range(self.users):
+            out[i] *= self.whole.powers[i]

@@ -1,36 +1,71 @@
-from ctmbench._core.terms.program cimport Program
+from ctmbench._core.channel.state cimport StateChannel
 from ctmbench._core.runtime cimport Arena
-from ctmbench._core.terms.basic cimport Term
 from ctmbench._core.simd.table cimport Index
 
 
-cdef class System(Arena):
-    cdef Program program
-    cdef Index inputs
-    cdef double* blocks
-    cdef double* inverses
+cdef struct RankOne:
+    # strength × u uᵀ, where u is `direction` on these users' log powers or, if `on_links`, Jᵀ that.
+    bint on_links
+    Index count
+    const Index* users
+    double* direction
+    double strength
+
+
+cdef inline double project(const RankOne* part, const double* values) noexcept nogil:
+    cdef Index i
+    cdef double whole = 0
+    for i in range(part.count):
+        whole += part.direction[i] * values[part.users[i]]
+    return whole
+
+
+cdef inline void add_multiple(const RankOne* part, double multiple, double* out) noexcept nogil:
+    cdef Index i
+    for i in range(part.count):
+        out[part.users[i]] += multiple * part.direction[i]
+
+
+cdef class NewtonSystem(Arena):
+    cdef StateChannel channel
+    cdef Index users, width
+
+    # The caller sets these, and the channel's marginals and curvatures, before `factor`.
     cdef double* diagonal
-    cdef double* rhs
-    cdef double* changes
+    cdef const double* prices  # Wᵀ marginals, which it has from the gradient
+    cdef RankOne* parts
+    cdef Index rank
+
+    cdef void restart(self) noexcept nogil
+    cdef int factor(self) except -1 nogil
+    cdef int solve(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil
+    cdef void find_changes(self, const double* step, double* changes) noexcept nogil
+
+
+cdef class DenseSystem(NewtonSystem):
+    cdef double* matrix
+    cdef double* inverses
     cdef double* vector
     cdef double* image
 
-    # The means that terms read are inputs `first` to `first + coupled` of their scope.
-    cdef Index first, coupled
-    cdef double* columns
-    cdef double* schur
-    cdef double* coupling
-    cdef int* pivots
-    cdef double* further_step
-    cdef double* further_changes
+    cdef int assemble(self) except -1 nogil
+    cdef int add_part(self, const RankOne* part) except -1 nogil
 
-    cdef int factor(self, const double* damping, double shift) except -1 nogil
-    cdef double solve(self, const double* gradient, double* step) noexcept nogil
 
-    cdef int assemble_block(self, Index state) except -1 nogil
-    cdef int add_low_rank(self, Term term) except -1 nogil
-    cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil
-    cdef void write_jacobian(self, Index state, Index kind, double* out) noexcept nogil
-    cdef int factor_coupling(self) except -1 nogil
-    cdef void descend(self, const double* gradient, double* step, double* changes) noexcept nogil
-    cdef void couple(self, double* step) noexcept nogil
+cdef class IterativeSystem(NewtonSystem):
+    cdef readonly Index products, stalls
+    cdef Index most_products, recent_stalls
+    cdef DenseSystem fallback
+    cdef bint is_dense
+
+    cdef int fall_back(self) except -1 nogil
+
+    # What an iteration overrides. Each returns 0 if it stalls.
+    cdef int prepare(self) except -1 nogil
+    cdef int iterate(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil

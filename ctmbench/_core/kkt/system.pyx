@@ -1,259 +1,212 @@
-"""Newton's system of an interior-point program, reduced to the log powers.
+"""Newton's system on one channel: its interface, its dense solver, and what iterations share.
 
-It is block diagonal, a block K_s for each state, plus Uᵀ C U, where U is the Jacobian of the means
-and C the terms' response to them. With the Schur complement G = Σ U_s K_s⁻¹ U_sᵀ, the means'
-multipliers change by w, from (I + C G) w = rhs + C × (the means' change if w were 0). So the work
-grows in proportion to the number of states.
+With J = W − I, the Jacobian of minus the log SINRs, and the channel's marginals b and curvatures d,
+the matrix is
+
+    K = Jᵀ diag(d) J − Σ b_i ∇²s_i + diag(diagonal) + Σ rank-one parts.
+
+An infinite diagonal holds that user still.
 """
 
+import numpy as np
+
 cimport cython
-from cpython.object cimport PyObject
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from ctmbench._core.channel.curve cimport LinkCurve
-from ctmbench._core.channel.state cimport StateChannel
 from ctmbench._core.linalg cimport dense
 from ctmbench._core.runtime cimport simd
-from ctmbench._core.terms.basic cimport POWER
 
 cdef enum:
-    # Of the coupled step. Each costs a solve in every state, and two are usually enough.
-    MOST_REFINEMENTS = 8
+    # An iteration has stalled after about as many products as a dense factor costs.
+    LEAST_PRODUCTS = 30
+    USERS_PER_PRODUCT = 20
+    # After this many stalls in a row, the iteration is no longer tried.
+    MOST_STALLS = 3
 
-# The relative residual at which refinement ends. A looser one stalls tight limits on means.
-cdef double REFINED = 1e-8
+# Relative shifts of the diagonal where it has no factor. The first is rounding, and costs no digit.
+cdef double FIRST_SHIFT = 4e-16, SHIFT_GROWTH = 100, LAST_SHIFT = 1e3
+
+
+cdef class NewtonSystem(Arena):
+    def __init__(self, StateChannel channel not None, Index rank=0):
+        self.channel, self.users, self.width = channel, channel.users, channel.width
+        self.diagonal, self.rank = self.doubles(channel.width), rank
+        if rank:
+            self.parts = <RankOne*>self.reserve(rank * sizeof(RankOne))
+
+    cdef void restart(self) noexcept nogil:
+        """Forgets whatever was learnt about the channel's gains."""
+
+    cdef int factor(self) except -1 nogil:
+        """Readies K at the channel's present point. Returns 0 if it is singular."""
+        raise NotImplementedError
+
+    cdef int solve(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil:
+        """Solves K step = −gradient − Jᵀ marginals, and sets changes = J step.
+
+        `marginals` and `changes` may both be NULL. The sum of the residual's magnitudes, and of the
+        changes' errors times b, is within the tolerance. Returns 0 if K turns out to be singular.
+        """
+        raise NotImplementedError
+
+    cdef void find_changes(self, const double* step, double* changes) noexcept nogil:
+        cdef Index j
+        self.channel.product(step, changes)
+        for j in range(self.users):
+            changes[j] -= step[j]
+
+    def steps(self, log_powers, weights, parts, right_sides, double tolerance):
+        """`factor` and `solve`, outside any method, for testing.
+
+        `weights` are b, d and the diagonal, and a part is (on_links, users, direction, strength).
+        Returns the step and the changes for each pair of a gradient and marginals.
+        """
+        cdef Index k
+        cdef const double[:, ::1] given = weights
+        cdef const Index[::1] users
+        cdef double[:, ::1] out = np.zeros((3, self.width))
+        if np.shape(weights) != (3, self.users) or len(parts) != self.rank:
+            raise ValueError("the system's arrays differ in size")
+        self.channel.evaluate(self.copy(log_powers, 0))
+        for k in range(self.users):
+            self.channel.marginals[k], self.channel.curvatures[k] = given[0, k], given[1, k]
+            self.diagonal[k] = given[2, k]
+        self.channel.transposed_product(self.channel.marginals, &out[2, 0])
+        self.prices = &out[2, 0]
+        for k in range(self.rank):
+            on_links, users, direction, strength = parts[k]
+            self.parts[k] = RankOne(
+                on_links, users.shape[0], &users[0], self.copy(direction, 0), strength
+            )
+        found, is_regular = [], self.factor()
+        for gradient, marginals in right_sides:
+            if not is_regular or not self.solve(
+                self.copy(gradient, 0), self.copy(marginals, 0), tolerance, &out[0, 0], &out[1, 0]
+            ):
+                raise ArithmeticError("the system is singular")
+            found.append(np.array(out[:2, :self.users]))
+        return found
 
 
 @cython.final
-cdef class System(Arena):
-    def __init__(self, Program program not None):
-        cdef Index k, width = program.width, inputs = program.scopes * program.stride
-        cdef Index last = 0, means = program.states * program.stride
-        self.program, self.inputs = program, inputs
-        self.blocks = self.doubles(program.states * width * width)
-        self.inverses = self.doubles(program.states * width)
-        self.diagonal = self.doubles(inputs)
-        self.rhs = self.doubles(inputs)
-        self.changes = self.doubles(inputs)
-        self.vector = self.doubles(program.stride)
-        self.image = self.doubles(program.stride)
-        self.first = program.stride
-        for k in range(program.term_count):
-            if program.place(k) >= means:
-                self.first = min(self.first, program.place(k) - means)
-                last = max(last, program.place(k) - means + width)
-        if last:
-            self.coupled = last - self.first
-            self.schur = self.doubles(self.coupled * self.coupled)
-            self.coupling = self.doubles(self.coupled * self.coupled)
-            self.columns = self.doubles(width * self.coupled)
-            self.further_step = self.doubles(program.states * width)
-            self.further_changes = self.doubles(inputs)
-            self.pivots = <int*>self.reserve(self.coupled * sizeof(int))
+cdef class DenseSystem(NewtonSystem):
+    """By a Cholesky factor, and so to rounding whatever the tolerance."""
 
-    cdef int factor(self, const double* damping, double shift) except -1 nogil:
-        """Adds shift × |diagonal| and the damping. Returns 0 if that leaves no factor."""
-        cdef Index k, s, i, width = self.program.width, states = self.program.states
-        cdef double* block
-        memset(self.diagonal, 0, self.inputs * sizeof(double))
-        for k in range(self.program.term_count):
-            (<Term>self.program.terms[k]).condense(self.diagonal + self.program.place(k))
-        for s in range(states):
-            self.assemble_block(s)
-        for k in range(self.program.term_count):
-            if (<Term>self.program.terms[k]).scope < states:
-                self.add_low_rank(<Term>self.program.terms[k])
-        for s in range(states):
-            block = self.blocks + s * width * width
-            for i in range(self.program.users):
-                block[i * (width + 1)] += (
-                    shift * fabs(block[i * (width + 1)]) + damping[s * width + i]
-                )
-            if not dense.factor(block, self.inverses + s * width, width, self.program.deadline):
-                return 0
-        return self.factor_coupling() if self.coupled else 1
+    def __init__(self, StateChannel channel not None, Index rank=0):
+        NewtonSystem.__init__(self, channel, rank)
+        self.matrix = self.doubles((self.width + 3) * self.width)
+        self.inverses = self.matrix + self.width * self.width
+        self.vector = self.inverses + self.width
+        self.image = self.vector + self.width
 
-    cdef int assemble_block(self, Index state) except -1 nogil:
-        # The Hessian of a log mean is Σ fraction × (∇²v + ∇v ∇vᵀ), less its own gradient squared.
-        cdef Index i, kind, width = self.program.width, size = self.program.stride
-        cdef double* diagonal = self.diagonal + state * size
-        cdef double* block = self.blocks + state * width * width
-        cdef PyObject* channel = self.program.channels[state]
-        self.program.deadline.check()
-        if self.coupled:
-            for i in range(size):
-                diagonal[i] += (
-                    self.program.fractions[state * size + i]
-                    * self.program.prices[self.program.states * size + i]
-                )
-        (<StateChannel>channel).clear_hessian_weights()
-        for kind in range(1, self.program.kinds):
-            (<LinkCurve>self.program.curve(state, kind)).add_hessian_weights(
-                self.program.prices + state * size + kind * width, diagonal + kind * width,
-                (<StateChannel>channel).marginals, (<StateChannel>channel).curvatures,
-            )
-        (<StateChannel>channel).hessian(block)
-        for i in range(self.program.users):
-            block[i * (width + 1)] += diagonal[i]
+    cdef int factor(self) except -1 nogil:
+        cdef Index j
+        cdef double shift = FIRST_SHIFT
+        while shift <= LAST_SHIFT:
+            self.assemble()
+            for j in range(self.users):
+                self.matrix[j * (self.width + 1)] += shift * fabs(self.matrix[j * (self.width + 1)])
+            if dense.factor(self.matrix, self.inverses, self.width, self.channel.deadline):
+                return 1
+            shift *= SHIFT_GROWTH
         return 0
 
-    cdef int add_low_rank(self, Term term) except -1 nogil:
-        cdef Index r, i, width = self.program.width
-        cdef double* block = self.blocks + term.scope * width * width
-        if term.kind == POWER:
-            add_outers(term, block, width)
+    cdef int assemble(self) except -1 nogil:
+        cdef Index i, j, width = self.width
+        cdef double* matrix = self.matrix
+        self.channel.hessian(matrix)
+        for i in range(self.rank):
+            self.add_part(self.parts + i)
+        for j in range(self.users):
+            matrix[j * (width + 1)] += self.diagonal[j]
+            if self.diagonal[j] == INFINITY:
+                for i in range(j):
+                    matrix[i * width + j] = 0
+                memset(matrix + j * width, 0, width * sizeof(double))
+                matrix[j * (width + 1)] = 1
+        return 0
+
+    cdef int add_part(self, const RankOne* part) except -1 nogil:
+        cdef Index i, width = self.width
+        if not part.on_links:
+            for i in range(part.count):
+                add_multiple(
+                    part, part.strength * part.direction[i], self.matrix + part.users[i] * width
+                )
             return 0
-        cdef const double* slopes = (<LinkCurve>self.program.curve(term.scope, term.kind)).slopes
-        for r in range(term.rank):
-            memset(self.vector, 0, width * sizeof(double))
-            memset(self.image, 0, width * sizeof(double))
-            for i in range(term.count):
-                self.vector[term.users[i]] = term.directions[r][i] * slopes[term.users[i]]
-            (<StateChannel>self.program.channels[term.scope]).gradient(self.vector, self.image)
-            simd.scale_rows(self.image, term.strengths + r, self.vector, 1, width)
-            dense.add_gram(self.image, self.vector, 1, block, width, self.program.deadline)
+        memset(self.vector, 0, 2 * width * sizeof(double))
+        add_multiple(part, 1, self.vector)
+        self.channel.gradient(self.vector, self.image)
+        simd.scale_rows(self.image, &part.strength, self.vector, 1, width)
+        return dense.add_gram(self.image, self.vector, 1, self.matrix, width, self.channel.deadline)
+
+    cdef int solve(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil:
+        cdef Index j
+        if marginals:
+            self.channel.gradient(marginals, step)
+        for j in range(self.users):
+            step[j] = -gradient[j] - (step[j] if marginals else 0)
+            if self.diagonal[j] == INFINITY:
+                step[j] = 0
+        simd.substitute(self.matrix, self.inverses, step, self.width)
+        if changes:
+            self.find_changes(step, changes)
+        return 1
+
+
+cdef class IterativeSystem(NewtonSystem):
+    """Sees the gains only through products, until it stalls: then a dense factor takes over.
+
+    It takes −∇²s_i to be diag(W_i) − W_i W_iᵀ, which under fading is only close to the truth.
+    """
+
+    def __init__(self, StateChannel channel not None, Index rank=0):
+        NewtonSystem.__init__(self, channel, rank)
+        self.most_products = LEAST_PRODUCTS + self.users // USERS_PER_PRODUCT
+
+    cdef void restart(self) noexcept nogil:
+        self.recent_stalls, self.is_dense = 0, False
+
+    cdef int factor(self) except -1 nogil:
+        if not self.is_dense:
+            self.recent_stalls = 0
+        self.is_dense = False
+        return (self.recent_stalls < MOST_STALLS and self.prepare()) or self.fall_back()
+
+    cdef int solve(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil:
+        if not self.is_dense:
+            if self.iterate(gradient, marginals, tolerance, step, changes):
+                return 1
+            if not self.fall_back():
+                return 0
+        return self.fallback.solve(gradient, marginals, tolerance, step, changes)
+
+    cdef int fall_back(self) except -1 nogil:
+        if self.fallback is None:
+            with gil:
+                self.fallback = DenseSystem(self.channel)
+        self.fallback.diagonal = self.diagonal
+        self.fallback.parts, self.fallback.rank = self.parts, self.rank
+        self.stalls += 1
+        self.recent_stalls += 1
+        self.is_dense = self.fallback.factor()
+        return self.is_dense
+
+    cdef int prepare(self) except -1 nogil:
         return 0
 
-    cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil:
-        """out = C changes, for a matrix of changes with a row for each coupled mean."""
-        cdef Index k, i, j, means = self.program.states * self.program.stride + self.first
-        cdef Index corner
-        cdef double own
-        for i in range(self.coupled):
-            own = self.diagonal[means + i] - self.program.prices[means + i]
-            for j in range(i * columns, (i + 1) * columns):
-                out[j] = own * changes[j]
-        for k in range(self.program.term_count):
-            corner = (self.program.place(k) - means) * columns
-            if corner >= 0:
-                add_response(
-                    <Term>self.program.terms[k], changes + corner, columns, self.vector,
-                    out + corner,
-                )
-
-    cdef void write_jacobian(self, Index state, Index kind, double* out) noexcept nogil:
-        """The gradients of one kind's log means by one state's x, as columns of U_sᵀ."""
-        cdef Index i, j, size = self.coupled, width = self.program.width
-        cdef const double* shares = (<StateChannel>self.program.channels[state]).shares
-        cdef double slope
-        for i in range(self.program.users):
-            slope = self.program.fractions[state * self.program.stride + kind * width + i]
-            if kind == POWER:
-                out[i * size + i] = slope
-                continue
-            slope *= (<LinkCurve>self.program.curve(state, kind)).slopes[i]
-            for j in range(self.program.users):
-                out[j * size + i] = slope * shares[i * width + j]
-            out[i * size + i] = -slope
-
-    cdef int factor_coupling(self) except -1 nogil:
-        cdef Index s, i, j, kind, size = self.coupled, width = self.program.width
-        memset(self.schur, 0, size * size * sizeof(double))
-        for s in range(self.program.states):
-            self.program.deadline.check()
-            memset(self.columns, 0, width * size * sizeof(double))
-            for kind in range(self.first // width, (self.first + size) // width):
-                self.write_jacobian(s, kind, self.columns + kind * width - self.first)
-            dense.forward(self.blocks + s * width * width, width, self.columns, size)
-            dense.add_gram(
-                self.columns, self.columns, width, self.schur, size, self.program.deadline
-            )
-        for i in range(size):
-            for j in range(i):
-                self.schur[i * size + j] = self.schur[j * size + i]
-        self.respond(self.schur, size, self.coupling)
-        for i in range(size):
-            self.coupling[i * (size + 1)] += 1
-        self.program.deadline.check()
-        return dense.factor_general(self.coupling, self.pivots, size)
-
-    cdef double solve(self, const double* gradient, double* step) noexcept nogil:
-        """The step for this gradient (NULL for 0) and the pairs' residuals.
-
-        Also sets the pairs' steps, and returns the cost's first-order change.
-        """
-        cdef Index k
-        cdef double change = 0
-        memset(self.rhs, 0, self.inputs * sizeof(double))
-        for k in range(self.program.term_count):
-            (<Term>self.program.terms[k]).add_rhs(self.rhs + self.program.place(k))
-        self.descend(gradient, step, self.changes)
-        if self.coupled:
-            self.couple(step)
-        for k in range(self.program.term_count):
-            change += (<Term>self.program.terms[k]).recover(self.changes + self.program.place(k))
-        return change
-
-    cdef void descend(self, const double* gradient, double* step, double* changes) noexcept nogil:
-        """Each state's step under the rhs on its own inputs, and the inputs' changes."""
-        cdef Index s, j, width = self.program.width
-        self.program.pull_back(self.rhs, step)
-        for j in range(self.program.states * width):
-            step[j] = -step[j] - (gradient[j] if gradient else 0)
-        for s in range(self.program.states):
-            simd.substitute(
-                self.blocks + s * width * width, self.inverses + s * width, step + s * width, width
-            )
-        self.program.push_forward(step, changes)
-
-    cdef void couple(self, double* step) noexcept nogil:
-        """Adds the effect of the means' multipliers to the step and the changes.
-
-        A tight limit's change is a small difference of large ones, and C magnifies its rounding.
-        So the equation for w is solved again for what it still lacks.
-        """
-        cdef Index k, _, size = self.coupled
-        cdef Index means = self.program.states * self.program.stride + self.first
-        cdef double* unmet = self.image
-        cdef double lack, found = 0
-        for k in range(size):
-            unmet[k] = self.rhs[means + k]
-        for _ in range(MOST_REFINEMENTS):
-            memset(self.rhs, 0, self.inputs * sizeof(double))
-            self.respond(self.changes + means, 1, self.rhs + means)
-            lack = 0
-            for k in range(size):
-                self.rhs[means + k] += unmet[k]
-                lack += fabs(self.rhs[means + k])
-            if lack < REFINED * found:
-                break
-            dense.solve_general(self.coupling, self.pivots, self.rhs + means, size)
-            for k in range(size):
-                unmet[k] -= self.rhs[means + k]
-                found += fabs(self.rhs[means + k])
-            self.program.share_out(self.rhs)
-            self.descend(NULL, self.further_step, self.further_changes)
-            for k in range(self.program.states * self.program.width):
-                step[k] += self.further_step[k]
-            for k in range(self.inputs):
-                self.changes[k] += self.further_changes[k]
-
-
-cdef void add_outers(Term term, double* matrix, Index step) noexcept nogil:
-    """Adds the term's rank-one parts to a matrix over its inputs."""
-    cdef Index r, i, j
-    cdef double factor
-    for r in range(term.rank):
-        for i in range(term.count):
-            factor = term.strengths[r] * term.directions[r][i]
-            for j in range(term.count):
-                matrix[term.users[i] * step + term.users[j]] += factor * term.directions[r][j]
-
-
-cdef void add_response(
-    Term term, const double* changes, Index columns, double* work, double* out
-) noexcept nogil:
-    """Adds the term's rank-one parts times a matrix over its inputs."""
-    cdef Index r, i, j, row
-    cdef double factor
-    for r in range(term.rank):
-        memset(work, 0, columns * sizeof(double))
-        for i in range(term.count):
-            row, factor = term.users[i] * columns, term.directions[r][i]
-            for j in range(columns):
-                work[j] += factor * changes[row + j]
-        for i in range(term.count):
-            row, factor = term.users[i] * columns, term.strengths[r] * term.directions[r][i]
-            for j in range(columns):
-                out[row + j] += factor * work[j]
+    cdef int iterate(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil:
+        return 0

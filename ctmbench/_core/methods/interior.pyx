@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
 from libc.string cimport memcpy
 
-from ctmbench._core.kkt.system cimport System
+from ctmbench._core.kkt.elimination cimport Elimination
 from ctmbench._core.methods.monitor cimport Monitor, Stop
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
@@ -40,8 +40,9 @@ cdef double ROUNDING_ERROR = 1e-8, FAR_ERROR = 1e-3
 cdef double ERROR_PROGRESS = 0.7, COST_PROGRESS = 2
 # On the diagonal, times the gradient and times the cost. More slows the last steps.
 cdef double DAMPING = 0.05, LEAST_DAMPING = 1e-14
-# Relative shifts of the diagonal where it has no factor. The first is rounding, and costs no digit.
-cdef double FIRST_SHIFT = 4e-16, SHIFT_GROWTH = 100, LAST_SHIFT = 1e3
+# What an iterative solve may leave unmet, as a share of the gap and the residuals: in a predictor,
+# and in a step that is taken. Less costs products, and more costs steps.
+cdef double PREDICTOR_ACCURACY = 0.1, STEP_ACCURACY = 0.01
 # The gap aimed at is at least this share of the residuals, which the curvature keeps alive. Less
 # jams the point against the boundary, and more costs steps.
 cdef double GAP_PER_RESIDUAL = 0.02
@@ -73,7 +74,7 @@ cdef class InteriorPoint(Arena):
     cdef double* depths
     cdef readonly double error, scale, infeasibility
     cdef Program program
-    cdef System system
+    cdef Elimination system
     cdef Pairs pairs
     cdef Index size, count
     cdef bint relaxing, begun
@@ -102,7 +103,8 @@ cdef class InteriorPoint(Arena):
         sizes = start.shape[0], start.shape[1], depths.shape[0]
         if sizes != (program.states, program.users, program.users):
             raise ValueError("the start and the program differ in size")
-        self.program, self.system, self.pairs = program, System(program), program.pairs
+        self.program, self.pairs = program, program.pairs
+        self.system = Elimination(program, caution > 1)
         self.size, self.count = program.states * program.width, program.pair_count
         self.caution, self.monitor, self.depths = caution, monitor, self.copy(depths, 0)
         self.relaxing = True
@@ -256,39 +258,39 @@ cdef class InteriorPoint(Arena):
     cdef int factor(self) except -1 nogil:
         """Damping in proportion to the gradient bounds the step where logs are nearly linear."""
         cdef Index k
-        cdef double shift = FIRST_SHIFT
         for k in range(self.size):
             self.damping[k] = (
                 DAMPING * self.caution * fabs(self.program.gradient[k])
                 + LEAST_DAMPING * self.scale / self.size
             )
-        while not self.system.factor(self.damping, shift):
-            shift *= SHIFT_GROWTH
-            if shift > LAST_SHIFT:
-                return 0
+        if not self.system.factor(self.damping):
+            return 0
         if self.relaxing:
             self.find_response()
         return 1
 
-    cdef void find_response(self) noexcept nogil:
+    cdef int find_response(self) except -1 nogil:
         """How everything moves if θ rises by 1."""
         cdef Index k
         for k in range(self.count):
             self.residuals[k] = self.pairs.residual[k]
             self.pairs.residual[k] = -self.program.is_relaxed[k]
             self.pairs.comp_residual[k] = 0
-        self.system.solve(NULL, self.response.x)
+        self.system.solve(NULL, STEP_ACCURACY, self.response.x)
         for k in range(self.count):
             self.pairs.residual[k] = self.residuals[k]
             self.response.slack[k] = self.pairs.slack_step[k]
             self.response.dual[k] = self.pairs.dual_step[k]
+        return 0
 
-    cdef void find_step(self) noexcept nogil:
+    cdef int find_step(self, double accuracy) except -1 nogil:
         cdef Index k
         cdef double excess = self.limit_price - 1, response = 0
-        self.cost_step = self.system.solve(self.program.gradient, self.step)
+        cdef double unmet = self.scale * (self.gap + self.primal_error + self.dual_error)
+        self.system.solve(self.program.gradient, accuracy * unmet, self.step)
+        self.cost_step = self.system.cost_step
         if not self.relaxing:
-            return
+            return 0
         # θ moves so that the link limits' duals sum to 1.
         for k in range(self.count):
             if self.program.is_relaxed[k]:
@@ -300,14 +302,15 @@ cdef class InteriorPoint(Arena):
         for k in range(self.count):
             self.pairs.slack_step[k] += self.relaxation_step * self.response.slack[k]
             self.pairs.dual_step[k] += self.relaxation_step * self.response.dual[k]
+        return 0
 
-    cdef void predict_and_correct(self, double target) noexcept nogil:
+    cdef int predict_and_correct(self, double target) except -1 nogil:
         cdef Index k
         cdef Pairs pairs = self.pairs
         cdef double primal, dual, gap = 0, aim
         for k in range(self.count):
             pairs.comp_residual[k] = -pairs.slack[k] * pairs.dual[k]
-        self.find_step()
+        self.find_step(PREDICTOR_ACCURACY)
         primal = min(1, step_to_boundary(pairs.slack, pairs.slack_step, self.count))
         dual = min(1, step_to_boundary(pairs.dual, pairs.dual_step, self.count))
         for k in range(self.count):
@@ -323,9 +326,9 @@ cdef class InteriorPoint(Arena):
             pairs.comp_residual[k] += (
                 self.part_of(aim, target, k) - trust * pairs.slack_step[k] * pairs.dual_step[k]
             )
-        self.find_step()
+        return self.find_step(STEP_ACCURACY)
 
-    cdef void follow_path(self, double target) noexcept nogil:
+    cdef int follow_path(self, double target) except -1 nogil:
         """The textbook barrier method: the aim falls only once the last one is nearly met."""
         cdef Index k
         if self.primal_error + self.dual_error < CENTRED / self.caution * self.barrier / self.scale:
@@ -338,7 +341,7 @@ cdef class InteriorPoint(Arena):
             self.pairs.comp_residual[k] = (
                 self.part_of(aim, target, k) - self.pairs.slack[k] * self.pairs.dual[k]
             )
-        self.find_step()
+        return self.find_step(STEP_ACCURACY)
 
     cdef inline double part_of(self, double gap, double target, Index pair) noexcept nogil:
         """This pair's part of a gap, no smaller than is wanted or than its row can resolve."""

@@ -1,5 +1,5 @@
 from ctmbench._core.channel.state cimport StateChannel
-from ctmbench._core.kkt.steps cimport Steps
+from ctmbench._core.kkt.system cimport NewtonSystem
 from ctmbench._core.methods.monitor cimport Monitor
 from ctmbench._core.methods.objective cimport SmoothObjective
 from ctmbench._core.runtime cimport Arena
@@ -7,7 +7,7 @@ from ctmbench._core.runtime cimport Arena
 
 cdef class Newton(Arena):
     cdef SmoothObjective cost
-    cdef Steps steps
+    cdef NewtonSystem system
     cdef StateChannel channel
     cdef Monitor monitor
     cdef double log_cost, error
@@ -15,7 +15,6 @@ cdef class Newton(Arena):
     cdef double* trial
     cdef double* step
     cdef double* gradient
-    cdef double* damping
 
     cdef int minimise(self, double tolerance, bint warm) except -1 nogil
     cdef void differentiate(self) noexcept nogil

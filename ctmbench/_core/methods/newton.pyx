@@ -12,8 +12,7 @@ from ctmbench._core.methods.monitor cimport Stop
 from ctmbench._core.runtime cimport largest
 from ctmbench._core.simd.table cimport Index
 
-from ctmbench._core.kkt.conjugate import IterativeSteps
-from ctmbench._core.kkt.steps import DirectSteps
+from ctmbench._core.kkt import choice
 
 cdef enum:
     # Beyond these, the interior-point method is the better use of the time.
@@ -47,13 +46,12 @@ cdef class Newton(Arena):
     def __init__(self, SmoothObjective cost not None, Monitor monitor not None):
         cdef Index width = cost.channel.width
         self.cost, self.channel, self.monitor = cost, cost.channel, monitor
-        known = type(self.channel) is StateChannel
-        self.steps = IterativeSteps(self.channel) if known else DirectSteps(self.channel)
+        self.system = choice.for_newton(self.channel)
+        self.system.prices = cost.prices
         self.x = self.doubles(width)
         self.trial = self.doubles(width)
         self.step = self.doubles(width)
         self.gradient = self.doubles(width)
-        self.damping = self.doubles(width)
 
     def run(self, double[::1] log_powers, double tolerance, bint warm):
         """Improves the log powers in place, even if it is interrupted. Returns why it stopped."""
@@ -73,7 +71,7 @@ cdef class Newton(Arena):
         """`error` estimates the relative gap that the referee will be able to prove."""
         cdef Index _
         cdef double previous = INFINITY, target = AIM * tolerance
-        self.steps.restart()
+        self.system.restart()
         if not warm:
             self.cost.fixed_point(self.x)
         self.log_cost = self.cost.measure(self.x)
@@ -108,7 +106,8 @@ cdef class Newton(Arena):
     cdef int find_step(self, double target) except -1 nogil:
         """Holds the users whose caps are active, and takes Newton's step for the rest."""
         cdef Index j, users = self.channel.users
-        cdef double order = self.cost.order, decrease = 0, scale = 1, size
+        cdef double order = self.cost.order, decrease = 0, scale = 1, size, whole = 0
+        cdef double* damping = self.system.diagonal
         cdef double* marginals = self.channel.marginals
         for j in range(users):
             self.trial[j] = order * self.cost.fractions[j]
@@ -119,13 +118,16 @@ cdef class Newton(Arena):
         for j in range(users):
             size = self.cost.prices[j] + marginals[j]
             if self.gradient[j] <= self.x[j] * size * max(order, 1):
-                self.damping[j] = INFINITY
+                damping[j] = INFINITY
             else:
-                self.damping[j] = fabs(self.gradient[j]) * DAMPING + ROUNDING * size
+                damping[j] = fabs(self.gradient[j]) * DAMPING + ROUNDING * size
+                whole += fabs(self.gradient[j])
         cdef double accuracy = max(
             min(LOOSEST_STEP, self.error), LAST_STEP_AIM * target / self.error
         )
-        if not self.steps.solve(self.damping, self.gradient, accuracy, self.step):
+        if not self.system.factor():
+            return 0
+        if not self.system.solve(self.gradient, NULL, accuracy * whole, self.step, NULL):
             return 0
         if order > 1:
             # That was the step for Σ v^p. The norm's Hessian is less by (p − 1) g gᵀ.
@@ -133,7 +135,7 @@ cdef class Newton(Arena):
                 decrease -= self.gradient[j] * self.step[j]
             scale = 1 / max(1 - (order - 1) * decrease, 1 / order)
         for j in range(users):
-            self.step[j] = self.step[j] * scale if self.damping[j] < INFINITY else -self.x[j]
+            self.step[j] = self.step[j] * scale if damping[j] < INFINITY else -self.x[j]
         return 1
 
     cdef int search(self) except -1 nogil:

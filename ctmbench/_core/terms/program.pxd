@@ -22,7 +22,10 @@ cdef class Program(Arena):
     cdef double* inputs
     cdef double* fractions
     cdef double* prices
+
+    # These two have one for every log power.
     cdef double* gradient
+    cdef double* interference_prices
     cdef double* buffer
     cdef double cost
 
@@ -32,5 +35,8 @@ cdef class Program(Arena):
     cdef void evaluate_terms(self, double relaxation) noexcept nogil
     cdef void price(self) noexcept nogil
     cdef void share_out(self, double* weights) noexcept nogil
-    cdef void pull_back(self, const double* weights, double* out) noexcept nogil
-    cdef void push_forward(self, const double* step, double* change) noexcept nogil
+    cdef void find_marginals(self, Index state, const double* weights, double* out) noexcept nogil
+    cdef void push_forward(
+        self, Index state, const double* step, const double* links, double* changes
+    ) noexcept nogil
+    cdef void average(self, double* changes) noexcept nogil

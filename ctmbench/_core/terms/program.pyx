@@ -55,6 +55,7 @@ cdef class Program(Arena):
         self.fractions = self.doubles(self.scopes * self.stride)
         self.prices = self.doubles(self.scopes * self.stride)
         self.gradient = self.doubles(self.states * self.width)
+        self.interference_prices = self.doubles(self.states * self.width)
         self.buffer = self.doubles(self.stride)
 
     cdef PyObject* curve(self, Index state, Index kind) noexcept nogil:
@@ -104,7 +105,7 @@ cdef class Program(Arena):
 
     cdef void price(self) noexcept nogil:
         """Sets `prices`, the Lagrangian's derivatives by the inputs, and its `gradient` by x."""
-        cdef Index k, i
+        cdef Index k, s, i
         cdef double* prices
         memset(self.prices, 0, self.scopes * self.stride * sizeof(double))
         for k in range(self.term_count):
@@ -113,7 +114,14 @@ cdef class Program(Arena):
             for i in range((<Term>self.terms[k]).count):
                 prices[(<Term>self.terms[k]).users[i]] += (<Term>self.terms[k]).multipliers[i]
         self.share_out(self.prices)
-        self.pull_back(self.prices, self.gradient)
+        for s in range(self.states):
+            prices = self.interference_prices + s * self.width
+            self.find_marginals(s, self.prices, self.buffer)
+            (<StateChannel>self.channels[s]).transposed_product(self.buffer, prices)
+            for i in range(self.users):
+                self.gradient[s * self.width + i] = (
+                    prices[i] - self.buffer[i] + self.prices[s * self.stride + i]
+                )
 
     cdef void share_out(self, double* weights) noexcept nogil:
         """Adds each state's fraction of the weights on the means to its own."""
@@ -125,41 +133,37 @@ cdef class Program(Arena):
                         self.fractions[s * size + i] * weights[self.states * size + i]
                     )
 
-    cdef void pull_back(self, const double* weights, double* out) noexcept nogil:
-        """The gradient by x of the states' own inputs, weighted."""
-        cdef Index s, i, kind, width = self.width
-        cdef double* marginals = self.buffer
+    cdef void find_marginals(self, Index state, const double* weights, double* out) noexcept nogil:
+        """The derivatives of a state's weighted link inputs by minus its log SINRs."""
+        cdef Index i, kind
         cdef const double* slopes
-        for s in range(self.states):
-            memset(marginals, 0, width * sizeof(double))
-            for kind in range(1, self.kinds):
-                slopes = (<LinkCurve>self.curve(s, kind)).slopes
-                for i in range(self.users):
-                    marginals[i] += weights[s * self.stride + kind * width + i] * slopes[i]
-            (<StateChannel>self.channels[s]).gradient(marginals, out + s * width)
+        memset(out, 0, self.width * sizeof(double))
+        for kind in range(1, self.kinds):
+            slopes = (<LinkCurve>self.curve(state, kind)).slopes
             for i in range(self.users):
-                out[s * width + i] += weights[s * self.stride + i]
+                out[i] += weights[state * self.stride + kind * self.width + i] * slopes[i]
 
-    cdef void push_forward(self, const double* step, double* change) noexcept nogil:
-        """The first-order change of every input along a step in x."""
-        cdef Index s, i, kind, width = self.width, size = self.stride
-        cdef double* heard = self.buffer
-        cdef const double* own
+    cdef void push_forward(
+        self, Index state, const double* step, const double* links, double* changes
+    ) noexcept nogil:
+        """The changes of a state's inputs, from those of its x and of minus its log SINRs."""
+        cdef Index i, kind
         cdef const double* slopes
-        for s in range(self.states):
-            own = step + s * width
-            (<StateChannel>self.channels[s]).product(own, heard)
-            memcpy(change + s * size, own, width * sizeof(double))
-            for kind in range(1, self.kinds):
-                slopes = (<LinkCurve>self.curve(s, kind)).slopes
-                for i in range(self.users):
-                    change[s * size + kind * width + i] = slopes[i] * (heard[i] - own[i])
+        memcpy(changes + state * self.stride, step, self.width * sizeof(double))
+        for kind in range(1, self.kinds):
+            slopes = (<LinkCurve>self.curve(state, kind)).slopes
+            for i in range(self.users):
+                changes[state * self.stride + kind * self.width + i] = slopes[i] * links[i]
+
+    cdef void average(self, double* changes) noexcept nogil:
+        """Sets the means' changes from those in each state."""
+        cdef Index s, i, size = self.stride
         if self.scopes > self.states:
-            memset(change + self.states * size, 0, size * sizeof(double))
+            memset(changes + self.states * size, 0, size * sizeof(double))
             for s in range(self.states):
                 for i in range(size):
-                    change[self.states * size + i] += (
-                        self.fractions[s * size + i] * change[s * size + i]
+                    changes[self.states * size + i] += (
+                        self.fractions[s * size + i] * changes[s * size + i]
                     )
 
 

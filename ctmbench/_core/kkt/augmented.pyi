@@ -1,0 +1,3 @@
+from ctmbench._core.kkt.system import IterativeSystem
+
+class AugmentedSystem(IterativeSystem): ...

@@ -1,0 +1,181 @@
+"""Newton's system by a minimal-residual iteration on its augmented form.
+
+The unknowns are a pair, the step and the changes t, and so is the residual:
+
+    (K less Jᵀ D J) step + Jᵀ (D t + marginals) + gradient,    J step − t,
+
+where D is the curvatures and the rank-one parts on the links. A tight limit makes D huge. It would
+magnify any error of J step, or of a preconditioner for K; here that error stays a small residual of
+the limit's row.
+
+The iteration is the generalised conjugate residual method of Eisenstat, Elman and Schultz (1983),
+with the safeguard of Jiránek and Rozložník, "Adaptive version of simpler GMRES" (2010). It keeps
+its directions from one right side to the next, so a corrector costs little after its predictor.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy, memset
+
+from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.kkt.preconditioner cimport SparseModel
+from ctmbench._core.kkt.system cimport IterativeSystem, RankOne, add_multiple, project
+from ctmbench._core.runtime cimport simd
+from ctmbench._core.simd.table cimport Index
+
+# If a direction leaves more than this share of the residual, that residual is nearly the last
+# one, and would give nearly the same direction again.
+cdef double STAGNATION = 0.9
+# No row weighs less than this share of the mean, so that none is divided by 0.
+cdef double LEAST_WEIGHT = 1e-12
+
+
+@cython.final
+cdef class AugmentedSystem(IterativeSystem):
+    cdef SparseModel preconditioner
+    cdef double* whole_diagonal
+    cdef double* scales
+    cdef double* offsets
+
+    # A residual is kept times `weights`. Its norm times `bound` bounds the sum that is tolerated.
+    cdef double* weights
+    cdef double* inverse_weights
+    cdef double bound
+    cdef double* solution
+    cdef double* residual
+
+    # The directions so far, and their images, which are orthonormal.
+    cdef Index count
+    cdef double* directions
+    cdef double* images
+    cdef double* components
+
+    def __init__(self, StateChannel channel not None, Index rank=0):
+        IterativeSystem.__init__(self, channel, rank)
+        cdef Index size = 2 * self.width
+        self.preconditioner = SparseModel(channel, rank)
+        self.whole_diagonal = self.doubles(self.width)
+        self.scales = self.doubles(self.width)
+        self.offsets = self.doubles(self.width)
+        self.weights = self.doubles(size)
+        self.inverse_weights = self.doubles(size)
+        self.solution = self.doubles(size)
+        self.residual = self.doubles(size)
+        self.directions = self.doubles(self.most_products * size)
+        self.images = self.doubles(self.most_products * size)
+        self.components = self.doubles(self.most_products)
+
+    cdef void restart(self) noexcept nogil:
+        IterativeSystem.restart(self)
+        self.preconditioner.restart()
+
+    cdef int prepare(self) except -1 nogil:
+        cdef Index j, width = self.width
+        cdef const double* marginals = self.channel.marginals
+        cdef double whole = 0
+        for j in range(self.users):
+            self.whole_diagonal[j] = self.diagonal[j] + self.prices[j]
+            self.scales[j] = -marginals[j]
+            whole += self.prices[j] + 2 * marginals[j]
+        # With no price on any link, the preconditioner is exact, and any weights will do.
+        whole = whole or 1
+        cdef double least = LEAST_WEIGHT * whole / self.users
+        for j in range(self.users):
+            self.inverse_weights[j] = sqrt(self.prices[j] + marginals[j] + least)
+            self.weights[j] = (self.diagonal[j] < INFINITY) / self.inverse_weights[j]
+            self.weights[width + j] = sqrt(marginals[j] + least)
+            self.inverse_weights[width + j] = 1 / self.weights[width + j]
+        self.count, self.bound = 0, sqrt(whole)
+        return self.preconditioner.factor(self.whole_diagonal, self.parts)
+
+    cdef int iterate(
+        self, const double* gradient, const double* marginals, double tolerance, double* step,
+        double* changes,
+    ) except -1 nogil:
+        cdef Index j, size = 2 * self.width
+        cdef double norm, previous = INFINITY
+        cdef const double* source
+        memset(self.solution, 0, size * sizeof(double))
+        memcpy(self.solution, gradient, self.users * sizeof(double))
+        self.preconditioner.solve(self.solution, marginals)
+        self.multiply(self.solution, marginals, self.residual)
+        for j in range(self.users):
+            self.residual[j] += self.weights[j] * gradient[j]
+        self.orthogonalise(self.residual, self.solution, 0, self.count)
+        while True:
+            norm = self.bound * sqrt(simd.dot(self.residual, self.residual, size))
+            if norm <= tolerance:
+                break
+            source = self.residual
+            if norm > STAGNATION * previous:
+                source = self.images + (self.count - 1) * size
+            if not norm < INFINITY or self.count == self.most_products or not self.extend(source):
+                return 0
+            self.orthogonalise(self.residual, self.solution, self.count - 1, 1)
+            previous = norm
+        memcpy(step, self.solution, self.users * sizeof(double))
+        if changes:
+            memcpy(changes, self.solution + self.width, self.users * sizeof(double))
+        return 1
+
+    cdef int extend(self, const double* source) except -1 nogil:
+        """Adds the direction that the preconditioner gives for a residual, if it is a new one."""
+        cdef Index j, _, size = 2 * self.width
+        cdef double* direction = self.directions + self.count * size
+        cdef double* image = self.images + self.count * size
+        for j in range(size):
+            direction[j] = source[j] * self.inverse_weights[j]
+        self.preconditioner.solve(direction, NULL)
+        self.multiply(direction, NULL, image)
+        # The second round removes what rounding left of the first.
+        for _ in range(2):
+            self.orthogonalise(image, direction, 0, self.count)
+        cdef double inverse = 1 / sqrt(simd.dot(image, image, size))
+        if not 0 < inverse < INFINITY:
+            return 0
+        simd.scale_rows(image, &inverse, image, 1, size)
+        simd.scale_rows(direction, &inverse, direction, 1, size)
+        self.count += 1
+        return 1
+
+    cdef void orthogonalise(
+        self, double* image, double* pair, Index first, Index count
+    ) noexcept nogil:
+        """Takes some of the kept images out of this one, and their directions out of its pair."""
+        cdef Index k, size = 2 * self.width
+        simd.multiply(self.images + first * size, size, count, size, image, self.components)
+        for k in range(count):
+            self.components[k] = -self.components[k]
+        simd.add_transposed(self.images + first * size, size, count, size, self.components, image)
+        simd.add_transposed(
+            self.directions + first * size, size, count, size, self.components, pair
+        )
+
+    cdef int multiply(
+        self, const double* pair, const double* marginals, double* out
+    ) except -1 nogil:
+        """The weighted residual of a pair, without the gradient."""
+        cdef Index j, width = self.width
+        cdef const double* changes = pair + width
+        cdef const RankOne* part
+        self.channel.deadline.check()
+        self.products += 1
+        for j in range(self.users):
+            self.offsets[j] = (
+                self.channel.curvatures[j] * changes[j] + (marginals[j] if marginals else 0)
+            )
+        for j in range(self.rank):
+            part = self.parts + j
+            if part.on_links:
+                add_multiple(part, part.strength * project(part, changes), self.offsets)
+        self.channel.fused_product(pair, self.scales, self.offsets, out + width, out)
+        for j in range(self.rank):
+            part = self.parts + j
+            if not part.on_links:
+                add_multiple(part, part.strength * project(part, pair), out)
+        for j in range(self.users):
+            if self.weights[j]:
+                out[j] += self.whole_diagonal[j] * pair[j] - self.offsets[j]
+            out[j] *= self.weights[j]
+            out[width + j] = (out[width + j] - pair[j] - changes[j]) * self.weights[width + j]
+        return 0

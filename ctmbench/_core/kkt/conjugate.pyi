@@ -1,0 +1,5 @@
+from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.kkt.system import IterativeSystem
+
+class ConjugateSystem(IterativeSystem):
+    def __init__(self, channel: StateChannel) -> None: ...

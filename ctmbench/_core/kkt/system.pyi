@@ -1,0 +1,24 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench._core.channel.state import StateChannel
+from ctmbench.model.values import Array
+
+class NewtonSystem:
+    def __init__(self, channel: StateChannel, rank: int = 0) -> None: ...
+    def steps(
+        self,
+        log_powers: Array,
+        weights: Array,
+        parts: Sequence[tuple[bool, NDArray[np.intp], Array, float]],
+        right_sides: Sequence[tuple[Array, Array]],
+        tolerance: float,
+    ) -> list[Array]: ...
+
+class DenseSystem(NewtonSystem): ...
+
+class IterativeSystem(NewtonSystem):
+    products: int
+    stalls: int
