@@ -13,8 +13,10 @@ from ctmbench.referee.bound import cost_bound, relaxation_bound
 from ctmbench.referee.conflicts import floor_conflict, link_conflict
 from ctmbench.referee.custom import broken_promise
 from ctmbench.referee.evaluation import Evaluation, evaluate, is_mean_of_costs, mean, possible
-from ctmbench.referee.hint import Hint
-from ctmbench.referee.rounding import GREATEST_MULTIPLIER, GREATEST_POWER
+from ctmbench.referee.hint import Hint, SearchHint
+from ctmbench.referee.rate_bound import NOT_BOUNDED
+from ctmbench.referee.rounding import GREATEST_MULTIPLIER, GREATEST_POWER, TINY
+from ctmbench.referee.tree import greatest_sum_rate
 
 OUT_OF_TIME = "the proof ran out of time"
 # Where the SINR targets come from quadrature, a smaller conflict than this could be its error.
@@ -31,6 +33,8 @@ class Certificate:
     """Empty unless the problem is infeasible."""
     obstacle: str = ""
     """What kept the proof from being made."""
+    remark: str = ""
+    """Why a bound that holds may be far from the optimum."""
 
     def best(self, other: "Certificate") -> "Certificate":
         """The stronger of two certificates for one problem. A broken promise voids both."""
@@ -47,6 +51,8 @@ def prove(problem: Problem, hint: Hint | None, known: Evaluation | None = None) 
     with np.errstate(all="ignore"):
         if "min_power" in problem.features and (conflict := floor_conflict(problem)):
             return Certificate(math.inf, None, conflict)
+        if not problem.cost.is_convex:
+            return _for_sum_rate(problem, hint, known)
         try:
             proof = None if hint is None else _from_hint(problem, hint, known)
         except TimeoutError:
@@ -66,10 +72,35 @@ def unproved(problem: Problem, obstacle: str = "") -> Certificate:
     return Certificate(floor if math.isfinite(floor) else -math.inf, obstacle=obstacle)
 
 
+def _for_sum_rate(problem: Problem, hint: Hint | None, known: Evaluation | None) -> Certificate:
+    if hint is not None and _claims_conflict(hint):
+        # Whether the limits conflict does not depend on the cost, and they are convex.
+        proof = prove(problem.replace(cost="sum", weights=0), hint)
+        if proof.conflict:
+            return proof
+    if keys := sorted(problem.features & NOT_BOUNDED):
+        return unproved(problem, f"there is no bound on the sum rate with {' or '.join(keys)}")
+    tree, remark = (hint.tree, str(hint.remark)) if isinstance(hint, SearchHint) else (None, "")
+    most, is_whole = greatest_sum_rate(problem, tree)
+    obstacle = "" if is_whole else OUT_OF_TIME
+    if not problem.weights.any():
+        return Certificate(math.inf)
+    if (
+        most <= 0
+        and hint is not None
+        and (powers := _numbers(hint.powers, problem.shape)) is not None
+    ):
+        # No powers keep the limits exactly, so any number is a bound. These may within rounding.
+        most = float(1 / (known or evaluate(problem, powers)).cost)
+    return Certificate(1 / most if TINY < most < 1 / TINY else 0.0, None, "", obstacle, remark)
+
+
+def _claims_conflict(hint: Hint) -> bool:
+    return hint.infeasible is True or hint.infeasible is np.True_
+
+
 def _from_hint(problem: Problem, hint: Hint, known: Evaluation | None) -> Certificate | None:
-    infeasible = hint.infeasible is True or hint.infeasible is np.True_
-    if not problem.cost.is_convex:
-        return None
+    infeasible = _claims_conflict(hint)
     point = _point(problem, hint, infeasible, known)
     if point is None:
         return None

@@ -1,7 +1,12 @@
 """What a solver may tell the referee to help it prove a bound."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ctmbench.model.display import brief_repr
 from ctmbench.model.values import Array
 
 
@@ -29,3 +34,32 @@ class Hint:
     """Whether the multipliers are meant to prove that the limits conflict."""
     min_sinr: Array | None = None
     """Of the SINR targets, in the shape of the powers."""
+
+    __repr__ = brief_repr
+
+
+class Tree(NamedTuple):
+    """A search for the greatest sum rate, on the users that are needed, with caps of 1.
+
+    Node 0 is the box of floors and caps. Split s takes the part `boxes[s]` of node `parents[s]`,
+    and cuts it at `points[s]` of the power `users[s]`, into the nodes 2s + 1 and 2s + 2.
+    """
+
+    parents: NDArray[np.intp]
+    users: NDArray[np.intp]
+    points: Array
+    boxes: Array
+    """`[split][lower or upper][user]`."""
+    prices: Array
+    """`[node][user, then limit]`, in the units of `RateBound`."""
+    rounds: int
+    """How often each node's box is tightened before it is bounded."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SearchHint(Hint):
+    """For the sum rate. Any tree gives a valid bound."""
+
+    tree: Tree | None = None
+    remark: str = ""
+    """Why the search did not finish, for people."""

@@ -81,6 +81,7 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
         status, message = "suboptimal", f"the powers are not proved optimal: {proof.obstacle}"
     else:
         status, message = "suboptimal", f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
+        message += f"; {proof.remark}" * bool(proof.remark)
     with np.errstate(all="ignore"):
         figures = figures_of(point, np.float64(bound))
     figures.update(gap=gap, violation=violation)
@@ -138,7 +139,7 @@ def _quadrature(point: Evaluation) -> tuple[float | None, tuple[str, ...]]:
 def relative_gap(cost: float, bound: float) -> float:
     """(cost − bound) / cost, with its limits where the cost is 0 or infinite."""
     if not math.isfinite(cost):
-        return 1.0
+        return float(bound != cost)
     if cost == 0:
         return 0.0 if bound == 0 else math.copysign(math.inf, -bound)
     return (cost - bound) / abs(cost)

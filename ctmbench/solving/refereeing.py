@@ -1,35 +1,47 @@
 """From a backend's answer to a solution: finds the best proof, and has the referee judge."""
 
+from dataclasses import replace
 from typing import Any
 
 from ctmbench.backends.base import Answer, Backend
-from ctmbench.backends.native import Native
+from ctmbench.backends.batching import OutOfTimeError
+from ctmbench.backends.native import Native, sum_rate
 from ctmbench.errors import InputError
 from ctmbench.model import clock
 from ctmbench.model.costs import CustomCost
+from ctmbench.model.keys import Keys
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
 from ctmbench.referee.certificates import OUT_OF_TIME, Certificate, prove, unproved
-from ctmbench.referee.hint import Hint
+from ctmbench.referee.hint import Hint, SearchHint
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution, Status
 from ctmbench.referee.verdicts import checked_powers, examine, judge
 
 # The accuracy of the solve whose hint gives the best bound known.
 _HINT_TOLERANCE = 1e-10
+# A search pays for every digit, so it is asked only for this share of the verdict's tolerance.
+_SEARCH_SHARE = 0.01
 
 
-def certify(problem: Problem, limits: Backend | None = None) -> Certificate:
+def hint_tolerance(problem: Keys, tolerance: float) -> float:
+    """What native is asked for, when its bound is to judge other powers at this tolerance."""
+    return _HINT_TOLERANCE if problem.cost.is_convex else _SEARCH_SHARE * tolerance
+
+
+def certify(
+    problem: Problem, limits: Backend | None = None, tolerance: float = DEFAULT_TOLERANCE
+) -> Certificate:
     """The best bound known, or a proof of infeasibility, from a hint that is not trusted.
 
     The search for the hint obeys the time limit and cancellation of the backend `limits`.
     """
-    native = Native(tolerance=_HINT_TOLERANCE)
+    native = Native(tolerance=hint_tolerance(problem, tolerance))
     if limits is not None:
         native.cancelled = limits.cancelled
         if limits.time_limit is not None:
             native.time_limit = min(limits.time_limit, clock.remaining())
     if not problem.cost.is_convex:
-        return prove(problem, None)
+        return _search(problem, native)
     custom = isinstance(problem.cost, CustomCost)
     plain = problem.replace(cost="sum") if custom else problem
     try:
@@ -44,6 +56,17 @@ def certify(problem: Problem, limits: Backend | None = None) -> Certificate:
 
     powers = polish(problem, None if answer.hint is None else answer.hint.powers)
     return prove(problem, None if powers is None else Hint(powers))
+
+
+def _search(problem: Problem, native: Native) -> Certificate:
+    """With the default effort at most. A search that is stopped still gives a bound."""
+    try:
+        hint = sum_rate.solve(problem, native, brief=True).hint
+    except OutOfTimeError as error:
+        return replace(prove(problem, error.answer.hint), obstacle=OUT_OF_TIME)
+    except TimeoutError:
+        return replace(prove(problem, None), obstacle=OUT_OF_TIME)
+    return prove(problem, hint)
 
 
 def verdict(
@@ -64,6 +87,7 @@ def verdict(
     claim = answer.claim if isinstance(answer.claim, str) else None
     report: dict[str, Any] = {
         "backend": backend,
+        "names": problem.names,
         "solver_status": str(answer.status),
         "claim": claim if claim in ("optimal", "infeasible") else None,
         "iterations": _count(answer.iterations),
@@ -100,20 +124,25 @@ def verdict(
             **report,
         )
     if hint is None:
-        return judge(point, certificate or certify(problem, limits), tolerance, **report)
+        proof = certificate or certify(problem, limits, tolerance)
+        return judge(point, proof, tolerance, **report)
     proof = prove(problem, hint, point if hint.powers is answer.powers else None)
     if certificate is not None:
         return judge(point, proof.best(certificate), tolerance, **report)
     solution = judge(point, proof, tolerance, **report)
+    if isinstance(hint, SearchHint):
+        return solution  # A second search would find no more than the first.
     # Powers that bend a limit could be hiding a bound, or an infeasibility, that their hint omits.
     if solution.status == "optimal" and not (solution.violation or 0) > 0:
         return solution
-    return judge(point, proof.best(certify(problem, limits)), tolerance, **report)
+    return judge(point, proof.best(certify(problem, limits, tolerance)), tolerance, **report)
 
 
 def failure(problem: Problem, status: Status, message: str, backend: str | None) -> Solution:
     """A solution without powers."""
-    return Solution(problem=problem.name, status=status, message=message, backend=backend)
+    return Solution(
+        problem=problem.name, names=problem.names, status=status, message=message, backend=backend
+    )
 
 
 def _count(value: Any) -> int | None:

@@ -28,6 +28,7 @@ class _Program(NamedTuple):
 class Scip(Backend):
     """`options` are SCIP's parameters, such as "limits/nodes"."""
 
+    specialist = True
     supports = frozenset({"sum-rate", "self_interference", "min_sinr", "min_power", "coefficients"})
 
     def unavailable(self) -> str | None:

@@ -25,6 +25,7 @@ _MULTIPLIER_STEPS, _BUDGET_ERROR = 100, 1e-12
 class Wmmse(Backend):
     """From full power to a stationary point. Its option is `max_iterations`."""
 
+    specialist = True
     supports = frozenset({"sum-rate", "self_interference", "min_power", "coefficients"})
 
     def versions(self) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The global search for the greatest sum rate."""

@@ -1,0 +1,206 @@
+"""Local searches for a great sum rate, and the best feasible powers that they have met."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from ctmbench._core.runtime cimport simd
+from ctmbench._core.search.rates cimport add_row_prices, clip, harm, multiply_transposed, sum_rate
+
+# At least as many as the backend `wmmse` takes, so that the answer is never worse than its.
+cdef Index WMMSE_ROUNDS = 2000
+# The rounds of an ascent, and the relative gain at which it stops: for a trial, and for the best.
+cdef Index TRIAL_ROUNDS = 25, FINAL_ROUNDS = 400
+cdef double TRIAL_GAIN = 1e-4, FINAL_GAIN = 1e-13
+cdef Index HALVINGS = 12
+# Over the rows, in one round. The multipliers carry over to the next.
+cdef Index SWEEPS = 12
+# The relative excess over a row that counts as rounding.
+cdef double ROW_ACCURACY = 1e-14
+
+
+cdef class LocalSearch(Arena):
+    """`anchor` keeps every limit, with as much room as is known."""
+
+    def __init__(self, RateModel owner, const double[::1] anchor, Deadline deadline):
+        cdef Rates* model = &owner.rates
+        self.owner, self.model, self.deadline = owner, model, deadline
+        self.allocation = Allocation(owner, 1)
+        self.allocation.lower, self.allocation.upper = model.floors, model.caps
+        self.anchor, self.incumbent = self.copy(anchor, 0), self.copy(anchor, 0)
+        self.point, self.trial = self.doubles(model.width), self.doubles(model.width)
+        self.harms, self.multipliers = self.doubles(model.width), self.doubles(model.rows)
+        self.best = sum_rate(model, self.anchor)
+
+    @property
+    def powers(self):
+        """The best, as fractions of the caps."""
+        return np.array([self.incumbent[j] for j in range(self.model.users)])
+
+    cdef void repair(self, double* powers) noexcept nogil:
+        """Moves powers that are within their ranges towards the anchor, until the rows hold."""
+        cdef Rates* model = self.model
+        cdef Index row, j
+        cdef const double* loads
+        cdef double used, spare, share = 1
+        model.work += model.rows * model.width
+        for row in range(model.rows):
+            loads = model.loads + row * model.width
+            used = simd.dot(loads, powers, model.width) - model.limits[row]
+            if used > ROW_ACCURACY * fabs(model.limits[row]):
+                spare = max(model.limits[row] - simd.dot(loads, self.anchor, model.width), 0)
+                if model.rows > model.budgets:
+                    share = min(share, spare / (spare + used))
+                    continue
+                # Among budgets alone, lowering some users cannot break another row.
+                for j in range(model.users):
+                    if loads[j] != 0:
+                        powers[j] = self.anchor[j] + (powers[j] - self.anchor[j]) * (
+                            spare / (spare + used)
+                        )
+        if share < 1:
+            for j in range(model.users):
+                powers[j] = self.anchor[j] + share * (powers[j] - self.anchor[j])
+
+    cdef void fill_up(self, double* powers) noexcept nogil:
+        """Raises all powers together to a cap or a budget, which raises every SINR."""
+        cdef Rates* model = self.model
+        cdef Index j
+        cdef double used = 0
+        for j in range(model.users):
+            used = max(used, powers[j])
+        for j in range(model.budgets):
+            used = max(used, simd.dot(model.loads + j * model.width, powers, model.width))
+        if 0 < used < 1:
+            for j in range(model.users):
+                powers[j] /= used
+
+    cdef void keep(self, double value) noexcept nogil:
+        if value > self.best:
+            self.best = value
+            memcpy(self.incumbent, self.point, self.model.width * sizeof(double))
+
+    cdef int wmmse(self, double gain) except -1 nogil:
+        """From full power (Shi, Razaviyayn, Luo and He, 2011), under budgets alone."""
+        cdef Rates* model = self.model
+        cdef Index j
+        cdef double value, earlier = -1, unwanted
+        if model.rows > model.budgets:
+            return 0
+        memcpy(self.point, model.caps, model.width * sizeof(double))
+        for _ in range(WMMSE_ROUNDS):
+            self.repair(self.point)
+            value = sum_rate(model, self.point)
+            self.keep(value)
+            self.deadline.check()
+            if value - earlier <= gain * value:
+                break
+            earlier = value
+            for j in range(model.users):
+                unwanted = model.interference[j] + model.own[j] * self.point[j]
+                self.harms[j] = model.weights[j] * model.sinr[j] / (unwanted + self.point[j])
+                self.allocation.levels[j] = model.weights[j] * sqrt(self.point[j]) / unwanted
+                self.allocation.shifts[j] = self.harms[j] * (1 + model.own[j])
+                self.allocation.offsets[j] = 0
+            multiply_transposed(model, self.harms, self.allocation.prices)
+            add_row_prices(model, self.multipliers, self.allocation.prices)
+            self.allocation.squared = True
+            self.allocation.solve(self.multipliers, SWEEPS, ROW_ACCURACY)
+            memcpy(self.point, self.allocation.powers, model.width * sizeof(double))
+        return self.climb()
+
+    cdef double ascend(self, Index rounds, double gain) except -1 nogil:
+        """Water-filling at the interference prices, with a line search. Returns the value.
+
+        Huang, Berry and Honig, "Distributed interference compensation for wireless networks", 2006.
+        """
+        cdef Rates* model = self.model
+        cdef Index j, size = model.width * sizeof(double)
+        cdef double* aim = self.allocation.powers
+        cdef double value, earlier, found, step, best_step
+        self.allocation.squared = False
+        value = sum_rate(model, self.point)
+        for _ in range(rounds):
+            self.keep(value)
+            self.deadline.check()
+            for j in range(model.users):
+                self.harms[j] = model.weights[j] * harm(
+                    self.point[j], model.interference[j], model.own[j]
+                )
+            multiply_transposed(model, self.harms, self.allocation.prices)
+            for j in range(model.users):
+                self.allocation.imitate(0, j, self.point[j], model.interference[j])
+            add_row_prices(model, self.multipliers, self.allocation.prices)
+            self.allocation.solve(self.multipliers, SWEEPS, ROW_ACCURACY)
+            self.repair(aim)
+            earlier, step, best_step = value, 1, 0
+            memcpy(self.trial, aim, size)
+            for _ in range(HALVINGS):
+                found = sum_rate(model, self.trial)
+                if found > value:
+                    value, best_step = found, step
+                elif best_step or found >= earlier * (1 - gain):
+                    break
+                step /= 2
+                for j in range(model.users):
+                    self.trial[j] = (self.trial[j] + self.point[j]) / 2
+            for j in range(model.users):
+                self.point[j] = clip(
+                    (1 - best_step) * self.point[j] + best_step * aim[j], model.floors[j], 1
+                )
+            self.fill_up(self.point)
+            value = sum_rate(model, self.point)
+            if value - earlier <= gain * value:
+                break
+        self.keep(value)
+        return value
+
+    cdef int climb(self) except -1 nogil:
+        """From `point`, and all the way if that leads to the best powers so far."""
+        cdef double earlier = self.best
+        self.repair(self.point)
+        self.fill_up(self.point)
+        if self.ascend(TRIAL_ROUNDS, TRIAL_GAIN) >= earlier:
+            self.ascend(FINAL_ROUNDS, FINAL_GAIN)
+        return 0
+
+    cdef int start_from(self, const double* powers) except -1 nogil:
+        cdef Index j
+        for j in range(self.model.users):
+            self.point[j] = clip(powers[j], self.model.floors[j], 1)
+        return self.climb()
+
+    cdef int offer(self, const double* powers) except -1 nogil:
+        """Climbs from these powers if, once repaired, they are the best so far."""
+        cdef Index j
+        for j in range(self.model.users):
+            self.point[j] = clip(powers[j], self.model.floors[j], 1)
+        self.repair(self.point)
+        if sum_rate(self.model, self.point) > self.best:
+            self.climb()
+        return 0
+
+    cdef int start_alone(self, Index user) except -1 nogil:
+        memset(self.trial, 0, self.model.width * sizeof(double))
+        self.trial[user] = 1
+        return self.start_from(self.trial)
+
+    cdef int switch_next(self) except -1 nogil:
+        """Starts from the best powers with one user switched: each in its turn.
+
+        A user who is switched on silences those that it would drown, or that would drown it.
+        """
+        cdef Rates* model = self.model
+        cdef Index j, user = self.turn % model.users
+        cdef double* powers = self.trial
+        self.turn += 1
+        memcpy(powers, self.incumbent, model.width * sizeof(double))
+        if powers[user] > model.floors[user]:
+            powers[user] = 0
+            return self.start_from(powers)
+        powers[user] = 1
+        for j in range(model.users):
+            if model.cross[j * model.width + user] * model.cross[user * model.width + j] > 0.01:
+                powers[j] = 0
+        return self.start_from(powers)

@@ -1,0 +1,341 @@
+"""An upper bound on the sum rate over a box of powers, and what it rules out.
+
+docs/formulations.md derives each step. Arrays with two halves are for the lower and the upper end
+of each receiver's range of interference.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
+
+from ctmbench._core.runtime cimport padded
+from ctmbench._core.search.rates cimport (
+    add_row_prices,
+    clip,
+    harm,
+    marginal,
+    multiply,
+    multiply_transposed,
+    sum_rate,
+    take_rates,
+    water_filling,
+)
+
+# The referee repeats `tighten`, and must reach a box no larger. So these exceed its own allowances
+# for rounding and for underflow.
+cdef double MARGIN = 1e-12, UNDERFLOW = 1e-140
+# A chord over a relatively narrower range has lost its digits, and the tangent serves.
+cdef double NARROW = 1e-6
+# The prices at a node: their most steps, how far each goes, and the share of the excess over the
+# threshold that a step must remove to be followed by another. More effort saves few nodes.
+cdef Index PRICE_STEPS = 6
+cdef double DAMPING = 0.8, LEAST_PROGRESS = 0.1
+cdef double ROW_ACCURACY = 1e-9
+# The weight, in the choice of a split, of the gap that better prices would close.
+cdef double PRICE_GAP_WEIGHT = 0.1
+# A range is split at the geometric middle of p + this × the interference: where the rate turns
+# from linear to logarithmic. It is never split nearer to its lower end than the share below.
+cdef double SPLIT_OFFSET = 4, LEAST_SHARE = 0.05
+# A relatively narrower range is not split.
+cdef double NARROWEST = 1e-10
+
+
+cdef class Relaxation(Arena):
+    def __init__(self, RateModel owner):
+        cdef Rates* model = &owner.rates
+        cdef Index width = model.width
+        self.owner, self.model, self.allocation = owner, model, Allocation(owner, 2)
+        self.lower, self.upper = self.doubles(width), self.doubles(width)
+        self.allocation.lower, self.allocation.upper = self.lower, self.upper
+        self.prices, self.multipliers = self.doubles(width), self.doubles(padded(model.rows))
+        self.received, self.powers = self.doubles(2 * width), self.doubles(2 * width)
+        self.rates, self.profits = self.doubles(2 * width), self.doubles(2 * width)
+        self.interference = self.doubles(2 * width)
+        self.charges, self.terms = self.doubles(width), self.doubles(width)
+        self.shares, self.mixed = self.doubles(width), self.doubles(width)
+        self.sizes, self.scratch = self.doubles(model.rows), self.doubles(6 * width)
+        self.may_rise = <bint*>self.reserve(width * sizeof(bint))
+        self.may_fall = <bint*>self.reserve(width * sizeof(bint))
+
+    cdef void take_ranges(self) noexcept nogil:
+        """Of the interference: `received` is without the noise, whose digits would swamp it."""
+        cdef Index j, width = self.model.width
+        multiply(self.model, self.lower, self.received)
+        multiply(self.model, self.upper, self.received + width)
+        for j in range(width):
+            self.interference[j] = self.model.noise[j] + self.received[j]
+            self.interference[width + j] = self.model.noise[j] + self.received[width + j]
+
+    cdef bint tighten(self) noexcept nogil:
+        """Drops what cannot be a global optimum. False if that is the whole box."""
+        cdef Rates* model = self.model
+        cdef Index j, width = model.width
+        cdef double* harms = self.scratch
+        cdef double* charges = harms + 2 * width
+        cdef double* lower = charges + 2 * width
+        cdef double* upper = lower + width
+        cdef double least, most, own, low, high
+        cdef bint is_left = True
+        memcpy(lower, self.lower, width * sizeof(double))
+        memcpy(upper, self.upper, width * sizeof(double))
+        if not self.tighten_by_rows(lower, upper):
+            return False
+        self.take_ranges()
+        for j in range(model.users):
+            least, most = self.interference[j], self.interference[width + j]
+            own, low, high = model.own[j], self.lower[j], self.upper[j]
+            harms[j] = model.weights[j] * low / ((most + own * high) * (most + (1 + own) * low))
+            harms[width + j] = (
+                model.weights[j] * high / ((least + own * low) * (least + (1 + own) * high))
+            )
+        multiply_transposed(model, harms, charges)
+        multiply_transposed(model, harms + width, charges + width)
+        for j in range(model.users):
+            least, most = self.interference[j], self.interference[width + j]
+            own = model.own[j]
+            low = model.weights[j] / (charges[width + j] + UNDERFLOW)
+            high = (model.weights[j] + 1e-290) / max(charges[j] - UNDERFLOW, 0)
+            if own:
+                low /= 1 + own * self.upper[j] / least
+                high /= 1 + own * self.lower[j] / most
+            low, high = low * (1 - MARGIN) - most, high * (1 + MARGIN) - least
+            if own:
+                low, high = low / (1 + own), high / (1 + own)
+            if self.may_rise[j]:
+                lower[j] = max(lower[j], min(low, 1))
+            if self.may_fall[j]:
+                upper[j] = min(upper[j], max(high, model.floors[j] * (1 + MARGIN)))
+            self.lower[j], self.upper[j] = lower[j], upper[j]
+            is_left &= lower[j] <= upper[j]
+        return is_left
+
+    cdef bint tighten_by_rows(self, double* lower, double* upper) noexcept nogil:
+        """Finds which powers can move without breaking a row, and the ranges that rows allow.
+
+        False if a row is broken throughout, or if all powers could rise together.
+        """
+        cdef Rates* model = self.model
+        cdef Index row, j
+        cdef const double* loads
+        cdef double least, most, size, slack, load
+        cdef bint is_held = False, may_bind
+        for j in range(model.users):
+            self.may_rise[j] = self.may_fall[j] = True
+            is_held |= self.upper[j] >= 1
+        model.work += 30 * model.rows * model.users
+        for row in range(model.rows):
+            loads, least, most, size = model.loads + row * model.width, 0, 0, 0
+            for j in range(model.users):
+                least += min(loads[j] * self.lower[j], loads[j] * self.upper[j])
+                most += max(loads[j] * self.lower[j], loads[j] * self.upper[j])
+                size += fabs(loads[j]) * self.upper[j]
+            size = self.sizes[row] = model.row_errors[row] * (size + fabs(model.limits[row]))
+            slack, may_bind = model.limits[row] + size - least, most + size >= model.limits[row]
+            if slack < 0:
+                return False
+            if not may_bind:
+                continue
+            is_held |= row < model.budgets
+            for j in range(model.users):
+                load = loads[j]
+                if load > 0:
+                    self.may_rise[j], upper[j] = False, min(upper[j], self.lower[j] + slack / load)
+                elif load < 0:
+                    self.may_fall[j], lower[j] = False, max(lower[j], self.upper[j] + slack / load)
+        return is_held
+
+    cdef double evaluate(self) noexcept nogil:
+        """The bound at the present prices and multipliers."""
+        cdef Rates* model = self.model
+        cdef Index j, half, end, width = model.width
+        cdef double interference, power, total = 0
+        multiply_transposed(model, self.prices, self.charges)
+        if model.rows:
+            add_row_prices(model, self.multipliers, self.charges)
+            for j in range(model.rows):
+                total += self.multipliers[j] * (model.limits[j] + self.sizes[j])
+        for half in range(2):
+            end = half * width
+            for j in range(model.users):
+                interference = self.interference[end + j]
+                power = water_filling(model.weights[j], self.charges[j], interference, model.own[j])
+                power = self.powers[end + j] = clip(power, self.lower[j], self.upper[j])
+                model.sinr[end + j] = power / (interference + model.own[j] * power)
+        take_rates(model, self.rates, 2 * width)
+        for half in range(2):
+            end = half * width
+            for j in range(model.users):
+                self.profits[end + j] = (
+                    model.weights[j] * self.rates[end + j] - self.charges[j] * self.powers[end + j]
+                )
+        for j in range(model.users):
+            self.terms[j] = max(
+                self.profits[j] + self.prices[j] * self.received[j],
+                self.profits[width + j] + self.prices[j] * self.received[width + j],
+            )
+            total += self.terms[j]
+        self.bound = total
+        return total
+
+    cdef inline double blend(self, const double* ends, Index user) noexcept nogil:
+        return ends[user] + self.shares[user] * (ends[self.model.width + user] - ends[user])
+
+    cdef void mix(self) noexcept nogil:
+        """A step towards the relaxation's own optimum.
+
+        There each user mixes its two ends, in `shares` that give the interference of the `mixed`
+        powers.
+        """
+        cdef Rates* model = self.model
+        cdef Index j, width = model.width
+        cdef double span
+        for j in range(model.users):
+            self.mixed[j] = self.blend(self.powers, j)
+        multiply(model, self.mixed, self.scratch)
+        for j in range(model.users):
+            span = self.received[width + j] - self.received[j]
+            self.shares[j] += DAMPING * (
+                clip((self.scratch[j] - self.received[j]) / span, 0, 1) - self.shares[j]
+            )
+            self.mixed[j] = self.blend(self.powers, j)
+
+    cdef int improve_prices(self) except -1 nogil:
+        """At the best prices, each user is indifferent between the ends of its range.
+
+        That is a fixed point of a map which never expands, but may oscillate, so it is damped.
+        """
+        cdef Rates* model = self.model
+        cdef Index j, end, width = model.width
+        cdef double span, least, tie
+        for j in range(model.users):
+            span, least = self.received[width + j] - self.received[j], self.interference[j]
+            if span > NARROW * least:
+                tie = max(self.profits[j] - self.profits[width + j], 0) / span
+            else:
+                tie = model.weights[j] * harm(self.powers[j], least, model.own[j])
+            self.prices[j] += DAMPING * (tie - self.prices[j])
+        if not model.rows:
+            return 0
+        self.mix()
+        multiply_transposed(model, self.prices, self.allocation.prices)
+        for j in range(model.users):
+            self.allocation.shares[j] = 1 - self.shares[j]
+            self.allocation.shares[width + j] = self.shares[j]
+            for end in range(2):
+                least = self.interference[end * width + j]
+                self.allocation.imitate(end, j, self.powers[end * width + j], least)
+        add_row_prices(model, self.multipliers, self.allocation.prices)
+        return self.allocation.solve(self.multipliers, 1, ROW_ACCURACY)
+
+    cdef double minimise(self, double* record, double threshold) except? -1 nogil:
+        """Lowers the bound from the prices and multipliers in `record`, and leaves the best."""
+        cdef Rates* model = self.model
+        cdef Index j
+        cdef double best, gain
+        self.restore(record)
+        best = self.bound
+        for j in range(PRICE_STEPS):
+            if best <= threshold:
+                break
+            self.improve_prices()
+            gain = best - self.evaluate()
+            if gain > 0:
+                best = self.bound
+                memcpy(record, self.prices, model.users * sizeof(double))
+                memcpy(record + model.users, self.multipliers, model.rows * sizeof(double))
+            if j and fabs(gain) < LEAST_PROGRESS * (best - threshold):
+                break
+        return best
+
+    cdef void restore(self, const double* record) noexcept nogil:
+        """Evaluates the bound on the present box at recorded prices and multipliers."""
+        cdef Index j
+        memcpy(self.prices, record, self.model.users * sizeof(double))
+        memcpy(self.multipliers, record + self.model.users, self.model.rows * sizeof(double))
+        for j in range(self.model.users):
+            self.shares[j] = 0.5
+        self.take_ranges()
+        self.evaluate()
+
+    cdef void shave(self, double threshold, double* lower, double* upper) noexcept nogil:
+        """The box without the ends of each range on which the bound is below the threshold.
+
+        A user's term is concave in its power, so a Newton step from outside never goes too far.
+        """
+        cdef Rates* model = self.model
+        cdef Index j, side, end, entry, width = model.width
+        cdef double* edges
+        cdef double* rates = self.scratch
+        cdef double slack = self.bound - threshold, interference, short, slope, step, inward
+        memcpy(lower, self.lower, model.users * sizeof(double))
+        memcpy(upper, self.upper, model.users * sizeof(double))
+        model.work += 200 * model.users
+        for side in range(2):
+            edges = upper if side else lower
+            for end in range(2):
+                for j in range(model.users):
+                    interference = self.interference[end * width + j]
+                    model.sinr[(2 * side + end) * width + j] = edges[j] / (
+                        interference + model.own[j] * edges[j]
+                    )
+        take_rates(model, rates, 4 * width)
+        for side in range(2):
+            edges, inward = upper if side else lower, -1 if side else 1
+            for j in range(model.users):
+                step = upper[j] - lower[j]
+                for end in range(2):
+                    entry = end * width + j
+                    short = self.terms[j] - slack - (
+                        model.weights[j] * rates[2 * side * width + entry]
+                        - self.charges[j] * edges[j] + self.prices[j] * self.received[entry]
+                    )
+                    if short <= 0:
+                        step = 0
+                        break
+                    interference = self.interference[entry]
+                    slope = model.weights[j] * marginal(edges[j], interference, model.own[j])
+                    slope = inward * (slope - self.charges[j])
+                    if slope > 0:
+                        step = min(step, short / slope)
+                # The factor keeps a far smaller power from being lost in the subtraction.
+                edges[j] += inward * step * (1 - MARGIN)
+
+    cdef Index choose_split(
+        self, const double* lower, const double* upper, double* point
+    ) noexcept nogil:
+        """The power that adds most to the gap and where to split it, or −1 if none can be split."""
+        cdef Rates* model = self.model
+        cdef Index j, user = -1, width = model.width
+        cdef double* gaps = self.scratch + width
+        cdef double* rates = gaps + width
+        cdef double* scores = rates + width
+        cdef double* spends = scores + width
+        cdef double span, score, best = -1, relaxed = 0, spent = 0, offset, middle
+        self.mix()
+        self.mix()
+        sum_rate(model, self.mixed)
+        for j in range(model.users):
+            span = self.blend(self.rates, j)
+            relaxed += model.weights[j] * span
+            gaps[j] = model.weights[j] * max(span - model.rates[j], 0)
+            span = self.received[width + j] - self.received[j]
+            rates[j] = gaps[j] / span if span > 0 else 0
+        multiply_transposed(model, rates, scores)
+        # What the prices have left undone goes to the powers by how much they can spend.
+        multiply_transposed(model, self.prices, spends)
+        for j in range(model.users):
+            spends[j] = (spends[j] + fabs(self.charges[j] - spends[j])) * (upper[j] - lower[j])
+            spent += spends[j]
+        relaxed = PRICE_GAP_WEIGHT * fabs(self.bound - relaxed) / spent if spent > 0 else 0
+        for j in range(model.users):
+            if upper[j] - lower[j] <= NARROWEST * upper[j]:
+                continue
+            score = scores[j] * (upper[j] - lower[j]) + relaxed * spends[j]
+            if score > best:
+                user, best = j, score
+        if user < 0:
+            return user
+        offset = SPLIT_OFFSET * model.interference[user]
+        middle = sqrt(lower[user] + offset) / sqrt(upper[user] + offset)
+        middle = max(middle / (1 + middle), LEAST_SHARE)
+        point[0] = lower[user] + middle * (upper[user] - lower[user])
+        return user

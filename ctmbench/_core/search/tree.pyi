@@ -1,0 +1,17 @@
+from typing import Any
+
+from ctmbench._core.methods.monitor import Monitor, Stop
+from ctmbench._core.search.local import LocalSearch
+from ctmbench.model.values import Array
+
+class BranchAndBound:
+    tree: tuple[Any, ...]
+    bound: float
+    is_full: bool
+    earlier_bound: float
+    earlier_nodes: int
+    def __init__(
+        self, local: LocalSearch, gap: float, most_bytes: int, monitor: Monitor
+    ) -> None: ...
+    def explore(self, start: Array | None, tolerance: float) -> None: ...
+    def run(self, most_work: float) -> Stop: ...
