@@ -3,9 +3,8 @@
 import os
 import signal
 import sys
-from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -17,12 +16,6 @@ from ctmbench.cli.options import (
     with_problem_options,
 )
 from ctmbench.errors import InputError
-
-if TYPE_CHECKING:
-    from ctmbench.runner.settings import Limits
-    from ctmbench.runner.workers.pools import Pool
-
-_FAULTS_SHOWN = 3
 
 
 @with_problem_options
@@ -69,7 +62,7 @@ def command(
         Path | None,
         Option(metavar="DIR", help="The run folder; an earlier one resumes. Default: under runs/."),
     ] = None,
-    report: Annotated[bool, Option(help="Write the HTML page and the tables.")] = True,
+    report: Annotated[bool, Option(help="Write the HTML page, the tables and the figures.")] = True,
     as_json: Annotated[
         bool, Option("--json", help="Print a line of JSON for each result.")
     ] = False,
@@ -80,88 +73,34 @@ def command(
     # Before NumPy loads: BLAS threads that spin on after drawing a problem would slow its solve.
     os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
-    from ctmbench.report.summary import progress
-    from ctmbench.report.terminal import error_console, output_console, say, warn
-    from ctmbench.runner.comparison import compare, line_up, named_entries
-    from ctmbench.runner.results import Result
-    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
-    from ctmbench.runner.store.folder import RunFolder, new_folder
-    from ctmbench.runner.store.record import Record
+    from ctmbench.report.runs import conducted
+    from ctmbench.report.terminal import error_console, output_console
+    from ctmbench.runner.entries import named_entries
+    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream
 
     sources = sources or [DEFAULT_SUITE]
     memory = None if memory_limit is None else parse_memory(memory_limit)
     limits = Limits(tolerance, parse_time_limit(time_limit), memory)
     named = named_entries(backend or [], installed_here=scheduler is None)
     problems = ProblemStream(sources, source, seed=seed, limit=limit, only=only)
-    if error_console().is_terminal:
-        problems.count_ahead()
 
     # A batch system ends a job with SIGTERM, which deserves the same care as Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    with ExitStack() as resources:
-        folder = resources.enter_context(closing(RunFolder(out))) if out else None
-        with closing(_pool(limits, jobs, scheduler)) as pool:
-            with error_console().status("Starting the backends"):
-                contenders, left_out = line_up(pool, named, limits)
-            for label, reason in left_out.items() if named else ():
-                warn(f"{label} cannot run: {reason}")
-            folder = folder or resources.enter_context(
-                closing(RunFolder(new_folder(Path(sources[0]).stem)))
-            )
-            record = Record.begin(
-                contenders,
-                limits,
-                sources=[
-                    name if is_suite(name) else str(Path(name).absolute()) for name in sources
-                ],
-                problem_options=_as_typed(context, source),
-                seed=seed,
-                limit=limit,
-                only=only,
-                jobs=jobs,
-                scheduler=scheduler,
-                left_out=left_out,
-            )
-            folder.begin(record)
-            say(f"Comparing. Results go to {folder.path}")
-            total = problems.expected and problems.expected * len(contenders)
-            try:
-                with progress(total, not (as_json and output_console().is_terminal)) as advance:
-
-                    def announce(result: Result) -> None:
-                        if as_json:
-                            print(result.to_json(), flush=True)
-                        advance(result)
-
-                    compare(problems, contenders, pool, folder, announce, every_size=every_size)
-            except (KeyboardInterrupt, SystemExit):
-                say(f"Interrupted. The same command with --out {folder.path} resumes.")
-                raise
-        run = folder.finish(complete=not problems.faults)
+    with conducted(
+        problems,
+        named,
+        limits,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        every_size=every_size,
+        as_json=as_json,
+        problem_options=_as_typed(context, source),
+    ) as (run, path):
         if run.results:
-            present(run, folder.path, error_console() if as_json else output_console(), report)
-    if faults := problems.faults:
-        more = f"; and {len(faults[_FAULTS_SHOWN:])} more" if faults[_FAULTS_SHOWN:] else ""
-        raise InputError("; ".join(faults[:_FAULTS_SHOWN]) + more)
-
-
-def _pool(limits: "Limits", jobs: int, scheduler: str | None) -> "Pool":
-    from ctmbench.report.terminal import say
-    from ctmbench.runner.workers.pools import LocalPool
-
-    if scheduler is None:
-        return LocalPool(limits, jobs)
-    if jobs > 1:
-        raise InputError(
-            "--jobs and --scheduler exclude each other; a cluster's threads are its jobs"
-        )
-    try:
-        from ctmbench.runner.workers.cluster import ClusterPool
-    except ImportError as error:
-        raise InputError(
-            f'--scheduler needs Dask ({error}); install ctmbench\'s extra: pip install ".[dask]"'
-        ) from None
-    return ClusterPool(limits, scheduler, say)
+            present(run, path, error_console() if as_json else output_console(), report)
+    if problems.fault:
+        raise InputError(problems.fault)
 
 
 def _as_typed(context: typer.Context, source: ProblemOptions) -> list[str]:

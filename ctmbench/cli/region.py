@@ -30,7 +30,7 @@ def command(
     """Draw the completion-time and rate regions of two users."""
     from ctmbench.files.atomic import make_folder
     from ctmbench.referee.solution import DEFAULT_TOLERANCE
-    from ctmbench.report.paper.charts import FORMATS
+    from ctmbench.report.figures import FORMATS
     from ctmbench.report.paper.regions import region_chart
     from ctmbench.report.terminal import error_console, output_console, print_line
     from ctmbench.runner.settings import Entry

@@ -5,11 +5,20 @@ from collections import Counter
 from pathlib import Path
 
 from ctmbench.files.atomic import atomic_path
+from ctmbench.model.display import counted
 from ctmbench.report import exports, tables
+from ctmbench.report.cells import tolerance
+from ctmbench.report.latex import latex
 from ctmbench.report.pages import template_environment
 from ctmbench.runner.standings import Standings
 from ctmbench.runner.store import folder
 from ctmbench.runner.store.folder import Run
+
+# The files that only some runs have.
+_OCCASIONAL = (
+    "table-against-the-leader", "table-scores",
+    "figure-cost", "figure-sizes", "figure-profiles", "figure-accuracy",
+)  # fmt: skip
 
 
 def write_spreadsheet(run: Run, path: Path) -> None:
@@ -20,15 +29,20 @@ def write_spreadsheet(run: Run, path: Path) -> None:
 
 def write_report(run: Run, standings: Standings, path: Path) -> Path:
     """Writes the page and the tables into a folder, and returns the page's path."""
-    shown = tables.all_tables(standings)
+    from ctmbench.report.charts import all_plots  # Matplotlib is slow to import.
+
+    shown, subject = tables.all_tables(standings), _subject(run, standings)
+    exports.remove_stale(path, _OCCASIONAL)
+    for table in shown:
+        exports.write_table(table, subject, path, f"table-{table.slug}")
+    pictures = [(plot, plot.publish(path)) for plot in all_plots(standings)]
     texts = {
-        folder.MARKDOWN: exports.markdown(shown),
-        folder.LATEX: exports.latex(shown),
-        folder.PAGE: _page(run, standings, shown),
+        folder.MARKDOWN: exports.markdown(shown, subject),
+        folder.LATEX: latex(shown, subject),
+        folder.PAGE: _page(run, standings, tables=shown, pictures=pictures),
     }
     for name, text in texts.items():
-        with atomic_path(path / name) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+        exports.write_file(path / name, text.encode())
     return path / folder.PAGE
 
 
@@ -51,23 +65,26 @@ def caveats(run: Run) -> list[str]:
     return notes
 
 
-def _page(run: Run, standings: Standings, shown: list[tables.Table]) -> str:
-    from ctmbench.report.charts import all_charts  # Matplotlib is slow to import.
+def _subject(run: Run, standings: Standings) -> str:
+    names = _sources(run)
+    sources = ", ".join(names[:3]) + " and others" * (len(names) > 3)
+    tolerances = " or ".join(dict.fromkeys(tolerance(record.tolerance) for record in run.records))
+    return f"{counted(standings.problems, 'problem')} from {sources}, at a tolerance of {tolerances}"
 
-    environment = template_environment("ctmbench.report")
-    environment.filters.update(
-        gap=tables.gap,
-        duration=tables.duration,
-        basename=lambda source: Path(source).name,
-    )
 
-    return environment.get_template("comparison.html.jinja").render(
+def _sources(run: Run) -> list[str]:
+    return list(dict.fromkeys(Path(name).name for record in run.records for name in record.sources))
+
+
+def _page(run: Run, standings: Standings, **parts: object) -> str:
+    template = template_environment("ctmbench.report").get_template("comparison.html.jinja")
+    return template.render(
+        **parts,
         records=run.records,
-        sources=list(dict.fromkeys(source for r in run.records for source in r.sources)),
+        sources=_sources(run),
+        subject=_subject(run, standings),
         notes=caveats(run),
         standings=standings,
-        tables=shown,
-        charts=all_charts(standings),
         failures={s.backend: found for s in standings.ranked if (found := tables.failures(s))},
         declined=Counter((r.backend, r.message) for r in run.results if r.status == "unsupported"),
         hosts=Counter((result.host, result.jobs) for result in run.results),

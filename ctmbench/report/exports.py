@@ -1,30 +1,24 @@
-"""A comparison for other tools: its results as CSV, and its tables as Markdown and LaTeX."""
+"""A report's files for other tools: results as CSV, and tables as Markdown, LaTeX and CSV."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 
+from ctmbench.files.atomic import atomic_path
 from ctmbench.files.text import spreadsheet_safe
-from ctmbench.report.tables import Table
+from ctmbench.report.cells import NOTHING, Table
+from ctmbench.report.latex import latex
 from ctmbench.report.terminal import printable
 from ctmbench.runner.results import FIELDS, Result
+
+SUFFIXES = (".tex", ".md", ".csv", ".pdf", ".png")
 
 # Besides markup itself: what makes a link of bare text, an emoji or mathematics.
 _MARKDOWN_ACTIVE = re.compile(r"[\\`*_{}\[\]#|~$!@]|:(?=\S)|(?<=www)\.")
 _HTML_ACTIVE = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
-_LATEX_SPELLINGS = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*"},  # They would be arguments of \\.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "µ": r"\textmu{}",
-    "×": r"\texttimes{}",
-}
 
 
 def write_csv(results: Iterable[Result], path: Path) -> None:
@@ -37,7 +31,7 @@ def write_csv(results: Iterable[Result], path: Path) -> None:
             writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else v for v in values)
 
 
-def markdown(tables: Sequence[Table]) -> str:
+def markdown(tables: Sequence[Table], subject: str) -> str:
     """The tables as GitHub renders them."""
 
     def escaped(text: str) -> str:
@@ -48,35 +42,41 @@ def markdown(tables: Sequence[Table]) -> str:
 
     lines = []
     for table in tables:
-        lines += [f"## {table.title}", "", line(map(escaped, table.columns))]
+        lines += [f"## {table.title}", "", escaped(f"{subject}."), ""]
+        lines.append(line(map(escaped, table.columns)))
         lines.append(line(["---", *["---:"] * (len(table.columns) - 1)]))
         lines += [*(line(map(escaped, row)) for row in table.rows), "", escaped(table.note), ""]
     return "\n".join(lines)
 
 
-def latex(tables: Sequence[Table]) -> str:
-    """The tables as floats, for a document that uses booktabs."""
+def write_table(table: Table, subject: str, folder: Path, stem: str) -> None:
+    """One table as LaTeX, Markdown and CSV. `subject` names the problems and the tolerance."""
 
-    def escaped(text: str) -> str:
-        return printable(text).translate(str.maketrans(_LATEX_SPELLINGS))
+    def datum(cell: str) -> object:
+        value = getattr(cell, "value", None)
+        return "" if cell == NOTHING else spreadsheet_safe(cell) if value is None else value
 
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(map(escaped, cells)) + r" \\"
+    write_file(folder / f"{stem}.tex", latex([table], subject).encode())
+    write_file(folder / f"{stem}.md", markdown([table], subject).encode())
+    rows = [table.columns, *table.rows]
+    write_file(folder / f"{stem}.csv", csv_bytes(map(datum, row) for row in rows))
 
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in tables:
-        lines += [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{table.title}. {escaped(table.note)}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(table.columns) - 1)}}}",
-            r"\toprule",
-            line(table.columns),
-            r"\midrule",
-            *map(line, table.rows),
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
-            "",
-        ]
-    return "\n".join(lines)
+
+def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """Excel reads UTF-8 only behind a byte-order mark, which trips some other readers."""
+    stream = io.StringIO()
+    csv.writer(stream).writerows(rows)
+    text = stream.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Writes a file whole or not at all."""
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def remove_stale(folder: Path, stems: Iterable[str]) -> None:
+    """Removes these tables and figures of an earlier report, which would pass for this one's."""
+    for stem, suffix in product(stems, SUFFIXES):
+        (folder / f"{stem}{suffix}").unlink(missing_ok=True)

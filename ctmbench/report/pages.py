@@ -5,6 +5,7 @@ from base64 import b64encode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ctmbench.model.display import counted
 from ctmbench.report.terminal import printable
 
 
@@ -19,4 +20,5 @@ def template_environment(package: str) -> Environment:
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
     environment.filters["base64"] = lambda data: b64encode(data).decode()
+    environment.globals["counted"] = counted
     return environment

@@ -5,18 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from ctmbench.report import tables
 from ctmbench.report.comparison import caveats
-from ctmbench.report.terminal import error_console, plain, printable, progress_bar, say
+from ctmbench.report.terminal import PROSE_WIDTH, error_console, plain, print_table, printable, progress_bar, say
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
 from ctmbench.runner.store.folder import Run
 
-_WIDTH = 80
 _LOG_SECONDS = 5.0
 _QUOTED_LENGTH = 200
 
@@ -44,18 +41,15 @@ def progress(total: int | None, bar_wanted: bool) -> Iterator[Callable[[Result],
 
 def print_summary(console: Console, run: Run, standings: Standings) -> None:
     """The ranking, then what went wrong and what did not run."""
-    width = min(console.width, _WIDTH)
-    ranking = tables.ranking(standings)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.add_column(ranking.columns[0], overflow="fold")
-    for column in ranking.columns[1:]:
-        table.add_column(column, justify="right", no_wrap=True)
-    for row in ranking.rows:
-        table.add_row(*map(plain, row))
-    console.print()
-    console.print(table)
-    console.print()
-    console.print(plain(ranking.note, "dim"), width=width)
+    width = min(console.width, PROSE_WIDTH)
+    print_table(console, tables.ranking(standings))
+    if scores := tables.scores(standings):
+        if standings.has_approximations:
+            print_table(console, scores)
+        else:
+            name, mean = scores.rows[0][:2]
+            console.print()
+            console.print(plain(f"{scores.columns[1]}, by {name}: {mean}"))
     left_out = {name: why for record in run.records for name, why in record.left_out.items()}
     ran = {standing.backend for standing in standings.ranked}
     lists = {

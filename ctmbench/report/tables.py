@@ -1,74 +1,71 @@
-"""A comparison's tables, as plain text for the terminal, the page, Markdown and LaTeX alike."""
+"""A comparison's tables."""
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from statistics import median
 
+import numpy as np
+
+from ctmbench.model.display import Scale, counted
+from ctmbench.report.cells import NOTHING, Cell, Table, count, digits
+from ctmbench.report.scores import Measure, how_scored, score_rows
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
 
-NOTHING = "-"
 _TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
 _OUTCOMES = ("suboptimal", "violated", "timeout", "error")
 
 
-@dataclass(frozen=True)
-class Table:
-    """The first column holds names, and the others figures."""
-
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
-    note: str
-
-
-def duration(seconds: float | None) -> str:
-    """Three digits and a unit."""
-    if seconds is None:
-        return NOTHING
-    if seconds == math.inf:
-        return "failed"
-    for unit, size in (("s", 1.0), ("ms", 1e-3)):
-        if seconds >= 0.9995 * size:
-            return f"{_three_digits(seconds / size)} {unit}"
-    return f"{_three_digits(seconds / 1e-6) if seconds >= 1e-6 else '<1'} µs"
-
-
-def gap(value: float | None) -> str:
-    """Two digits and an exponent."""
-    return NOTHING if value is None else f"{max(value, 0):.1e}" if value else "0"
-
-
 def ranking(standings: Standings) -> Table:
-    """Who was verified, and how fast."""
+    """Who was verified, how near the best the others came, and how fast each was."""
+    scale = _time_scale([standing.solve_seconds for standing in standings.ranked])
+    with_costs = standings.has_approximations
+    columns = ["Backend", "Verified", "Worst gap", *["Cost ratio"] * with_costs]
+    columns += [scale.heading("Set-up"), scale.heading("Solve"), "Time ratio"]
     rows = [
         [
             standing.backend,
             _share(standing.solved, len(standing.accepted)),
-            gap(standing.worst_gap),
-            duration(standing.setup_seconds),
-            duration(standing.solve_seconds),
-            _factor(standings.ratio(standing)),
+            _gap(standing.worst_gap),
+            *[_cost_ratio(standing)] * with_costs,
+            _time(standing.setup_seconds, scale),
+            _time(standing.solve_seconds, scale),
+            digits(standings.ratio(standing), suffix="×"),
         ]
         for standing in standings.ranked
     ]
     note = (
         "Verified: proved optimal by the referee, of the problems that the backend accepted. "
-        "Gap: how far a cost may lie above the optimum, as a fraction. Set-up and solve are "
-        "medians. Ratio: both together against the fastest backend, as a geometric mean in which "
-        "a failure is charged the time limit."
+        "Gap: the share of a cost that lies above the proven bound. "
+        + "Cost ratio: the cost over the best known, as a geometric mean. " * with_costs
+        + "Set-up and solve are medians. Time ratio: both together against the fastest backend, "
+        "as a geometric mean in which an answer that is not verified is charged the time limit."
     )
     if not standings.common:
-        note += " No problem was accepted by all, so each backend is timed on its own problems."
+        note += " No problem was accepted by all, so each backend is ranked on its own problems."
     elif len(standings.common) < standings.problems:
         note += (
-            f" Times are for the {len(standings.common):,} of {standings.problems:,} problems "
-            "that every backend ran and accepted."
+            f" The order, times and ratios are for the {len(standings.common):,} of "
+            f"{standings.problems:,} problems that every backend ran and accepted."
         )
-    return Table(
-        "Ranking", ["Backend", "Verified", "Worst gap", "Set-up", "Solve", "Ratio"], rows, note
+    return Table("Ranking", columns, rows, note)
+
+
+def scores(standings: Standings) -> Table | None:
+    """What the answers achieve: in its unit, if all the problems ask about one quantity."""
+    scored = [standing.score for standing in standings.ranked if len(standing.score.costs)]
+    kind = standings.cost_kind
+    if not scored or not (kind or standings.has_approximations):
+        return None
+    measure = Measure.of(kind, np.concatenate([score.best for score in scored])) if kind else None
+    covered = "the problems that each backend accepted"
+    if standings.common:
+        covered = f"the ranking's {counted(len(scored[0].costs), 'problem')}"
+    note = (
+        f"{f'The cost is {kind}. ' * bool(kind)}{how_scored(measure, 'the best known')} "
+        f"The figures cover {covered} for which powers within the limits are known."
     )
+    return Table("Scores", *score_rows(scored, measure, "Backend"), note)
 
 
 def accuracy(standings: Standings) -> Table:
@@ -80,14 +77,15 @@ def accuracy(standings: Standings) -> Table:
                 _share(standing.verified_at(t), len(standing.accepted))
                 for t in _TOLERANCES.values()
             ),
-            f"{sum(result.false_claim for result in standing.results):,}",
+            count(sum(result.false_claim for result in standing.results)),
         ]
         for standing in standings.ranked
     ]
     note = (
         "The share of answers whose gap and violation are both within each tolerance. Backends "
         "were asked only for the run's tolerance. A false claim is a report of success, or of "
-        "infeasibility, that the referee did not confirm at that tolerance."
+        "infeasibility, that the referee did not confirm at that tolerance. A local optimum of "
+        "the sum rate is not one."
     )
     return Table("Accuracy", ["Backend", *_TOLERANCES, "False claims"], rows, note)
 
@@ -98,7 +96,7 @@ def outcomes(standings: Standings) -> Table:
     for standing in standings.ranked:
         counts = Counter[str](result.status for result in standing.results)
         numbers = [standing.solved, *(counts[status] for status in (*_OUTCOMES, "unsupported"))]
-        rows.append([standing.backend, *(f"{number:,}" for number in numbers)])
+        rows.append([standing.backend, *map(count, numbers)])
     columns = ["Backend", "Verified", *map(str.capitalize, _OUTCOMES), "Declined"]
     note = "Verified includes infeasible problems that the backend rightly called so."
     return Table("Outcomes", columns, rows, note)
@@ -111,9 +109,9 @@ def head_to_head(standings: Standings) -> Table:
     for standing in standings.ranked[1:]:
         shared = standing.accepted.keys() & leader.accepted.keys()
         verified = [sum(s.accepted[key].solved for key in shared) for s in (standing, leader)]
-        counts = [f"{count:,}" for count in (len(shared), *verified)]
-        rows.append([standing.backend, *counts, _factor(standing.slowdown(leader))])
-    columns = ["Backend", "Shared problems", "It verified", "The leader verified", "Ratio"]
+        counts = map(count, (len(shared), *verified))
+        rows.append([standing.backend, *counts, digits(standing.slowdown(leader), suffix="×")])
+    columns = ["Backend", "Shared problems", "It verified", "The leader verified", "Time ratio"]
     note = (
         f"Each backend against {leader.backend}, on every problem that both accepted. "
         "A failure is charged the time limit."
@@ -128,43 +126,60 @@ def formulations(standings: Standings) -> Table:
         for result in standing.results:
             cells.setdefault(result.formulation, {}).setdefault(standing.backend, []).append(result)
     backends = [standing.backend for standing in standings.ranked]
-    rows = [[name, *(_cell(row.get(b, [])) for b in backends)] for name, row in cells.items()]
-    note = "Problems verified of those accepted, and the median time of the verified ones."
+    scale = _time_scale([standing.solve_seconds for standing in standings.ranked])
+    rows = [[name, *(_cell(row.get(b, []), scale) for b in backends)] for name, row in cells.items()]
+    note = f"Problems verified of those accepted, and their median time in {scale.symbol}."
     return Table("Formulations", ["Formulation", *backends], rows, note)
 
 
 def all_tables(standings: Standings) -> list[Table]:
     """The tables in the order in which a report shows them."""
-    tables = [ranking(standings), accuracy(standings), outcomes(standings)]
+    tables = [ranking(standings), *filter(None, [scores(standings)]), accuracy(standings), outcomes(standings)]
     if len(standings.ranked) > 1 and len(standings.common) < standings.problems:
         tables.append(head_to_head(standings))
     return [*tables, formulations(standings)]
 
 
 def failures(standing: Standing) -> list[Result]:
-    """A backend's results that are neither verified nor declined."""
-    return [result for result in standing.accepted.values() if not result.solved]
+    """A backend's results that are not verified, declined, or honestly approximate."""
+    return [result for result in standing.accepted.values() if result.failed]
 
 
-def _cell(results: list[Result]) -> str:
+def _cell(results: list[Result], scale: Scale) -> str:
     accepted = sum(result.status != "unsupported" for result in results)
     if not accepted:
         return "declined" if results else NOTHING
     times = [result.charged_seconds for result in results if result.solved]
-    return f"{len(times):,}/{accepted:,}" + (f" in {duration(median(times))}" if times else "")
+    return f"{len(times):,}/{accepted:,}" + (f" in {_time(median(times), scale)}" if times else "")
 
 
 def _share(part: int, whole: int) -> str:
     if not whole:
         return "declined"
     # Rounded down, so that 100% means all.
-    return f"{part}/{whole} ({100 * part // whole}%)"
+    return Cell(f"{part}/{whole} ({100 * part // whole}%)", brief=f"{part}/{whole}")
 
 
-def _factor(ratio: float | None) -> str:
-    return NOTHING if ratio is None else f"{_three_digits(ratio)}×"
+def _gap(value: float | None) -> str:
+    return NOTHING if value is None else Cell(f"{value:.1e}" if value > 0 else "0", value)
 
 
-def _three_digits(value: float) -> str:
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.{max(0, 2 - math.floor(math.log10(rounded)))}f}"
+def _cost_ratio(standing: Standing) -> str:
+    ratio, total = standing.cost_ratio, len(standing.score.costs)
+    text = digits(ratio, 4 if (ratio or 0) < 10 else 3, "×")
+    if ratio is None or not standing.missing:
+        return text
+    return Cell(f"{text} on {total - standing.missing}/{total}")
+
+
+def _time_scale(times: list[float | None]) -> Scale:
+    """The unit of a typical backend, or a smaller one if the fastest would lose its digits."""
+    known = [time for time in times if time and time < math.inf] or [1.0]
+    return Scale.fitting("s", max(1e-6, min(median(known), 100 * min(known))))
+
+
+def _time(seconds: float | None, scale: Scale) -> str:
+    if seconds is None or seconds == math.inf:
+        return NOTHING if seconds is None else "failed"
+    value = scale.of(seconds)
+    return digits(value) if value >= 0.1 else Cell(f"{value:.3f}" if value >= 1e-3 else "<0.001", value)

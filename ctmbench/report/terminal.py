@@ -6,6 +6,7 @@ import sys
 import unicodedata
 from functools import cache
 
+from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -14,9 +15,12 @@ from rich.progress import (
     TextColumn,
     TimeElapsedColumn,
 )
-from rich.table import Column
+from rich.table import Column, Table
 from rich.text import Text
 
+from ctmbench.report import cells
+
+PROSE_WIDTH = 80
 _JOINERS = "\u200c\u200d"  # Persian words and emoji need them, and they move no cursor.
 
 
@@ -50,18 +54,32 @@ def output_console() -> Console:
     """Standard output. Strings are still read as markup, so pass others' text through `plain`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A legacy code page must not cost the output.
-    return _Console(highlight=False, emoji=False)
+    return _Console(highlight=False, emoji=False, force_jupyter=False)
 
 
 @cache
 def error_console() -> Console:
     """Standard error, for progress and warnings."""
-    return _Console(stderr=True, highlight=False, emoji=False)
+    return _Console(stderr=True, highlight=False, emoji=False, force_jupyter=False)
 
 
 def print_line(console: Console, text: str, style: str = "") -> None:
     """One line of plain text, not wrapped, so that a path in it can be copied."""
     console.print(plain(text, style), soft_wrap=True)
+
+
+def print_table(console: Console, table: cells.Table) -> None:
+    """A table with its note below it. Only the names are ever folded."""
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    shown.add_column(table.columns[0], overflow="fold", min_width=len(table.columns[0]))
+    for heading in table.columns[1:]:
+        shown.add_column("\n".join(heading.rsplit(" ", 1)), justify="right", no_wrap=True)
+    for row in table.rows:
+        shown.add_row(*map(plain, row))
+    console.print()
+    console.print(shown)
+    console.print()
+    console.print(plain(table.note, "dim"), width=min(console.width, PROSE_WIDTH))
 
 
 def say(text: str, style: str = "") -> None:

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ctmbench.backends.discovery import GROUP, backend_names, find, registered
+from ctmbench.backends.base import refusal
+from ctmbench.backends.discovery import GROUP, backend_names, create_backend, describe, find
 from ctmbench.errors import BackendError
 from ctmbench.model.problem import Problem
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Contender, Entry, Limits
+from ctmbench.runner.sources import ProblemStream
 from ctmbench.runner.store.folder import RunFolder
 from ctmbench.runner.tasks import Task
 from ctmbench.runner.workers.pools import Pool
@@ -17,21 +19,13 @@ _LARGE = 100
 _GROWTH = 1.5
 
 
-def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
-    """The entries that the user asked for, once each. A cluster may know names that we do not."""
-    entries = {entry.label: entry for entry in map(Entry.parse, names)}
-    for entry in entries.values():
-        if installed_here or entry.backend in registered(GROUP):
-            find(GROUP, entry.backend, "backend", BackendError)
-    return list(entries.values())
-
-
 def line_up(
-    pool: Pool, named: Sequence[Entry], limits: Limits
+    pool: Pool, named: Sequence[Entry], limits: Limits, problems: ProblemStream
 ) -> tuple[list[Contender], dict[str, str]]:
     """The backends that will run, and the reason for each that will not.
 
-    Without named entries, that is every available backend that is compared by default.
+    Without named entries, that is every available backend that is compared by default. A
+    specialist must accept every problem, or it would leave the others no common ground.
     """
     entries, left_out = list(named), {}
     for name in () if named else backend_names():
@@ -46,12 +40,28 @@ def line_up(
             left_out[entry.label] = profile.unavailable
         elif not named and not profile.compared_by_default:
             left_out[entry.label] = f"runs only when named, with --backend {entry.label}"
+        elif not named and profile.specialist and (reason := _misfit(entry, problems)):
+            left_out[entry.label] = f"{reason}; --backend {entry.label} runs it"
         else:
             contenders.append(Contender(entry, profile, limits))
     if not contenders:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in left_out.items())
         raise BackendError(f"no backend is available to compare ({reasons or 'none is installed'})")
     return contenders, left_out
+
+
+def _misfit(entry: Entry, problems: ProblemStream) -> str | None:
+    """Why a specialist does not join by default, if it does not."""
+    try:
+        backend = create_backend(entry.backend)
+        for problem in problems.preview():
+            if problem is None:
+                return "a specialist, and there are too many problems to ask it about first"
+            if refusal(backend, problem):
+                return f"a specialist that declines {problem.name}"
+    except Exception as error:
+        return describe(error)
+    return None
 
 
 class _Reach:
@@ -77,7 +87,7 @@ class _Reach:
         return None
 
 
-def compare(
+def run_missing(
     problems: Iterable[tuple[int, Problem]],
     contenders: Sequence[Contender],
     pool: Pool,

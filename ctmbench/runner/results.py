@@ -49,6 +49,8 @@ class Result:
     """A hash of the backend's options, limits, versions and source."""
     utility: float | None = None
     upper_bound: float | None = None
+    best_cost: float | None = None
+    """For an answer that is not optimal: the cost of the best powers that the referee knows."""
 
     def __post_init__(self) -> None:
         for name, kind in _KINDS.items():
@@ -71,9 +73,18 @@ class Result:
         except (TypeError, AttributeError, RecursionError) as error:
             raise ValueError(error) from None
 
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields by name."""
+        return {name: getattr(self, name) for name in _KINDS}
+
     def to_json(self) -> str:
         """One line of strict JSON."""
-        return json.dumps({name: getattr(self, name) for name in _KINDS}, allow_nan=False)
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    @property
+    def cost_kind(self) -> str:
+        """Such as "sum" or "top", with which `formulation` begins."""
+        return self.formulation.removeprefix("weighted ").partition(",")[0].partition(":")[0]
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -93,7 +104,25 @@ class Result:
     @property
     def false_claim(self) -> bool:
         """Whether the backend claimed a success that the referee did not confirm."""
+        if self.status == "suboptimal" and self.cost_kind == "sum-rate":
+            return False  # It is not convex, so a solver's "optimal" may well mean a local optimum.
         return self.claim is not None and self.status in ("suboptimal", "violated", "error")
+
+    @property
+    def approximate(self) -> bool:
+        """Whether it keeps the limits at a finite cost, is not optimal, and makes no false claim."""
+        return self.status == "suboptimal" and self.cost is not None and not self.false_claim
+
+    @property
+    def failed(self) -> bool:
+        """Whether the backend took the problem, and neither solved it nor gave an approximation."""
+        return not (self.solved or self.approximate or self.status == "unsupported")
+
+    @property
+    def feasible_cost(self) -> float:
+        """Its cost if it keeps the limits, and else infinity."""
+        is_kept = self.status in ("optimal", "suboptimal") and self.cost is not None
+        return (self.cost or 0.0) if is_kept else math.inf
 
     @property
     def seconds(self) -> float | None:

@@ -31,6 +31,8 @@ class Entry:
     label: str
     backend: str
     options: dict[str, Any] = field(default_factory=dict)
+    pickled: bytes | None = field(default=None, repr=False)
+    """A class or an instance that was handed over in Python, and is no installed plugin."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -53,6 +55,7 @@ class Profile:
 
     versions: dict[str, str] = field(default_factory=dict)
     compared_by_default: bool = True
+    specialist: bool = False
     unavailable: str | None = None
     """What is missing and how to get it."""
     broken: str | None = None

@@ -5,9 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean, median
 
+import numpy as np
+
+from ctmbench.model.costs import OBJECTIVES
 from ctmbench.runner.results import Result
+from ctmbench.runner.scores import Score
 
 ProblemKey = tuple[str, str]
+# Cost ratios that agree to this many decimals are a tie, which the time decides.
+_RATIO_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,25 @@ class Standing:
     """Its results on the problems that it did not decline."""
     timed: list[Result]
     """Those on which its times are compared."""
+    score: Score
+    """Its costs on those of them for which powers within the limits are known."""
+
+    @property
+    def missing(self) -> int:
+        """On how many problems of its score it has no answer within the limits at a finite cost."""
+        return int(np.isinf(self.score.ratios).sum())
+
+    @property
+    def cost_ratio(self) -> float | None:
+        """Its cost over the best known, as a geometric mean over the other problems."""
+        ratios = self.score.ratios[np.isfinite(self.score.ratios)]
+        return float(np.exp(np.log(ratios).mean())) if len(ratios) else None
+
+    @property
+    def median_seconds(self) -> float:
+        """Of set-up and solve together. Infinite if half or more of its answers are missing."""
+        seconds = _median(result.seconds for result in self.timed)
+        return math.inf if seconds is None else seconds
 
     @property
     def solved(self) -> int:
@@ -61,9 +86,9 @@ class Standing:
 
 
 class Standings:
-    """All backends, the fastest first.
+    """All backends in order: by the share verified, then by cost, then by time.
 
-    Times are compared on the common ground: the problems that every backend accepted. A backend
+    They are compared on the common ground: the problems that every backend accepted. A backend
     that accepted none does not count there. If that leaves no problem, each backend is measured
     on its own problems, against the best time on each.
     """
@@ -71,30 +96,35 @@ class Standings:
     def __init__(self, results: Sequence[Result]) -> None:
         grouped: dict[str, list[Result]] = {}
         self.best_seconds: dict[ProblemKey, float] = {}
+        self._best_costs: dict[ProblemKey, float] = {}
         for result in sorted(results, key=lambda result: result.position):
             grouped.setdefault(result.backend, []).append(result)
             if result.status != "unsupported":
                 best = self.best_seconds.get(problem_key(result), math.inf)
                 self.best_seconds[problem_key(result)] = min(best, result.charged_seconds)
+                known = self._best_costs.get(problem_key(result)), result.best_cost
+                costs = [result.feasible_cost, *(cost for cost in known if cost is not None)]
+                self._best_costs[problem_key(result)] = min(costs)
         accepted = {
             backend: {problem_key(r): r for r in own if r.status != "unsupported"}
             for backend, own in grouped.items()
         }
         self.problems = len(set(map(problem_key, results)))
         self.common = set(self.best_seconds).intersection(*filter(None, accepted.values()))
-        standings = [
-            Standing(backend, grouped[backend], own, self._on_common_ground(own))
-            for backend, own in accepted.items()
-        ]
-        self._scores = {standing.backend: self._score(standing) for standing in standings}
-        self.ranked = sorted(
-            standings, key=lambda s: (self._scores[s.backend], -s.solved, not s.accepted, s.backend)
+        self.has_approximations = any(
+            r.status == "suboptimal" and r.cost is not None for r in results
         )
+        kinds = {result.cost_kind for result in results}
+        self.cost_kind = kinds.pop() if len(kinds) == 1 and kinds <= OBJECTIVES.keys() else None
+        """The kind of cost, if all the problems have one."""
+        standings = [self._standing(name, grouped[name], own) for name, own in accepted.items()]
+        self._paces = {standing.backend: self._pace(standing) for standing in standings}
+        self.ranked = sorted(standings, key=self._rank)
 
     def ratio(self, standing: Standing) -> float | None:
         """Its time over the fastest backend's. None if it solved nothing that is compared."""
-        score = self._scores[standing.backend]
-        return score / self._scores[self.ranked[0].backend] if score < math.inf else None
+        pace = self._paces[standing.backend]
+        return pace / min(self._paces.values()) if pace < math.inf else None
 
     def relative_times(self, standing: Standing) -> list[float]:
         """Its time over the best on each compared problem, and infinity where it failed."""
@@ -103,10 +133,30 @@ class Standings:
             for r in standing.timed
         ]
 
-    def _on_common_ground(self, accepted: dict[ProblemKey, Result]) -> list[Result]:
-        return [r for key, r in accepted.items() if key in self.common or not self.common]
+    def _standing(
+        self, backend: str, results: list[Result], accepted: dict[ProblemKey, Result]
+    ) -> Standing:
+        timed = [r for key, r in accepted.items() if key in self.common or not self.common]
+        scored = [r for r in timed if self._best_costs[problem_key(r)] < math.inf]
+        score = Score(
+            backend,
+            np.array([r.feasible_cost for r in scored]),
+            np.array([self._best_costs[problem_key(r)] for r in scored]),
+            np.array([r.status == "violated" for r in scored], dtype=bool),
+        )
+        return Standing(backend, results, accepted, timed, score)
 
-    def _score(self, standing: Standing) -> float:
+    def _rank(self, standing: Standing) -> tuple[object, ...]:
+        timed = max(len(standing.timed), 1)
+        verified = sum(result.solved for result in standing.timed) / timed
+        # Verified answers are equally good, however their last digits fall.
+        is_exact = all(r.status != "suboptimal" for r in standing.timed)
+        cost = 1.0 if is_exact else round(standing.cost_ratio or math.inf, _RATIO_DECIMALS)
+        pace = self._paces[standing.backend], standing.median_seconds
+        quality = -verified, standing.missing / timed, cost
+        return not standing.timed, *quality, *pace, -standing.solved, standing.backend
+
+    def _pace(self, standing: Standing) -> float:
         if not any(result.solved for result in standing.timed):
             return math.inf
         return geometric_mean(

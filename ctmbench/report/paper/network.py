@@ -10,14 +10,14 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from ctmbench.model.values import Array
-from ctmbench.report.paper.charts import BLUE, GREY, INK, PaperChart, styled
+from ctmbench.report.figures import BLUE, GREY, INK, Chart, styled
 from ctmbench.scenarios.cellular import BORESIGHTS, CellularNetwork
 
 _CORNERS = np.exp(1j * np.radians(np.arange(30, 390, 60))) / math.sqrt(3)
 
 
 @styled()
-def layout_chart(network: CellularNetwork, seed: int) -> PaperChart:
+def layout_chart(network: CellularNetwork, seed: int) -> Chart:
     """Sites, boresights and the first drop's mobiles, each at its image nearest its own site."""
     layout, spacing, users = network.layout, network.site_spacing_km, np.arange(network.users)
     homes, boresights = layout.sites[users // 3], BORESIGHTS[users % 3]
@@ -48,7 +48,7 @@ def layout_chart(network: CellularNetwork, seed: int) -> PaperChart:
     columns = ["user", "site_x_km", "site_y_km", "boresight_degrees", "mobile_x_km", "mobile_y_km"]
     table = np.column_stack([servers, boresights, mobiles]).round(6) + 0.0
     rows = [[user, *row] for user, row in enumerate(table.tolist())]
-    return PaperChart("layout", figure, columns, rows)
+    return Chart("layout", figure, columns, rows)
 
 
 def _xy(points: NDArray[Any]) -> Array:

@@ -7,7 +7,8 @@ from pathlib import Path
 import ctmbench
 from ctmbench.report.pages import template_environment
 from ctmbench.report.paper import summary
-from ctmbench.report.paper.charts import PaperChart, write_file
+from ctmbench.report.exports import write_file
+from ctmbench.report.figures import Chart
 from ctmbench.report.paper.claims import claims, milliseconds, reduction_in_words
 from ctmbench.report.paper.network import layout_chart
 from ctmbench.report.paper.regions import region_chart
@@ -35,7 +36,7 @@ _SETTINGS = {
 }
 
 
-def paper_charts(reproduction: Reproduction) -> list[PaperChart]:
+def paper_charts(reproduction: Reproduction) -> list[Chart]:
     """Every figure of the page."""
     study = reproduction.cellular
     return [
@@ -61,7 +62,7 @@ def write_reproduction(reproduction: Reproduction, folder: Path) -> Path:
     return page
 
 
-def _render(reproduction: Reproduction, charts: list[PaperChart]) -> str:
+def _render(reproduction: Reproduction, charts: list[Chart]) -> str:
     environment = template_environment("ctmbench.report.paper")
     environment.filters["ms"] = milliseconds
     used, usual = _settings(reproduction.experiment), _settings(Experiment())

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
-from ctmbench.report.paper.charts import BLUE, INK, PALE, PaperChart, styled
+from ctmbench.report.figures import BLUE, INK, PALE, Chart, has_glyphs, styled
 from ctmbench.report.terminal import printable
 from ctmbench.studies.region import Region
 
@@ -19,7 +19,7 @@ _RATE_UNITS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
 
 
 @styled()
-def region_chart(region: Region) -> PaperChart:
+def region_chart(region: Region) -> Chart:
     """Both regions side by side, cut by the problem's time limits."""
     problem, times, rates = region.problem, region.times, region.rates
     view = _longest_shown(region)
@@ -46,7 +46,7 @@ def region_chart(region: Region) -> PaperChart:
     labels = ["Achievable", "Best pairs", "Convex hull of the rates"]
     figure.legend(marks, labels, loc="outside lower center", ncols=3)
     table = np.column_stack([times, rates, region.powers.reshape(len(times), -1), region.gaps])
-    return PaperChart("regions", figure, _columns(problem), table.tolist())
+    return Chart("regions", figure, _columns(problem), table.tolist())
 
 
 def _longest_shown(region: Region) -> Array:
@@ -87,10 +87,12 @@ def _label(axes: Axes, problem: Problem, quantity: str, view: Array) -> Array:
     """Sets the axes' ranges and labels, and returns the size of each one's unit."""
     units = _RATE_UNITS if quantity == "Rate" else _TIME_UNITS
     sizes = []
-    for axis, name, top in zip((axes.xaxis, axes.yaxis), problem.names, view, strict=True):
+    for number, (axis, top) in enumerate(zip((axes.xaxis, axes.yaxis), view, strict=True)):
         fitting = [unit for unit, size in units.items() if top >= 2 * size]
         unit = fitting[-1] if fitting else next(iter(units))
-        user = f"user {name}" if name.isdigit() else printable(name)
+        name = printable(problem.names[number])
+        name = name if has_glyphs(name) else str(number)
+        user = f"user {name}" if name.isdigit() else name
         user = user if len(user) <= 24 else f"{user[:23]}…"
         axis.set_label_text(f"{quantity} of {user} ({unit})", parse_math=False)
         sizes.append(units[unit])

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 from scipy.stats import binom
 
-from ctmbench.report.paper.charts import BLUE, GREY, INK, ORANGE, PALE, PaperChart, styled
+from ctmbench.report.figures import BLUE, GREY, INK, ORANGE, PALE, Chart, styled
 from ctmbench.studies.cellular import CellularStudy, Scheme
 
 _DASHES = [(1, 1.3), (4, 1.5), (6, 1.5, 1, 1.5), (9, 2), (4, 1.2, 1, 1.2, 1, 1.2), (2, 3)]
@@ -21,7 +21,7 @@ def scheme_label(scheme: Scheme) -> str:
 
 
 @styled()
-def mean_times_chart(study: CellularStudy) -> PaperChart:
+def mean_times_chart(study: CellularStudy) -> Chart:
     """The mean and the median time of each scheme."""
     schemes = study.schemes
     rows = [(scheme.name, scheme.mean_seconds, scheme.median_seconds) for scheme in schemes]
@@ -37,11 +37,11 @@ def mean_times_chart(study: CellularStudy) -> PaperChart:
     axes.margins(x=0.1, y=0.02)
     axes.set_xlabel("Completion time (ms)")
     figure.legend(loc="outside upper center", ncols=2)
-    return PaperChart("mean-times", figure, ["scheme", "mean_seconds", "median_seconds"], rows)
+    return Chart("mean-times", figure, ["scheme", "mean_seconds", "median_seconds"], rows)
 
 
 @styled()
-def distribution_chart(study: CellularStudy) -> PaperChart:
+def distribution_chart(study: CellularStudy) -> Chart:
     """The distribution function of the times, and its tail, where the means are decided."""
     tail = np.geomspace(1e-2, 1e-5, 61)
     shares = np.concatenate([np.arange(990) / 1000, (1 - tail).round(9), [1]])
@@ -68,11 +68,11 @@ def distribution_chart(study: CellularStudy) -> PaperChart:
         axes.grid()
     figure.legend(loc="outside upper center", ncols=3, handlelength=3.6)
     columns = ["share", *(f"{scheme.name}_seconds" for scheme in study.schemes)]
-    return PaperChart("time-distribution", figure, columns, np.c_[shares, *quantiles].tolist())
+    return Chart("time-distribution", figure, columns, np.c_[shares, *quantiles].tolist())
 
 
 @styled()
-def outages_chart(study: CellularStudy) -> PaperChart:
+def outages_chart(study: CellularStudy) -> Chart:
     """How many users are in outage in a draw, against the binomial law."""
     users = study.optimal.times.shape[-1]
     counts = np.arange(users + 1)
@@ -102,4 +102,4 @@ def outages_chart(study: CellularStudy) -> PaperChart:
     labels = ["Counted", "Binomial law", f"{users}q"]
     figure.legend(marks, labels, loc="outside upper center", ncols=3)
     columns = ["outage_limit", "users_in_outage", "share_of_draws", "binomial"]
-    return PaperChart("outages", figure, columns, rows)
+    return Chart("outages", figure, columns, rows)

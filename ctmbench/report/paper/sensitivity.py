@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ctmbench.report.paper.charts import BLUE, GREY, INK, ORANGE, PaperChart, styled
+from ctmbench.report.figures import BLUE, GREY, INK, ORANGE, Chart, styled
 from ctmbench.report.paper.claims import PAPER_REDUCTION
 from ctmbench.studies.adaptation import EDGE_SNRS_DB, AdaptationStudy
 from ctmbench.studies.reproduction import Reproduction, SeedResult
 
 
 @styled()
-def seeds_chart(reproduction: Reproduction) -> PaperChart:
+def seeds_chart(reproduction: Reproduction) -> Chart:
     """The reduction of the mean time for each seed."""
     reductions = 100 * reproduction.reductions
     first, places = reproduction.cellular.seed, np.arange(len(reductions))
@@ -32,11 +32,11 @@ def seeds_chart(reproduction: Reproduction) -> PaperChart:
     axes.margins(y=0.1)
     axes.grid(axis="y")
     figure.legend(loc="outside upper center", ncols=4, columnspacing=1.2)
-    return PaperChart("seeds", figure, SeedResult._fields, reproduction.spread)
+    return Chart("seeds", figure, SeedResult._fields, reproduction.spread)
 
 
 @styled()
-def adaptation_chart(study: AdaptationStudy) -> PaperChart:
+def adaptation_chart(study: AdaptationStudy) -> Chart:
     """What an average power limit saves over a short-term one, by edge SNR."""
     savings = 100 * study.savings
     figure = Figure(figsize=(6.4, 3.4))
@@ -52,4 +52,4 @@ def adaptation_chart(study: AdaptationStudy) -> PaperChart:
         for (drop, k), saving in np.ndenumerate(study.savings)
     ]
     columns = ["drop", "edge_snr_db", "short_term_seconds", "average_seconds", "saving"]
-    return PaperChart("fading-states", figure, columns, rows)
+    return Chart("fading-states", figure, columns, rows)

@@ -1,5 +1,6 @@
 """The record of a run: what was asked, of which software, on which machine."""
 
+import json
 import os
 import platform
 import socket
@@ -15,6 +16,7 @@ import psutil
 
 from ctmbench._core.runtime import VECTOR_BUILD
 from ctmbench.runner.settings import Contender, Limits
+from ctmbench.runner.sources import IN_PYTHON
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ class Record:
     jobs: int
     scheduler: str | None
     backends: list[dict[str, Any]]
-    """For each: `label`, `backend`, `options`, `versions` and `identity`."""
+    """For each: `label`, `backend`, `options`, `versions` and `identity`, and maybe `in_python`."""
     left_out: dict[str, str] = field(default_factory=dict)
     """The backends that did not run, each with the reason."""
     machine: dict[str, Any]
@@ -50,7 +52,9 @@ class Record:
             time_limit=limits.seconds,
             memory_limit=limits.memory,
             backends=[
-                vars(c.entry) | {"versions": c.profile.versions, "identity": c.identity}
+                {key: getattr(c.entry, key) for key in ("label", "backend", "options")}
+                | {"versions": c.profile.versions, "identity": c.identity}
+                | ({"in_python": True} if c.entry.pickled else {})
                 for c in contenders
             ],
             machine=_machine(),
@@ -68,8 +72,14 @@ class Record:
         return {backend["identity"] for backend in self.backends}
 
     def repeat_arguments(self, identity: str, position: int) -> list[str]:
-        """The command that runs one of its backends on one of its problems again."""
-        label = next(b["label"] for b in self.backends if b["identity"] == identity)
+        """The command that runs one of its backends on one of its problems again, if any can."""
+        backend = next(b for b in self.backends if b["identity"] == identity)
+        if backend.get("in_python") or IN_PYTHON in self.sources:
+            return []
+        # Python may have given it another label.
+        options = ",".join(f"{key}={json.dumps(value)}" for key, value in backend["options"].items())
+        is_spelling = backend["label"].partition(":")[0] == backend["backend"]
+        label = backend["label"] if is_spelling else f"{backend['backend']}:{options}".rstrip(":")
         memory = ["--memory-limit", f"{self.memory_limit / 1e6:f}MB"] if self.memory_limit else []
         return [
             "ctmbench", "compare", *self.sources, *self.problem_options,

@@ -91,7 +91,8 @@ class WorkerGroup:
         }
         seconds = max(limits.seconds, _START_SECONDS)
         try:
-            profile = Profile(**self._ask(entry, "start", entry.backend, settings, seconds=seconds))
+            backend = entry.pickled or entry.backend
+            profile = Profile(**self._ask(entry, "start", backend, settings, seconds=seconds))
         except WorkerError as failure:
             stage = "" if failure.cause == "exception" else " while it was being imported"
             profile = Profile(broken=f"{failure}{stage}")

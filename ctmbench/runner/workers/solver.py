@@ -1,5 +1,6 @@
 """The process in which one backend runs and is timed."""
 
+import copy
 import gc
 import hashlib
 import pickle
@@ -34,20 +35,26 @@ class _Timing(NamedTuple):
 class Solver:
     """The requests that this worker serves. Every solve gets a new backend and its own problem."""
 
-    def start(self, name: str, settings: dict[str, Any]) -> dict[str, Any]:
-        """Imports the backend, and returns the fields of its `Profile`."""
-        self._name, self._settings = name, settings
+    def start(self, source: str | bytes, settings: dict[str, Any]) -> dict[str, Any]:
+        """Imports the backend, by name or from a pickle. Returns the fields of its `Profile`."""
+        self._backend = source if isinstance(source, str) else pickle.loads(source)
+        self._settings = settings
         backend = self._new_backend()
         profile: dict[str, Any] = {"compared_by_default": bool(backend.compared_by_default)}
+        profile["specialist"] = backend.specialist is True
         if missing := backend.unavailable():
             return profile | {"unavailable": str(missing)}
         threadpool_limits(1)  # A plugin may overrule the environment as it is imported.
         versions = {package: version(package) for package in ("ctmbench", "numpy", "scipy")}
-        point = find(GROUP, name, "backend")
-        if point.dist is not None:
-            versions[point.dist.name] = point.dist.version
+        if isinstance(source, str):
+            point = find(GROUP, source, "backend")
+            if point.dist is not None:
+                versions[point.dist.name] = point.dist.version
+            code = _source_hash(point.module)
+        else:
+            code = _source_hash(type(backend).__module__, source)
         versions |= {str(package): str(number) for package, number in backend.versions().items()}
-        return profile | {"versions": versions | {"source": _source_hash(point.module)}}
+        return profile | {"versions": versions | {"source": code}}
 
     def load(self, pickled: bytes) -> str | None:
         """Takes the next problem. Returns why the backend declines it, if it does."""
@@ -84,9 +91,9 @@ class Solver:
                 if perf_counter() + self._construction > give_up:
                     break
                 # The gains differ in their last bits, so that no cache can answer a repeat.
-                copy = self._new_problem()
-                copy = copy.with_gains(copy.gains * (1 + len(timings) * sys.float_info.epsilon))
-                again, timing = _time(self._new_backend(), copy)
+                twin = self._new_problem()
+                twin = twin.with_gains(twin.gains * (1 + len(timings) * sys.float_info.epsilon))
+                again, timing = _time(self._new_backend(), twin)
                 if not _alike(answers.flatten(again), answer):
                     break
                 timings.append(timing)
@@ -100,7 +107,12 @@ class Solver:
         }
 
     def _new_backend(self) -> Backend:
-        return create_backend(self._name, **self._settings)
+        if not isinstance(self._backend, Backend):
+            return create_backend(self._backend, **self._settings)
+        backend = copy.copy(self._backend)
+        backend.tolerance = self._settings["tolerance"]
+        backend.time_limit = self._settings["time_limit"]
+        return backend
 
     def _new_problem(self) -> Problem:
         problem: Problem = pickle.loads(self._pickled)
@@ -129,14 +141,14 @@ def _intact(problem: Problem, digest: str) -> bool:
         return False
 
 
-def _source_hash(module: str) -> str:
+def _source_hash(module: str, pickled: bytes = b"") -> str:
     """A hash of a plugin's package. Its author edits it far more often than its version number."""
-    package = sys.modules[module.partition(".")[0]]
+    package = sys.modules.get(module.partition(".")[0])
     files = [
         file for folder in getattr(package, "__path__", []) for file in Path(folder).rglob("*")
     ]
-    content = hashlib.sha256()
-    for file in sorted(files) or [Path(package.__file__ or "")]:
+    content = hashlib.sha256(pickled)
+    for file in sorted(files) or [Path(getattr(package, "__file__", None) or "")]:
         if file.suffix in _SOURCE_SUFFIXES and file.is_file():
             content.update(file.read_bytes())
     return content.hexdigest()[:12]

@@ -1,0 +1,163 @@
+"""Figures for one column of a paper: a line or marks for each backend or policy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import (
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+)
+from numpy.typing import ArrayLike
+
+from ctmbench.files.text import spreadsheet_safe
+from ctmbench.report.figures import Chart, has_glyphs, styled
+from ctmbench.report.terminal import printable
+
+MOST_POINTS = 300
+
+# Okabe and Ito's colours. Markers and dashes have other periods, and tell lines apart in grey.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#888888")
+_MARKERS = "os^Dv<>pX"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+# The width of an IEEE column in inches, and type to match its captions.
+_WIDTH, _HEIGHT, _LEGEND_ROW = 3.5, 2.2, 0.16
+_COLUMN_STYLE = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "lines.linewidth": 1.2,
+    "savefig.dpi": 300,
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+}
+_LABEL_LENGTH = 28
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Series(NamedTuple):
+    """One backend's or policy's points. An empty one keeps its style from the others."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+
+
+class Dimension(NamedTuple):
+    """An axis."""
+
+    label: str
+    scale: Literal["linear", "log", "share"] = "log"
+
+
+@dataclass(frozen=True)
+class Plot:
+    """What a figure shows, and the words that go with it."""
+
+    name: str
+    title: str
+    caption: str
+    x: Dimension
+    y: Dimension
+    kind: Literal["line", "steps", "marks"]
+    series: Sequence[Series]
+
+    def publish(self, folder: Path) -> bytes:
+        """Saves the figure as PDF, PNG and CSV, and returns it as SVG for a page."""
+        chart = self._draw()
+        chart.save_all(folder)
+        # A browser seldom has STIX, and Times has its widths.
+        return chart.render(".svg").replace(b"'DejaVu Sans'", b"'Times New Roman', Times, serif")
+
+    @styled(_COLUMN_STYLE)
+    def _draw(self) -> Chart:
+        """The figure, with the very points that it shows as its data."""
+        shown = [(rank, each) for rank, each in enumerate(self.series) if np.size(each.x)]
+        labels = [_label(each.label) for _, each in shown]
+        columns = max(1, min(len(labels), 66 // (10 + max(map(len, labels), default=0))))
+        figure = Figure(figsize=(_WIDTH, _HEIGHT + _LEGEND_ROW * math.ceil(len(labels) / columns)))
+        axes = figure.add_subplot()
+        axes.grid(linewidth=0.5)
+        lines = [axes.plot(s.x, s.y, **self._style(rank, np.size(s.x)))[0] for rank, s in shown]
+        for letter, axis, wanted in (("x", axes.xaxis, self.x), ("y", axes.yaxis, self.y)):
+            axis.set_label_text(wanted.label)
+            if wanted.scale == "log":
+                axes.set(**{f"{letter}scale": "log"})
+                _log_ticks(axis)
+            elif wanted.scale == "share":
+                axes.set(**{f"{letter}lim": (-0.03, 1.03)})
+                axis.set_major_formatter(PercentFormatter(1))
+        figure.legend(
+            lines, labels, loc="outside lower center", ncols=columns, handlelength=3, borderpad=0
+        )
+        rows = [
+            [spreadsheet_safe(each.label), *point]
+            for _, each in shown
+            for point in np.column_stack([each.x, each.y]).tolist()
+        ]
+        headings = ["Name", self.x.label, self.y.label]
+        return Chart(f"figure-{self.name}", figure, headings, rows, _COLUMN_STYLE)
+
+    def _style(self, rank: int, points: int) -> dict[str, Any]:
+        style = {
+            "color": _COLOURS[rank % len(_COLOURS)],
+            "marker": _MARKERS[rank % len(_MARKERS)],
+            "linestyle": "none" if self.kind == "marks" else _DASHES[rank % len(_DASHES)],
+            "markersize": 4.5,
+            "markerfacecolor": "none",
+        }
+        if self.kind == "steps":
+            # A few markers, at other places on each line, in case lines lie on each other.
+            places = (np.arange(3) + (0.3 + 0.382 * rank) % 1) * points / 3
+            style |= {"drawstyle": "steps-post", "markevery": places.astype(int).tolist()}
+        return style
+
+
+def thinned(count: int) -> list[int]:
+    """Evenly spaced indices that include the first and the last."""
+    return [round(index) for index in np.linspace(0, count - 1, min(count, MOST_POINTS))]
+
+
+def distribution(label: str, values: ArrayLike) -> Series:
+    """The share of the values that are at most x. Infinite ones count, but are not drawn."""
+    ordered = np.sort(np.ravel(values))
+    finite = ordered[np.isfinite(ordered)]
+    x = finite[thinned(len(finite))]
+    shares = np.searchsorted(ordered, x, side="right") / max(len(ordered), 1)
+    before = np.searchsorted(ordered, x[:1]) / max(len(ordered), 1)
+    return Series(label, np.r_[x[:1], x], np.r_[before, shares])
+
+
+def _log_ticks(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        axis.set_major_locator(MaxNLocator(5))
+    elif high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high > 30 * low else (1, 2, 5)))
+
+    def tick(value: float, _: object) -> str:
+        if low >= 2e-4 and high <= 5e4:
+            return f"{value:,.8g}"
+        mantissa, exponent = f"{value:.5e}".split("e")
+        factor = f"{float(mantissa):g}×" * (float(mantissa) != 1)
+        return f"{factor}10{str(int(exponent)).translate(_RAISED)}"
+
+    axis.set_major_formatter(FuncFormatter(tick))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _label(name: str) -> str:
+    """Both ends are kept, since labels that share a backend differ in their options."""
+    label = "".join(c if has_glyphs(c) else f"[U+{ord(c):04X}]" for c in printable(name))
+    half = _LABEL_LENGTH // 2
+    return label if len(label) <= _LABEL_LENGTH else f"{label[: half - 1]}…{label[-half:]}"

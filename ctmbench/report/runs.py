@@ -1,0 +1,183 @@
+"""A comparison from start to end, for the command and for `ctmbench.compare` alike."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ctmbench.errors import InputError
+from ctmbench.model.display import counted, html_table
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import POSITIVE, PROBABILITY, number
+from ctmbench.referee.solution import DEFAULT_TOLERANCE
+from ctmbench.report import tables
+from ctmbench.report.comparison import write_report, write_spreadsheet
+from ctmbench.report.summary import progress
+from ctmbench.report.terminal import error_console, output_console, say, warn
+from ctmbench.runner.comparison import line_up, run_missing
+from ctmbench.runner.entries import entries_of
+from ctmbench.runner.results import Result
+from ctmbench.runner.settings import Entry, Limits, parse_memory
+from ctmbench.runner.sources import DEFAULT_SUITE, AsGiven, ProblemStream, sources_of
+from ctmbench.runner.standings import Standings
+from ctmbench.runner.store.folder import Run, RunFolder, new_folder
+from ctmbench.runner.store.record import Record
+from ctmbench.runner.workers.pools import LocalPool, Pool
+from ctmbench.scenarios.settings import whole
+from ctmbench.solving.single import BackendChoice
+
+Problems = Problem | str | os.PathLike[str]
+
+
+class Comparison:
+    """What `compare` found. It prints, and shows in a notebook, as its ranking."""
+
+    results: list[dict[str, Any]]
+    """One for each problem and backend, as `ctmbench compare --json` prints them."""
+
+    def __init__(self, run: Run) -> None:
+        ordered = sorted(run.results, key=lambda result: result.position)
+        self.results = [result.to_dict() for result in ordered]
+        self._standings = Standings(run.results)
+
+    def __repr__(self) -> str:
+        table = tables.ranking(self._standings)
+        rows = [table.columns, *table.rows]
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = ("  ".join([r[0].ljust(first), *map(str.rjust, r[1:], widths)]) for r in rows)
+        return "\n".join([self._title(), *lines])
+
+    def _repr_html_(self) -> str:
+        table = tables.ranking(self._standings)
+        return html_table(f"{self._title()}. {table.note}", table.columns, table.rows)
+
+    def _title(self) -> str:
+        backends, problems = len(self._standings.ranked), self._standings.problems
+        return f"Comparison of {counted(backends, 'backend')} on {counted(problems, 'problem')}"
+
+
+def compare(
+    problems: Problems | Iterable[Problems] = DEFAULT_SUITE,
+    backends: BackendChoice | Iterable[BackendChoice] | Mapping[str, BackendChoice] | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: float = 30.0,
+    memory_limit: str | None = None,
+    seed: int = 0,
+    limit: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Comparison:
+    """Runs backends on problems, each in a process of its own, as `ctmbench compare` does.
+
+    `problems` are `Problem`s, names of suites, or files. A backend is "NAME[:KEY=VALUE,...]", or a
+    `Backend` class or instance, which may be defined in a script or a notebook. A dictionary gives
+    each its label, and the default is the command's. With `out`, that run folder is written, with
+    its report, or resumed. The other arguments are the command's options.
+
+    Raises `InputError` for bad input. A bad sample in a stack costs only itself, with a warning.
+    """
+    limits = Limits(
+        number(tolerance, "tolerance", PROBABILITY),
+        number(time_limit, "time_limit", POSITIVE, "time"),
+        None if memory_limit is None else parse_memory(str(memory_limit)),
+    )
+    limit = None if limit is None else whole(limit, "limit", 1)
+    named = entries_of(backends, installed_here=scheduler is None)
+    with ExitStack() as resources:
+        # BLAS threads that spin on after drawing a problem would slow its solve.
+        resources.enter_context(threadpool_limits(1))
+        stream = ProblemStream(
+            sources_of(problems, limit), AsGiven(), seed=whole(seed, "seed", 0), limit=limit
+        )
+        path = Path(out or resources.enter_context(TemporaryDirectory()))
+        settings: dict[str, Any] = {"jobs": whole(jobs, "jobs", 1), "scheduler": scheduler}
+        run, _ = resources.enter_context(
+            conducted(stream, named, limits, out=path, is_kept=bool(out), **settings)
+        )
+        if not run.results:
+            raise InputError(stream.fault or "there are no problems to compare")
+        if out:
+            write_spreadsheet(run, path)
+            write_report(run, Standings(run.results), path)
+    if stream.fault:
+        warnings.warn(f"some problems were left out: {stream.fault}", stacklevel=2)
+    return Comparison(run)
+
+
+@contextmanager
+def conducted(
+    problems: ProblemStream,
+    named: Sequence[Entry],
+    limits: Limits,
+    *,
+    out: Path | None,
+    jobs: int,
+    scheduler: str | None,
+    is_kept: bool = True,
+    every_size: bool = False,
+    as_json: bool = False,
+    problem_options: Sequence[str] = (),
+) -> Iterator[tuple[Run, Path]]:
+    """Runs a comparison and shows its progress. Yields the run while it still holds its folder."""
+    if error_console().is_terminal:
+        problems.count_ahead()
+    with ExitStack() as resources:
+        folder = resources.enter_context(closing(RunFolder(out))) if out else None
+        with closing(_pool(limits, jobs, scheduler)) as pool:
+            with error_console().status("Starting the backends"):
+                contenders, left_out = line_up(pool, named, limits, problems)
+            for label, reason in left_out.items() if named else ():
+                warn(f"{label} cannot run: {reason}")
+            folder = folder or resources.enter_context(
+                closing(RunFolder(new_folder(Path(problems.request["sources"][0]).stem)))
+            )
+            record = Record.begin(
+                contenders,
+                limits,
+                **problems.request,
+                problem_options=list(problem_options),
+                jobs=jobs,
+                scheduler=scheduler,
+                left_out=left_out,
+            )
+            folder.begin(record)
+            if is_kept:
+                say(f"Comparing. Results go to {folder.path}")
+            total = problems.expected and problems.expected * len(contenders)
+            try:
+                with progress(total, not (as_json and output_console().is_terminal)) as advance:
+
+                    def announce(result: Result) -> None:
+                        if as_json:
+                            print(result.to_json(), flush=True)
+                        advance(result)
+
+                    run_missing(problems, contenders, pool, folder, announce, every_size=every_size)
+            except (KeyboardInterrupt, SystemExit):
+                if is_kept:
+                    say(f"Interrupted. The same command with --out {folder.path} resumes.")
+                raise
+        yield folder.finish(complete=not problems.fault), folder.path
+
+
+def _pool(limits: Limits, jobs: int, scheduler: str | None) -> Pool:
+    if scheduler is None:
+        return LocalPool(limits, jobs)
+    if jobs > 1:
+        raise InputError(
+            "--jobs and --scheduler exclude each other; a cluster's threads are its jobs"
+        )
+    try:
+        from ctmbench.runner.workers.cluster import ClusterPool
+    except ImportError as error:
+        raise InputError(
+            f'--scheduler needs Dask ({error}); install ctmbench\'s extra: pip install ".[dask]"'
+        ) from None
+    return ClusterPool(limits, scheduler, say)

@@ -1,0 +1,94 @@
+"""The table of scores, which `check` gives for policies and `compare` for backends."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmbench.model.costs import OBJECTIVES
+from ctmbench.model.display import Scale
+from ctmbench.model.values import Array
+from ctmbench.report.cells import NOTHING, Cell, digits, percent
+from ctmbench.runner.scores import Score
+
+_NOUNS = {"s": "cost", "power": "power", "SINR": "SINR", "bit/s": "rate"}
+
+
+class Measure(NamedTuple):
+    """What people asked about: a cost or a utility, in the unit that suits the best values."""
+
+    noun: str
+    scale: Scale
+    is_utility: bool
+
+    @classmethod
+    def of(cls, kind: str, best: Array) -> "Measure":
+        """For this kind of cost, with these as the best costs known."""
+        unit = OBJECTIVES[kind].unit
+        is_utility = unit in ("SINR", "bit/s")
+        return cls(noun(unit), Scale.fitting(unit, _mean(best, is_utility)), is_utility)
+
+    def cell(self, costs: Array) -> str:
+        """The mean of the quantity. An SINR is averaged before it is put in dB."""
+        value = float(self.scale.of(_mean(costs, self.is_utility)))
+        if self.scale.symbol == "dB" and math.isfinite(value):
+            return Cell(f"{value:.2f}", value)
+        return digits(value, 4)
+
+    @property
+    def heading(self) -> str:
+        """Of the column of means."""
+        return self.scale.heading(f"Mean {self.noun}")
+
+
+def noun(unit: str) -> str:
+    """What the quantity in a cost's unit is called."""
+    return _NOUNS[unit]
+
+
+def spread_columns(as_share: bool) -> list[str]:
+    """The headings of `spread_cells`."""
+    if as_share:
+        return ["Mean (%)", "Median (%)", "5th pct. (%)", "Worst (%)"]
+    return ["Mean ratio", "Median ratio", "95th pct.", "Worst ratio"]
+
+
+def spread_cells(score: Score, as_share: bool) -> list[str]:
+    """A score's ratios, or its percentages of the best utility."""
+    if not len(score.costs):
+        return [NOTHING] * 4
+    return [percent(v) if as_share else digits(v, 4 if v < 10 else 3) for v in score.spread(as_share)]
+
+
+def score_rows(
+    scores: Sequence[Score], measure: Measure | None, heading: str
+) -> tuple[list[str], list[list[str]]]:
+    """Columns and rows. Without a measure, as for costs of several kinds, there are only ratios."""
+    as_share = measure is not None and measure.is_utility
+    means = [measure] if measure else []
+    columns = [heading, *(m.heading for m in means), *spread_columns(as_share), "Broke limits (%)"]
+    rows = [
+        [
+            score.name,
+            *(m.cell(score.costs) for m in means),
+            *spread_cells(score, as_share),
+            percent(score.broken.mean() if len(score.broken) else math.nan),
+        ]
+        for score in scores
+    ]
+    return columns, rows
+
+
+def how_scored(measure: Measure | None, reference: str) -> str:
+    """The sentences that explain `score_rows`. `reference` is such as "the optimum"."""
+    failure = "Powers that break a limit, or are missing, count as"
+    if measure is None or not measure.is_utility:
+        return f"Ratio: the cost over {reference}. {failure} an infinite cost."
+    linear = " SINRs are averaged before they are put in dB." * (measure.scale.symbol == "dB")
+    return f"Percentages are of {reference}.{linear} {failure} 0."
+
+
+def _mean(costs: Array, is_utility: bool) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.mean(1 / costs if is_utility else costs)) if len(costs) else math.nan

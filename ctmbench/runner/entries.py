@@ -1,0 +1,68 @@
+"""From the backends that a user names or hands over to the entries of a comparison."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ctmbench.backends.base import Backend
+from ctmbench.backends.discovery import GROUP, describe, find, registered
+from ctmbench.errors import BackendError
+from ctmbench.model.values import brief
+from ctmbench.runner.settings import Entry
+
+
+def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
+    """The entries that the user asked for, once each. A cluster may know names that we do not."""
+    texts = [text for name in names for text in _listed(name)]
+    entries = {entry.label: entry for entry in map(Entry.parse, texts)}
+    for entry in entries.values():
+        if installed_here or entry.backend in registered(GROUP):
+            find(GROUP, entry.backend, "backend", BackendError)
+    return list(entries.values())
+
+
+def entries_of(backends: Any, installed_here: bool = True) -> list[Entry]:
+    """For Python: names, classes and instances, alone, in a list, or by their labels."""
+    if backends is None:
+        return []
+    if isinstance(backends, str) or not isinstance(backends, Iterable):
+        backends = [backends]
+    pairs = backends.items() if isinstance(backends, Mapping) else ((None, b) for b in backends)
+    entries: dict[str, Entry] = {}
+    for label, backend in pairs:
+        is_name = isinstance(backend, str)
+        for entry in named_entries([backend], installed_here) if is_name else [_packed(backend)]:
+            stem = own = entry.label if label is None else str(label)
+            uses = 1
+            while own in entries and entries[own] != entry:
+                uses += 1
+                own = f"{stem} ({uses})"
+            entries[own] = replace(entry, label=own)
+    if not entries:
+        raise BackendError("backends is empty; name one, or leave it out for all")
+    return list(entries.values())
+
+
+def _listed(text: str) -> list[str]:
+    """Splits "A,B:KEY=VALUE,KEY=VALUE". The options belong to the last name."""
+    names, colon, options = text.partition(":")
+    if names in registered(GROUP):
+        return [text]
+    *others, last = (name.strip() for name in names.split(","))
+    return [*others, last + colon + options]
+
+
+def _packed(backend: Any) -> Entry:
+    import cloudpickle  # Unlike pickle, it sends a class of a script or a notebook by value.
+
+    kind = backend if isinstance(backend, type) else type(backend)
+    if not issubclass(kind, Backend):
+        raise BackendError(f"backend is {brief(backend)}; give a name or a ctmbench.Backend")
+    try:
+        pickled = cloudpickle.dumps(backend)
+    except Exception as error:
+        raise BackendError(
+            f"backend {kind.__name__} cannot be sent to its process ({describe(error)}); "
+            "open files, locks and the like in its `prepare` or `solve`"
+        ) from error
+    return Entry(kind.__name__, kind.__name__, pickled=pickled)
