@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 from ctmbench.cli.help import PlainCommand
 from ctmbench.cli.options import parse_time_limit
-from ctmbench.errors import InputError
 
 app = typer.Typer(
     help="Start a backend of your own, or test one.", no_args_is_help=True, rich_markup_mode=None
@@ -49,15 +48,12 @@ def test(
 ) -> None:
     """Run the conformance kit on a backend. Exit status 1 if it fails."""
     from ctmbench.report.terminal import output_console, plain
-    from ctmbench.runner.entries import named_entries
+    from ctmbench.runner.entries import single_entry
     from ctmbench.runner.plugin_kit.conformance import conformance
 
     console = output_console()
-    entry, *others = named_entries([name])
-    if others:
-        raise InputError(f"{name} names several backends; test one at a time")
     counts: Counter[str] = Counter()
-    for check in conformance(entry, parse_time_limit(time_limit)):
+    for check in conformance(single_entry(name), parse_time_limit(time_limit)):
         counts[check.outcome] += 1
         outcome = plain(f"{check.outcome:9}", _STYLES[check.outcome])
         console.print(outcome, plain(f"{check.name:26} {check.detail}"), sep="", soft_wrap=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ctmbench.cli.options import ProblemOptions, with_problem_options
-from ctmbench.cli.verdicts import BackendOption
+from ctmbench.cli.verdicts import BackendOption, configured_backend
 from ctmbench.errors import InputError
 
 
@@ -33,8 +33,7 @@ def command(
     from ctmbench.report.figures import FORMATS
     from ctmbench.report.paper.regions import region_chart
     from ctmbench.report.terminal import error_console, output_console, print_line
-    from ctmbench.runner.settings import Entry
-    from ctmbench.solving.single import configured
+    from ctmbench.runner.entries import single_entry
     from ctmbench.studies.region import trace_region
 
     is_file = bool(out.suffix) and not out.is_dir()
@@ -42,8 +41,7 @@ def command(
         raise InputError(f"--out is {out}; name a folder, or end it in {', '.join(FORMATS)}")
     if out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out is {out}, which is the input; name another file")
-    entry = Entry.parse(backend)
-    solver, _ = configured(entry.backend, None, None, entry.options)
+    solver = configured_backend(single_entry(backend), None, None)
     problems = source.load(file)
     if len(problems) != 1:
         raise InputError(

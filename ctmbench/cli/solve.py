@@ -20,10 +20,11 @@ from ctmbench.cli.verdicts import (
     OutOption,
     bad_sample,
     check_tolerance,
+    configured_backend,
     deliver,
     one_by_one,
 )
-from ctmbench.errors import BackendError, InputError
+from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
     from ctmbench.files.problem_file import ProblemFile
@@ -58,17 +59,15 @@ def command(
 
     Solves each problem in the file. The exit status is 1 unless all end as optimal.
     """
-    from ctmbench.backends.discovery import create_backend
     from ctmbench.files.powers import read_powers
     from ctmbench.files.results import check_destination
-    from ctmbench.report.solutions import print_reading, print_remarks
-    from ctmbench.runner.settings import Entry
+    from ctmbench.report.solutions import StackSummary, print_reading, print_remarks
+    from ctmbench.runner.entries import single_entry
 
     check_tolerance(tolerance)
     seconds = None if time_limit is None else parse_time_limit(time_limit)
-    entry = Entry.parse(backend)
-    if missing := create_backend(entry.backend, options=entry.options).unavailable():
-        raise BackendError(f"backend {entry.backend!r} is unavailable: {missing}")
+    entry = single_entry(backend)
+    configured_backend(entry, tolerance, seconds)  # An unavailable one stops before the reading.
     problems = source.read(file)
     if out:
         check_destination(out, problems, problems.remarks.files)
@@ -87,7 +86,12 @@ def command(
         solutions = _from_starts(problems, powers, settings)
     else:
         solutions = _on_threads(problems, settings)
-    deliver(problems, solutions, out, as_json)
+    summary = StackSummary(problems)
+    deliver(problems, ((summary.add(solution), {}) for solution in solutions), out, as_json)
+    if not as_json:
+        summary.print()
+    if not summary.all_optimal:
+        raise typer.Exit(1)
 
 
 def _from_starts(

@@ -1,8 +1,7 @@
 """What `solve` and `check` share: their options, and what they do with each verdict."""
 
-import io
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,9 +11,12 @@ import typer
 from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
+    from ctmbench.backends.base import Backend
     from ctmbench.files.problem_file import ProblemFile
+    from ctmbench.files.results import Extra
     from ctmbench.model.problem import Problem
     from ctmbench.referee.solution import Solution
+    from ctmbench.runner.settings import Entry
 
 FileArgument = Annotated[
     Path,
@@ -26,7 +28,10 @@ FileArgument = Annotated[
 ]
 OutOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Write the results as .json, .jsonl, .csv, .npz or .mat."),
+    typer.Option(
+        metavar="FILE",
+        help="Write the results as .json, .jsonl, .csv, .npz or .mat, or the powers as .npy.",
+    ),
 ]
 BackendOption = Annotated[
     str,
@@ -65,39 +70,39 @@ def bad_sample(problems: "ProblemFile", index: int, error: InputError) -> "Solut
     return Solution(problem=problems.name_of(index), status="error", message=str(error))
 
 
+def configured_backend(entry: "Entry", tolerance: float | None, seconds: float | None) -> "Backend":
+    """An available backend, under its entry's options."""
+    from ctmbench.solving.single import configured
+
+    return configured(entry.backend, tolerance, seconds, entry.options)[0]
+
+
 def deliver(
-    problems: "ProblemFile", solutions: Iterable["Solution"], out: Path | None, as_json: bool
+    problems: "ProblemFile",
+    lines: Iterable[tuple["Solution", "Extra"]],
+    out: Path | None,
+    as_json: bool,
+    policies: Sequence[str] = (),
 ) -> None:
-    """Prints and stores each solution, and exits with status 1 unless all are optimal."""
+    """Stores each solution, prints it if JSON is wanted, and shows its warnings."""
     from ctmbench.files.results import json_line, results_file
-    from ctmbench.report.solutions import StackSummary, print_solution
     from ctmbench.report.terminal import progress_bar, say
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit its encoding.
-    summary, all_optimal = StackSummary(problems.first), True
     warned: set[str] = set()
     with ExitStack() as stack:
-        write = stack.enter_context(results_file(out, problems)) if out else None
+        write = stack.enter_context(results_file(out, problems, policies)) if out else None
         if not (as_json and sys.stdout.isatty()):
             progress = stack.enter_context(progress_bar())
-            solutions = progress.track(solutions, len(problems), description=problems.name)
-        for solution in solutions:
-            all_optimal &= solution.status == "optimal"
-            summary.add(solution)
+            total = len(problems) * max(len(policies), 1)
+            lines = progress.track(lines, total, description=problems.name)
+        for solution, extra in lines:
             _warn(solution, warned, as_json)
             if write:
-                write(solution)
+                write(solution, extra)
             if as_json:
-                print(json_line(solution, problems.first.names), flush=True)
-    if not as_json and problems.is_stack:
-        summary.print(problems.name)
-    elif not as_json:
-        print_solution(problems.first, solution)
+                print(json_line(solution, problems.first.names, extra), flush=True)
     if out:
         say(f"wrote {out}", "dim")
-    if not all_optimal:
-        raise typer.Exit(1)
 
 
 def _warn(solution: "Solution", warned: set[str], as_json: bool) -> None:

@@ -1,13 +1,13 @@
-"""Solutions as JSON, CSV, .npz and .mat."""
+"""Solutions as JSON, CSV, .npz and .mat, and their powers as .npy."""
 
 import csv
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,7 +18,15 @@ from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.referee.solution import Solution
 
-Write = Callable[[Solution], None]
+Extra = Mapping[str, Any]
+"""What `check` adds to a solution: `policy` and `ratio`."""
+
+
+class Write(Protocol):
+    """Stores the next solution."""
+
+    def __call__(self, solution: Solution, extra: Extra = ..., /) -> None: ...
+
 
 _NUMBERS = ("cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation")
 # In CSV these come last, so that the other columns keep their places.
@@ -26,14 +34,17 @@ _UTILITIES = ("utility", "upper_bound")
 _PER_USER = {"powers": "power", "sinr": "sinr", "times": "time", "rates": "rate"}
 _TEXTS = ("problem", "status", "message")
 _MATLAB_VARIABLE_BYTES = 2**31
+_NO_EXTRA: Extra = {}
 
 
-def json_line(solution: Solution, names: Sequence[str]) -> str:
+def json_line(solution: Solution, names: Sequence[str], extra: Extra = _NO_EXTRA) -> str:
     """A solution as one line of strict JSON, with null for what is infinite or unknown."""
-    return json.dumps(solution.to_dict() | {"names": names}, allow_nan=False)
+    return json.dumps(solution.to_dict() | {"names": names, **extra}, allow_nan=False)
 
 
-def check_destination(path: Path, problems: ProblemFile, inputs: Sequence[Path]) -> None:
+def check_destination(
+    path: Path, problems: ProblemFile, inputs: Sequence[Path], policies: int = 1
+) -> None:
     """Raises now, before any solving, if the results could not be written to `path`."""
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
@@ -41,31 +52,43 @@ def check_destination(path: Path, problems: ProblemFile, inputs: Sequence[Path])
     target = check_writable(path)
     if target.exists() and any(map(target.samefile, inputs)):
         raise InputError(f"cannot write {path}: it is an input of this command")
-    array_bytes = 8 * len(problems) * math.prod(problems.first.shape)
+    array_bytes = 8 * policies * len(problems) * math.prod(problems.first.shape)
     if suffix == ".mat" and array_bytes >= _MATLAB_VARIABLE_BYTES:
         raise InputError(f"cannot write {path}: a .mat variable holds 2 GB at most; use .npz")
+    is_square = problems.is_stack and len(problems) == problems.first.users > 1
+    if suffix == ".npy" and is_square and problems.axes.samples_last:
+        raise InputError(
+            f"cannot write {path}: it would not show which axis is the samples; use .npz"
+        )
     if _WRITERS[suffix] is _arrays:
         check_memory((len(_PER_USER) + 1) * array_bytes, f"writing {path}")
 
 
 @contextmanager
-def results_file(path: Path, problems: ProblemFile) -> Iterator[Write]:
-    """Yields a function to call with each solution in turn. The file appears at the end, whole."""
+def results_file(
+    path: Path, problems: ProblemFile, policies: Sequence[str] = ()
+) -> Iterator[Write]:
+    """Yields a function to call with each solution in turn. The file appears at the end, whole.
+
+    Several policies come one after the other, and add a column or a leading axis.
+    """
     with (
         atomic_path(path) as temporary,
-        _WRITERS[path.suffix.lower()](temporary, problems) as write,
+        _WRITERS[path.suffix.lower()](
+            temporary, problems, policies if policies[1:] else ()
+        ) as write,
     ):
         yield write
 
 
 @contextmanager
-def _json(path: Path, problems: ProblemFile) -> Iterator[Write]:
-    is_list = problems.is_stack and path.suffix.lower() == ".json"
+def _json(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator[Write]:
+    is_list = (problems.is_stack or policies) and path.suffix.lower() == ".json"
     separator = "[\n" if is_list else ""
 
-    def write(solution: Solution) -> None:
+    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
         nonlocal separator
-        stream.write(separator + json_line(solution, problems.first.names))
+        stream.write(separator + json_line(solution, problems.first.names, extra))
         separator = ",\n" if is_list else "\n"
 
     with path.open("w", encoding="ascii") as stream:
@@ -74,41 +97,44 @@ def _json(path: Path, problems: ProblemFile) -> Iterator[Write]:
 
 
 @contextmanager
-def _csv(path: Path, problems: ProblemFile) -> Iterator[Write]:
+def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator[Write]:
     shape = problems.first.shape
     names = [spreadsheet_safe(name) for name in problems.first.names]
     places = list(product(*map(range, shape[:-1]), names))
 
-    def write(solution: Solution) -> None:
+    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
         arrays = [getattr(solution, key) for key in _PER_USER]
         columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
         name, message = spreadsheet_safe(solution.problem), spreadsheet_safe(solution.message)
         verdict = [solution.status, *(getattr(solution, key) for key in _NUMBERS), message]
         verdict += [getattr(solution, key) for key in _UTILITIES]
+        verdict += [spreadsheet_safe(extra["policy"]), extra["ratio"]] if policies else []
         rows = zip(places, *columns, strict=True)
         table.writerows([name, *place, *values, *verdict] for place, *values in rows)
 
     # Excel reads UTF-8 only behind a byte-order mark, which trips some other readers.
-    encoding = "utf-8" if "".join([problems.name, *names]).isascii() else "utf-8-sig"
+    encoding = "utf-8" if "".join([problems.name, *names, *policies]).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as stream:
         table = csv.writer(stream)
         axes = ["state", "user"][-len(shape) :]
         verdict_columns = ["status", *_NUMBERS, "message", *_UTILITIES]
+        verdict_columns += ["policy", "ratio"] if policies else []
         table.writerow(["problem", *axes, *_PER_USER.values(), *verdict_columns])
         yield write
 
 
 @contextmanager
-def _arrays(path: Path, problems: ProblemFile) -> Iterator[Write]:
-    count = len(problems)
-    numbers = {key: np.full(count, math.nan) for key in (*_NUMBERS, *_UTILITIES)}
+def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator[Write]:
+    count = len(problems) * max(len(policies), 1)
+    keys = (*_NUMBERS, *_UTILITIES, *["ratio"] * bool(policies))
+    numbers = {key: np.full(count, math.nan) for key in keys}
     numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
     texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
 
-    def write(solution: Solution) -> None:
+    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
         index = len(texts["status"])
         for key, array in numbers.items():
-            if (value := getattr(solution, key)) is not None:
+            if (value := getattr(solution, key, extra.get(key))) is not None:
                 array[index] = value
         for key, column in texts.items():
             column.append(getattr(solution, key))
@@ -119,16 +145,21 @@ def _arrays(path: Path, problems: ProblemFile) -> Iterator[Write]:
         # Text is padded to its longest entry, so one long message would be paid for every sample.
         del texts["message"]
     arrays: dict[str, Any] = numbers | {key: np.array(column) for key, column in texts.items()}
-    if not problems.is_stack:
-        arrays = {key: array[0] for key, array in arrays.items()}
+    leading = [len(policies)] * bool(policies) + [len(problems)] * problems.is_stack
+    arrays = {key: array.reshape((*leading, *array.shape[1:])) for key, array in arrays.items()}
+    if policies:
+        arrays["policy"] = np.array(policies, dtype=object if is_matlab else str)
     arrays["names"] = np.array(problems.first.names, dtype=object if is_matlab else str)
     with path.open("wb") as stream:
         if is_matlab:
             from scipy.io import savemat
 
             savemat(stream, arrays, oned_as="column")
+        elif path.suffix.lower() == ".npy":
+            np.save(stream, arrays["powers"])
         else:
             np.savez(stream, **arrays)
 
 
-_WRITERS = {".json": _json, ".jsonl": _json, ".csv": _csv, ".npz": _arrays, ".mat": _arrays}
+_WRITERS = {".json": _json, ".jsonl": _json, ".csv": _csv}
+_WRITERS |= dict.fromkeys((".npz", ".mat", ".npy"), _arrays)

@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from ctmbench.report.plots import MOST_POINTS, Plot, Dimension, Series, thinned
+from ctmbench.report.plots import MOST_POINTS, Dimension, Plot, Series, thinned
 from ctmbench.runner.standings import Standing, Standings
 
 _LEAST_ERROR = 1e-16
@@ -21,7 +21,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         "Each backend's cost over the best known, as in the ranking, against its median time. "
         "Lower and further left is better.",
         _TIME,
-        Dimension("Cost over the best known"),
+        Dimension("Cost over the best known", "log", (1, 1.05)),
         "marks",
         [_cost(standing) for standing in ranked if standings.has_approximations],
     )
@@ -59,7 +59,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         [_accuracy(standing) for standing in ranked],
     )
     plots = (cost, sizes, profiles, accuracy)
-    return [plot for plot in plots if any(np.size(series.x) for series in plot.series)]
+    return [plot for plot in plots if not plot.is_empty]
 
 
 def _cost(standing: Standing) -> Series:

@@ -69,7 +69,9 @@ def _subject(run: Run, standings: Standings) -> str:
     names = _sources(run)
     sources = ", ".join(names[:3]) + " and others" * (len(names) > 3)
     tolerances = " or ".join(dict.fromkeys(tolerance(record.tolerance) for record in run.records))
-    return f"{counted(standings.problems, 'problem')} from {sources}, at a tolerance of {tolerances}"
+    return (
+        f"{counted(standings.problems, 'problem')} from {sources}, at a tolerance of {tolerances}"
+    )
 
 
 def _sources(run: Run) -> list[str]:

@@ -15,8 +15,8 @@ from ctmbench.report.terminal import printable
 # any size of type, and the column's is IEEEtran's.
 _COLUMN, _PAGE = 250, 325
 _GAP = 5
-_LEAST_NAME = 42
-_MOST_LINES = 40
+_LEAST_NAME, _LONGEST_WORD = 42, 50
+_MOST_LINES = 36
 # Computer Modern's widths at 8 pt, rounded up. Times is narrower.
 _WIDTHS = {
     **dict.fromkeys("ijl.,:;!'[] -f", 2.9),
@@ -36,11 +36,28 @@ _SPELLINGS = {
     **{"\\": r"$\backslash$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$"},
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "…": r"\dots{}", "∞": r"$\infty$"},
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"},
-    **{"–": "--", "—": "---", "−": "$-$", "’": "'", '"': "''", "λ": r"$\lambda$", "Λ": r"$\Lambda$"},
-    **{letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδεζηθικμνξπρστυφχψω"},
+    **{
+        "–": "--",
+        "—": "---",
+        "−": "$-$",
+        "’": "'",
+        '"': "''",
+        "λ": r"$\lambda$",
+        "Λ": r"$\Lambda$",
+    },
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower()}$"
+        for letter in "αβγδεζηθικμνξπρστυφχψω"
+    },
     **{letter: f"$\\{unicodedata.name(letter).split()[-1].title()}$" for letter in "ΓΔΘΞΠΣΥΦΨΩ"},
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 _POWER = re.compile(r"(?<![\w=.-])(-?\d+(?:\.\d+)?)e([-+]\d+)(?![\w-])")
 _BREAK = re.compile(r"(?<=[ ,:_-])(?=\S)")
 
@@ -68,7 +85,7 @@ def _floats(table: Table, subject: str) -> Iterator[str]:
         name_width = room - sum(widths[k] for k in chosen)
         headings = [_wrapped(table.columns[k], widths[k] - _GAP) for k in chosen]
         lines = [_wrapped(name, name_width) for name in names]
-        for rows in _runs(dict(enumerate(map(len, lines))), _MOST_LINES):
+        for rows in _runs(dict(enumerate(map(len, lines))), _MOST_LINES - max(map(len, headings))):
             number += 1
             caption = f"{table.title}{' (continued)' * (number > 1)}: {subject}."
             yield "\n".join(
@@ -130,9 +147,12 @@ def _wrapped(text: str, width: float) -> list[str]:
 
 
 def _least_width(heading: str) -> float:
-    """Its longest word, unless that is a user's long one."""
-    words = heading.split() if _width(heading.split()[0]) < _LEAST_NAME else _BREAK.split(heading)
-    return min(max(map(_width, words)), _LEAST_NAME)
+    """Its longest word, or the longest part of a word that has to be broken."""
+    words = [
+        w if _width(w) <= _LONGEST_WORD else max(_BREAK.split(w), key=_width)
+        for w in heading.split()
+    ]
+    return min(max(map(_width, words), default=0), _LONGEST_WORD)
 
 
 def _width(text: str) -> float:
@@ -164,7 +184,7 @@ def _escaped(text: str) -> str:
 def _spelling(character: str) -> str | None:
     if character in _SPELLINGS or character.isascii():
         return _SPELLINGS.get(character, character)
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base == character or not all(mark in _ACCENTS for mark in marks):
         return None
     text = _spelling(base)

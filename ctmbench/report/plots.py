@@ -29,7 +29,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = "os^Dv<>pX"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 # The width of an IEEE column in inches, and type to match its captions.
-_WIDTH, _HEIGHT, _LEGEND_ROW = 3.5, 2.2, 0.16
+_WIDTH, _HEIGHT, _LEGEND_ROW = 3.48, 2.2, 0.16
 _COLUMN_STYLE = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": 9,
@@ -41,7 +41,8 @@ _COLUMN_STYLE = {
     "svg.fonttype": "none",
     "text.parse_math": False,
 }
-_LABEL_LENGTH = 28
+# In letters: a line of the legend, the key before each label, and the longest label.
+_LEGEND_LETTERS, _LEGEND_KEY, _LABEL_LENGTH = 66, 10, 28
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -58,6 +59,8 @@ class Dimension(NamedTuple):
 
     label: str
     scale: Literal["linear", "log", "share"] = "log"
+    least: tuple[float, float] | None = None
+    """A range that is always in view, so that rounding errors are not blown up to fill the axis."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ class Plot:
     kind: Literal["line", "steps", "marks"]
     series: Sequence[Series]
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to draw."""
+        return not any(np.size(each.x) for each in self.series)
+
     def publish(self, folder: Path) -> bytes:
         """Saves the figure as PDF, PNG and CSV, and returns it as SVG for a page."""
         chart = self._draw()
@@ -84,11 +92,17 @@ class Plot:
         """The figure, with the very points that it shows as its data."""
         shown = [(rank, each) for rank, each in enumerate(self.series) if np.size(each.x)]
         labels = [_label(each.label) for _, each in shown]
-        columns = max(1, min(len(labels), 66 // (10 + max(map(len, labels), default=0))))
-        figure = Figure(figsize=(_WIDTH, _HEIGHT + _LEGEND_ROW * math.ceil(len(labels) / columns)))
+        rows = math.ceil(len(labels) / (_LEGEND_LETTERS // (_LEGEND_KEY + max(map(len, labels)))))
+        columns = math.ceil(len(labels) / rows)
+        figure = Figure(figsize=(_WIDTH, _HEIGHT + _LEGEND_ROW * rows))
         axes = figure.add_subplot()
         axes.grid(linewidth=0.5)
         lines = [axes.plot(s.x, s.y, **self._style(rank, np.size(s.x)))[0] for rank, s in shown]
+        for index, wanted in enumerate((self.x, self.y)):
+            if wanted.least:
+                ends = np.column_stack([wanted.least] * 2)
+                axes.update_datalim(ends, updatex=index == 0, updatey=index == 1)
+        axes.autoscale_view()
         for letter, axis, wanted in (("x", axes.xaxis, self.x), ("y", axes.yaxis, self.y)):
             axis.set_label_text(wanted.label)
             if wanted.scale == "log":
@@ -100,13 +114,13 @@ class Plot:
         figure.legend(
             lines, labels, loc="outside lower center", ncols=columns, handlelength=3, borderpad=0
         )
-        rows = [
+        points = [
             [spreadsheet_safe(each.label), *point]
             for _, each in shown
             for point in np.column_stack([each.x, each.y]).tolist()
         ]
         headings = ["Name", self.x.label, self.y.label]
-        return Chart(f"figure-{self.name}", figure, headings, rows, _COLUMN_STYLE)
+        return Chart(f"figure-{self.name}", figure, headings, points, _COLUMN_STYLE)
 
     def _style(self, rank: int, points: int) -> dict[str, Any]:
         style = {

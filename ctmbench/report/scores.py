@@ -12,7 +12,16 @@ from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, digits, percent
 from ctmbench.runner.scores import Score
 
-_NOUNS = {"s": "cost", "power": "power", "SINR": "SINR", "bit/s": "rate"}
+# What the costs that have a short name are called. Any other is just "cost".
+_NOUNS = {
+    "sum": "total time",
+    "max": "max. time",
+    "power": "power",
+    "max-min-sinr": "min. SINR",
+    "product-sinr": "geom. SINR",
+    "proportional-fair": "geom. rate",
+    "sum-rate": "sum rate",
+}
 
 
 class Measure(NamedTuple):
@@ -27,7 +36,9 @@ class Measure(NamedTuple):
         """For this kind of cost, with these as the best costs known."""
         unit = OBJECTIVES[kind].unit
         is_utility = unit in ("SINR", "bit/s")
-        return cls(noun(unit), Scale.fitting(unit, _mean(best, is_utility)), is_utility)
+        return cls(
+            _NOUNS.get(kind, "cost"), Scale.fitting(unit, _mean(best, is_utility)), is_utility
+        )
 
     def cell(self, costs: Array) -> str:
         """The mean of the quantity. An SINR is averaged before it is put in dB."""
@@ -42,11 +53,6 @@ class Measure(NamedTuple):
         return self.scale.heading(f"Mean {self.noun}")
 
 
-def noun(unit: str) -> str:
-    """What the quantity in a cost's unit is called."""
-    return _NOUNS[unit]
-
-
 def spread_columns(as_share: bool) -> list[str]:
     """The headings of `spread_cells`."""
     if as_share:
@@ -58,7 +64,9 @@ def spread_cells(score: Score, as_share: bool) -> list[str]:
     """A score's ratios, or its percentages of the best utility."""
     if not len(score.costs):
         return [NOTHING] * 4
-    return [percent(v) if as_share else digits(v, 4 if v < 10 else 3) for v in score.spread(as_share)]
+    return [
+        percent(v) if as_share else digits(v, 4 if v < 10 else 3) for v in score.spread(as_share)
+    ]
 
 
 def score_rows(

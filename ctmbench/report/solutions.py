@@ -16,7 +16,8 @@ from ctmbench.model.display import counted, with_unit
 from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.verdicts import examine
-from ctmbench.report.terminal import output_console, plain, print_line, say, warn
+from ctmbench.report.scorecard import Scorecard
+from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
 
 _SHOWN_USERS = 100
 _WIDEST = 120
@@ -33,7 +34,7 @@ _HEADINGS = {
 }
 
 
-def print_reading(path: str | Path, problems: ProblemFile) -> None:
+def print_reading(path: str | Path, problems: ProblemFile) -> list[str]:
     """Says on standard error what a file held and which defaults were assumed."""
     first = problems.first
     size = counted(first.users, "user")
@@ -41,20 +42,46 @@ def print_reading(path: str | Path, problems: ProblemFile) -> None:
         size = f"{counted(len(problems), 'sample')} of {size}"
     elif first.state_probabilities is not None:
         size += f" in {counted(len(first.state_probabilities), 'fading state')}"
-    print_remarks(path, size, problems.remarks)
+    return print_remarks(path, size, problems.remarks)
 
 
-def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> None:
-    """Says on standard error how a file was read."""
-    say(f"read {path}: {'; '.join([subject, *remarks.notes])}", "dim")
+def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> list[str]:
+    """Says on standard error how a file was read, and returns those lines."""
+    lines = [f"read {path}: {'; '.join([subject, *remarks.notes])}"]
     if remarks.defaults:
-        say(f"assumed by default: {', '.join(remarks.defaults)}", "dim")
+        lines.append(f"assumed by default: {', '.join(remarks.defaults)}")
+    for line in lines:
+        say(line, "dim")
     for warning in remarks.warnings:
         warn(warning)
+    return lines + [f"warning: {warning}" for warning in remarks.warnings]
 
 
-def print_solution(problem: Problem, solution: Solution) -> None:
-    """A table of the users, and the verdict below it."""
+def print_scorecard(card: Scorecard) -> None:
+    """The tables, and then the samples that need a look. One answer alone is shown in full."""
+    console = output_console()
+    if not card.problems.is_stack and len(card.policies) == 1:
+        print_solution(card.problems.first, card.policies[0][0], (card.reference, card.best[0]))
+        return
+    print_line(console, card.subject, "bold")
+    for index, table in enumerate(card.tables()):
+        if index:
+            print_line(console, table.title, "bold")
+        print_table(console, table)
+        console.print()
+    for policy in card.policies:
+        headline, lines = card.findings(policy)
+        print_line(console, headline, "bold")
+        for line in lines:
+            print_line(console, f"  {line}")
+    for line in card.left_out():
+        print_line(console, line, "yellow")
+
+
+def print_solution(
+    problem: Problem, solution: Solution, best: tuple[str, float] | None = None
+) -> None:
+    """A table of the users, and the verdict below it. `best` names a cost to compare with."""
     console = output_console()
     if solution.times is not None:
         _print_users(console, problem, solution)
@@ -77,6 +104,8 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         facts["violation"] = _share(solution.violation)
     if solution.quadrature_error is not None:
         facts["quadrature error"] = _share(solution.quadrature_error)
+    if best and best[1] < math.inf and solution.status == "suboptimal" and solution.cost:
+        facts[best[0].removeprefix("the ")] = _against(problem, solution.cost, float(best[1]))
     if solution.cost is not None:
         facts["full power"] = _against_full_power(problem, solution.cost)
     _print_facts(console, facts)
@@ -85,16 +114,23 @@ def print_solution(problem: Problem, solution: Solution) -> None:
 class StackSummary:
     """Takes a stack's solutions one at a time, and keeps only what the summary needs."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._cost = problem.cost
+    def __init__(self, problems: ProblemFile) -> None:
+        self._problems = problems
+        self._latest: Solution | None = None
         self._statuses: Counter[str] = Counter()
         self._examples: dict[str, list[tuple[int, str]]] = {}
         self._gaps, self._values = array("d"), array("d")
         self._worst = (-math.inf, 0)
         self._quadrature_error: float | None = None
 
-    def add(self, solution: Solution) -> None:
-        """Counts the next sample."""
+    @property
+    def all_optimal(self) -> bool:
+        """Of the samples so far."""
+        return self._statuses["optimal"] == self._statuses.total()
+
+    def add(self, solution: Solution) -> Solution:
+        """Counts the next sample, and passes it on."""
+        self._latest = solution
         index = self._statuses.total()
         self._statuses[solution.status] += 1
         examples = self._examples.setdefault(solution.status, [])
@@ -108,9 +144,14 @@ class StackSummary:
                 self._worst = (solution.gap, index)
         if solution.quadrature_error is not None:
             self._quadrature_error = max(solution.quadrature_error, self._quadrature_error or 0.0)
+        return solution
 
-    def print(self, name: str) -> None:
+    def print(self) -> None:
         """The share that is optimal, the gaps, and the samples that need a look."""
+        if self._latest and not self._problems.is_stack:
+            print_solution(self._problems.first, self._latest)
+            return
+        name = self._problems.name
         console, total, optimal = (
             output_console(),
             self._statuses.total(),
@@ -124,7 +165,7 @@ class StackSummary:
         if self._gaps:
             facts["median gap"] = _share(float(np.median(self._gaps)))
             facts["worst gap"] = f"{_share(self._worst[0])}, in sample {self._worst[1]}"
-            unit = self._cost.unit
+            unit = self._problems.first.cost.unit
             facts[f"median {_LABELS[unit]}"] = with_unit(float(np.median(self._values)), unit)
             facts[f"mean {_LABELS[unit]}"] = with_unit(float(np.mean(self._values)), unit)
             if len(self._gaps) < total:
@@ -186,25 +227,30 @@ def _mean_over_states(problem: Problem, values: np.ndarray | None) -> np.ndarray
 def _against_full_power(problem: Problem, cost: float) -> str:
     powers = full_power(problem)
     point = examine(problem, powers)
-    full, has_utility = float(point.cost), problem.cost.has_utility
+    remark = ", scaled down to the power budgets" * bool((powers < problem.max_power).any())
     with np.errstate(all="ignore"):
-        text = with_unit(float(1 / point.cost) if has_utility else full, problem.cost.unit)
-        if (powers < problem.max_power).any():
-            text += ", scaled down to the power budgets"
         if point.violation() > DEFAULT_TOLERANCE:
-            return f"{text}, but it breaks a limit"
-    if not (0 < cost < math.inf and 0 < full < math.inf):
+            return f"breaks a limit{remark}"
+    return _against(problem, cost, float(point.cost), remark)
+
+
+def _against(problem: Problem, cost: float, other: float, remark: str = "") -> str:
+    """What other powers achieve, and how these compare."""
+    has_utility = problem.cost.has_utility
+    value = (1 / other if other else math.inf) if has_utility else other
+    text = with_unit(value, problem.cost.unit) + remark
+    if not (0 < cost < math.inf and 0 < other < math.inf):
         return text
-    if math.isclose(cost, full, rel_tol=DEFAULT_TOLERANCE):
+    if math.isclose(cost, other, rel_tol=DEFAULT_TOLERANCE):
         return f"{text}; these powers {'give' if has_utility else 'cost'} the same"
     if has_utility:
-        side = "more" if cost < full else "less"
+        side = "more" if cost < other else "less"
         if problem.cost.unit == "SINR":
-            return f"{text}; these powers give {abs(10 * math.log10(full / cost)):.3g} dB {side}"
-        return f"{text}; these powers give {abs(full / cost - 1):.1%} {side}"
-    if cost > full:
-        return f"{text}; these powers cost {cost / full:.3g} times as much"
-    return f"{text}; these powers cost {1 - cost / full:.1%} less"
+            return f"{text}; these powers give {abs(10 * math.log10(other / cost)):.3g} dB {side}"
+        return f"{text}; these powers give {abs(other / cost - 1):.1%} {side}"
+    if cost > other:
+        return f"{text}; these powers cost {cost / other:.3g} times as much"
+    return f"{text}; these powers cost {1 - cost / other:.1%} less"
 
 
 def _print_facts(console: Console, facts: dict[str, str]) -> None:

@@ -9,7 +9,15 @@ from rich.console import Console
 
 from ctmbench.report import tables
 from ctmbench.report.comparison import caveats
-from ctmbench.report.terminal import PROSE_WIDTH, error_console, plain, print_table, printable, progress_bar, say
+from ctmbench.report.terminal import (
+    PROSE_WIDTH,
+    error_console,
+    plain,
+    print_table,
+    printable,
+    progress_bar,
+    say,
+)
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
 from ctmbench.runner.store.folder import Run

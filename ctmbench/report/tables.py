@@ -37,7 +37,8 @@ def ranking(standings: Standings) -> Table:
     note = (
         "Verified: proved optimal by the referee, of the problems that the backend accepted. "
         "Gap: the share of a cost that lies above the proven bound. "
-        + "Cost ratio: the cost over the best known, as a geometric mean. " * with_costs
+        + "Cost ratio: the cost over the best known, as a geometric mean. "
+        * with_costs
         + "Set-up and solve are medians. Time ratio: both together against the fastest backend, "
         "as a geometric mean in which an answer that is not verified is charged the time limit."
     )
@@ -127,14 +128,21 @@ def formulations(standings: Standings) -> Table:
             cells.setdefault(result.formulation, {}).setdefault(standing.backend, []).append(result)
     backends = [standing.backend for standing in standings.ranked]
     scale = _time_scale([standing.solve_seconds for standing in standings.ranked])
-    rows = [[name, *(_cell(row.get(b, []), scale) for b in backends)] for name, row in cells.items()]
+    rows = [
+        [name, *(_cell(row.get(b, []), scale) for b in backends)] for name, row in cells.items()
+    ]
     note = f"Problems verified of those accepted, and their median time in {scale.symbol}."
     return Table("Formulations", ["Formulation", *backends], rows, note)
 
 
 def all_tables(standings: Standings) -> list[Table]:
     """The tables in the order in which a report shows them."""
-    tables = [ranking(standings), *filter(None, [scores(standings)]), accuracy(standings), outcomes(standings)]
+    tables = [
+        ranking(standings),
+        *filter(None, [scores(standings)]),
+        accuracy(standings),
+        outcomes(standings),
+    ]
     if len(standings.ranked) > 1 and len(standings.common) < standings.problems:
         tables.append(head_to_head(standings))
     return [*tables, formulations(standings)]
@@ -182,4 +190,8 @@ def _time(seconds: float | None, scale: Scale) -> str:
     if seconds is None or seconds == math.inf:
         return NOTHING if seconds is None else "failed"
     value = scale.of(seconds)
-    return digits(value) if value >= 0.1 else Cell(f"{value:.3f}" if value >= 1e-3 else "<0.001", value)
+    return (
+        digits(value)
+        if value >= 0.1
+        else Cell(f"{value:.3f}" if value >= 1e-3 else "<0.001", value)
+    )

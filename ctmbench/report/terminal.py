@@ -53,7 +53,7 @@ class _Console(Console):
 def output_console() -> Console:
     """Standard output. Strings are still read as markup, so pass others' text through `plain`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A legacy code page must not cost the output.
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names may not fit its encoding.
     return _Console(highlight=False, emoji=False, force_jupyter=False)
 
 

@@ -21,6 +21,14 @@ def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Ent
     return list(entries.values())
 
 
+def single_entry(text: str) -> Entry:
+    """For a command that takes one backend."""
+    entry, *others = named_entries([text])
+    if others:
+        raise BackendError(f"{text!r} names several backends; give one, or use ctmbench compare")
+    return entry
+
+
 def entries_of(backends: Any, installed_here: bool = True) -> list[Entry]:
     """For Python: names, classes and instances, alone, in a list, or by their labels."""
     if backends is None:

@@ -110,7 +110,7 @@ class Result:
 
     @property
     def approximate(self) -> bool:
-        """Whether it keeps the limits at a finite cost, is not optimal, and makes no false claim."""
+        """Whether it is not optimal, but keeps the limits at a finite cost and claims no more."""
         return self.status == "suboptimal" and self.cost is not None and not self.false_claim
 
     @property

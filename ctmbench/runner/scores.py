@@ -47,7 +47,8 @@ class Score:
         """Of the ratios, or of the shares of the best utility, which are their inverses."""
         if as_share:
             shares = 1 / self.ratios
-            return Spread(shares.mean(), *np.quantile(shares, [0.5, 0.05]), shares.min())
+            median, tail = np.quantile(shares, [0.5, 0.05])
+            return Spread(shares.mean(), median, tail, shares.min())
         ratios = self.ratios
         return Spread(ratios.mean(), _quantile(ratios, 0.5), _quantile(ratios, 0.95), ratios.max())
 

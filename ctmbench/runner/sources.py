@@ -122,11 +122,16 @@ class ProblemStream:
         limit: int | None = None,
         only: int | None = None,
     ) -> None:
-        self._faults: list[str] = []
+        self.faults: list[str] = []
         self._only, self._last = only, min(filter(None, [limit, only]), default=None)
         self._opened = [_open(source, overrides, seed) for source in sources]
         names = [_recorded_name(source) for source in sources]
-        self.request: dict[str, Any] = {"sources": names, "seed": seed, "limit": limit, "only": only}
+        self.request: dict[str, Any] = {
+            "sources": names,
+            "seed": seed,
+            "limit": limit,
+            "only": only,
+        }
         """Fields of the run's record."""
         sizes = [opened.size for opened in self._opened]
         known = sum(sizes) if all(sizes) else None
@@ -138,8 +143,8 @@ class ProblemStream:
     @property
     def fault(self) -> str:
         """What went wrong so far, on one line, or nothing."""
-        more = len(self._faults) - _FAULTS_SHOWN
-        return "; ".join(self._faults[:_FAULTS_SHOWN] + [f"and {more} more"] * (more > 0))
+        more = len(self.faults) - _FAULTS_SHOWN
+        return "; ".join(self.faults[:_FAULTS_SHOWN] + [f"and {more} more"] * (more > 0))
 
     def count_ahead(self) -> None:
         """Draws a small suite in advance, only to learn `expected` for a progress bar."""
@@ -161,7 +166,7 @@ class ProblemStream:
         for position, draw in enumerate(islice(draws, self._last), 1):
             wanted = self._only in (None, position)
             if isinstance(draw, InputError):
-                self._faults += [str(draw)] if wanted else []
+                self.faults += [str(draw)] if wanted else []
                 continue
             name = draw.name
             while name in uses:
@@ -171,7 +176,7 @@ class ProblemStream:
             if wanted:
                 yield position, _named(draw, name)
         if self._only and position < self._only:
-            self._faults.append(f"--only is {self._only}, but there are {position} problems")
+            self.faults.append(f"--only is {self._only}, but there are {position} problems")
 
 
 def _within(draws: Iterable[Draw], most: int, most_gains: float) -> Iterator[Draw | None]:

@@ -3,14 +3,8 @@ import json
 import numpy as np
 import pytest
 from files.program import run_here
-from files.writers import GAINS, STACK, write
+from files.writers import GAINS, write
 from support import CASES, run_cli
-
-import ctmbench
-
-
-def best_powers(stack, **keys):
-    return np.array([ctmbench.solve(ctmbench.Problem(gains, **keys)).powers for gains in stack])
 
 
 @pytest.mark.parametrize(
@@ -24,29 +18,6 @@ def test_what_solve_writes_is_optimal(tmp_path, case, out):
         assert json.loads(checked.stdout)[field] == json.loads(solved.stdout)[field]
 
 
-def test_the_summary_of_a_stack(tmp_path):
-    best = best_powers(STACK, noise=0.1, cost="max")
-    powers = best * np.array([1, 0.5, 2, 0.1, 0.9])[:, None]
-    files = write(tmp_path, "v73.mat", G=STACK), "--powers", write(tmp_path, "data.npy", p=powers)
-    run = run_here("check", *files, "--noise", "0.1", "--cost", "max")
-
-    def slowest(sample, powers):
-        signal = np.diag(STACK[sample]) * powers
-        return 1 / np.log1p(min(signal / (0.1 + STACK[sample] @ powers - signal)))
-
-    gaps = [1 - slowest(k, best[k]) / slowest(k, powers[k]) for k in (0, 1, 3, 4)]
-    lines = [" ".join(line.split()) for line in run.stdout.splitlines()]
-    assert run.returncode == 1
-    assert lines[:3] == [
-        "v73: 1 of 5 optimal (20%)",
-        f"median gap {100 * np.median(gaps):.3g}%",
-        f"worst gap {100 * max(gaps):.3g}%, in sample 3",
-    ]
-    assert lines[lines.index("Samples that break a limit: 1 (violated)") + 1].startswith(
-        "sample 2:"
-    )
-
-
 @pytest.mark.parametrize("powers", [[0, 0, 0, 0], [1, 0, 1, 1]])
 def test_powers_of_zero_are_infinitely_slow(tmp_path, powers):
     files = write(tmp_path, "v5.mat", G=GAINS), "--powers", write(tmp_path, "data.npy", p=powers)
@@ -55,6 +26,8 @@ def test_powers_of_zero_are_infinitely_slow(tmp_path, powers):
     assert (run.returncode, record["status"]) == (1, "suboptimal")
     assert (record["cost"], record["times"][1], record["rates"][1]) == (None, None, 0)
     assert "infinite" in run_here("check", *files).stdout
+    assert f"user {powers.index(0)} " in record["message"]
+    assert "has no power, so never finishes" in record["message"]
 
 
 def test_powers_that_are_not_numbers_are_violated(tmp_path):

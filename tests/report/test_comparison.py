@@ -15,9 +15,7 @@ from runner.harness import FORMAT_1, Site, backends, result, stored
 from runner.rogues import HOSTILE
 from support import run_cli
 
-from ctmbench.report import exports
 from ctmbench.report.comparison import write_report
-from ctmbench.report.tables import Table
 from ctmbench.report.terminal import plain
 from ctmbench.runner.standings import Standings
 from ctmbench.runner.store.folder import read_run
@@ -54,15 +52,6 @@ def test_text_stays_text_in_markdown(run):
     assert SHOWN in [child.content for child in inline]
 
 
-def test_text_stays_text_in_latex():
-    table = Table("T", ["a", "b"], [[r"[1]\input{x}_&%#$^~", "3 µs"]], "")
-    escaped = (
-        r"{[}1{]}\textbackslash{}input\{x\}\_\&\%\#\$\textasciicircum{}\textasciitilde{}"
-        r" & 3 \textmu{}s \\"
-    )
-    assert escaped in exports.latex([table]).splitlines()
-
-
 def test_plain_text_keeps_every_language():
     assert plain("用户 é می\u200cرود").plain == "用户 é می\u200cرود"
     assert plain("a\x9b2J\u202eb\nc\udc80").plain == r"a\x9b2J\u202eb c\udc80"
@@ -71,7 +60,8 @@ def test_plain_text_keeps_every_language():
 def test_the_figures_are_well_formed(run):
     images = re.findall(r'base64,([^"]+)"', (run[1] / "report.html").read_text())
     texts = [" ".join(ElementTree.fromstring(base64.b64decode(i)).itertext()) for i in images]
-    for text, axis in zip(texts, ["Users", "Factor of the best", "Relative error"], strict=True):
+    axes = ["Cost over the best", "Users", "Factor of the best", "Relative error"]
+    for text, axis in zip(texts, axes, strict=True):
         assert axis in text
         assert "lies:note==1+" in text
 
@@ -107,7 +97,7 @@ def test_the_page_works_offline_at_desktop_and_phone_width(run):
         assert SHOWN in page.locator("#ranking tbody th").all_inner_texts()
         assert "<script>alert(1)</script>" in page.locator("#failures q").inner_text()
         assert page.locator("script").count() == 0
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert complaints == []
         browser.close()

@@ -90,18 +90,40 @@ def test_merging_counts_a_result_once_and_keeps_different_things_apart():
     }
 
 
-@pytest.mark.parametrize(
-    ("seconds", "text"),
-    [
-        (0, "<1 µs"),
-        (1.234e-4, "123 µs"),
-        (9.9996e-4, "1.00 ms"),
-        (0.0456, "45.6 ms"),
-        (30, "30.0 s"),
-    ],
-)
-def test_durations_have_three_digits(seconds, text):
-    assert tables.duration(seconds) == text
+def test_a_column_of_times_keeps_one_unit():
+    seconds = {"a": 1.6e-4, "b": 0.0608, "c": 40.0}
+    table = tables.ranking(Standings([result(backend=b, seconds=s) for b, s in seconds.items()]))
+    assert table.columns[3:5] == ["Set-up (ms)", "Solve (ms)"]
+    assert [row[3:5] for row in table.rows] == [
+        ["0.040", "0.120"], ["15.2", "45.6"], ["10,000", "30,000"]
+    ]  # fmt: skip
+
+
+def heuristic(name, costs, **fields):
+    return [
+        result(f"p{k}", name, "suboptimal", cost=cost, best_cost=1.0, **fields)
+        for k, cost in enumerate(costs)
+    ]
+
+
+def test_heuristics_rank_by_cost_and_breaking_a_limit_does_not_pay():
+    cheat = [*heuristic("cheat", [1.001]), result("p1", "cheat", "violated", cost=0.5)]
+    standings = Standings(
+        heuristic("a", [2, 8], seconds=1e-6) + heuristic("b", [1.6, 1.6]) + cheat
+        + heuristic("c", [1.03, 1.03], seconds=9)
+    )  # fmt: skip
+    assert [(row[0], row[3]) for row in tables.ranking(standings).rows] == [
+        ("c", "1.030×"), ("b", "1.600×"), ("a", "4.000×"), ("cheat", "1.001× on 1/2")
+    ]  # fmt: skip
+    assert [len(tables.failures(standing)) for standing in standings.ranked] == [0, 0, 0, 1]
+    assert tables.scores(standings).rows[-1][1:] == ["inf"] * 5 + ["50.0"]
+
+
+@pytest.mark.parametrize(("kind", "false"), [("weighted sum-rate, deadlines", 0), ("sum", 1)])
+def test_a_local_optimum_is_a_false_claim_only_on_a_convex_problem(kind, false):
+    standings = Standings(heuristic("local", [1.2], claim="optimal", formulation=kind))
+    assert tables.accuracy(standings).rows[0][-1] == str(false)
+    assert len(tables.failures(standings.ranked[0])) == false
 
 
 def test_finishing_only_the_small_problems_gives_no_quick_median():

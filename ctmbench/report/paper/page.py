@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 import ctmbench
-from ctmbench.report.pages import template_environment
-from ctmbench.report.paper import summary
 from ctmbench.report.exports import write_file
 from ctmbench.report.figures import Chart
+from ctmbench.report.pages import template_environment
+from ctmbench.report.paper import summary
 from ctmbench.report.paper.claims import claims, milliseconds, reduction_in_words
 from ctmbench.report.paper.network import layout_chart
 from ctmbench.report.paper.regions import region_chart

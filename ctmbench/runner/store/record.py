@@ -77,7 +77,9 @@ class Record:
         if backend.get("in_python") or IN_PYTHON in self.sources:
             return []
         # Python may have given it another label.
-        options = ",".join(f"{key}={json.dumps(value)}" for key, value in backend["options"].items())
+        options = ",".join(
+            f"{key}={json.dumps(value)}" for key, value in backend["options"].items()
+        )
         is_spelling = backend["label"].partition(":")[0] == backend["backend"]
         label = backend["label"] if is_spelling else f"{backend['backend']}:{options}".rstrip(":")
         memory = ["--memory-limit", f"{self.memory_limit / 1e6:f}MB"] if self.memory_limit else []

@@ -1,0 +1,184 @@
+"""The scorecard of `check`: how near each policy comes to the best powers known."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ctmbench.files.problem_file import ProblemFile
+from ctmbench.model.display import counted
+from ctmbench.model.values import Array
+from ctmbench.report.cells import Cell, Table, count, digits, percent, tolerance
+from ctmbench.report.scores import Measure, how_scored, score_rows, spread_cells, spread_columns
+from ctmbench.runner.policies import Verdicts
+from ctmbench.runner.scores import Mask, Score, cost_ratios
+
+_WORST_SAMPLES = 5
+_NAMED_SAMPLES = 10
+_FAULTS = {
+    "violated": "breaking a limit",
+    "timeout": "out of time",
+    "unsupported": "declined",
+    "error": "with an error",
+}
+
+
+class Scorecard:
+    """Policies against the best known: native's powers, or a policy's if they are better.
+
+    It covers the samples for which someone has powers within the limits at a finite cost.
+    """
+
+    def __init__(
+        self, problems: ProblemFile, solved: Verdicts, policies: Sequence[Verdicts], accuracy: float
+    ) -> None:
+        self.problems, self.solved, self.policies = problems, solved, policies
+        self._accuracy = accuracy
+        costs = np.array([verdicts.costs() for verdicts in (solved, *policies)])
+        self.winners = costs.argmin(axis=0)
+        """For each sample: 0 for native, or the number of the policy that is best, from 1."""
+        self.best = costs.min(axis=0)
+        self.covered = self.best < math.inf
+        best = self.best[self.covered]
+        self.bounds = np.nan_to_num(solved.column("lower_bound")[self.covered], posinf=math.inf)
+        self._proved = best - self.bounds <= accuracy * best
+        self.is_proved = bool(self._proved.all())
+        self.reference = "the optimum" if self.is_proved else "the best known"
+        self.measure = Measure.of(problems.first.cost.kind, best)
+        self.scores = [
+            Score(p.name, own[self.covered], best, (p.column("status") == "violated")[self.covered])
+            for p, own in zip(policies, costs[1:], strict=True)
+        ]
+        name = "Optimum" if self.is_proved else "Best known"
+        self.ideal = Score(name, best, best, np.zeros(len(best), dtype=bool))
+
+    @property
+    def subject(self) -> str:
+        """The problems and the tolerance, for captions."""
+        problems, first = self.problems, self.problems.first
+        size = counted(first.users, "user")
+        size = f"{counted(len(problems), 'sample')} of {size}" if problems.is_stack else size
+        return (
+            f"{first.cost} on {problems.name}, {size}, "
+            f"at a tolerance of {tolerance(self._accuracy)}"
+        )
+
+    @property
+    def coverage(self) -> str:
+        """The samples that the figures cover."""
+        total, covered = len(self.covered), int(self.covered.sum())
+        if covered == total:
+            return f"all {total:,} samples" if total > 1 else "the one problem"
+        return f"the {covered:,} of {counted(total, 'sample')} with known powers within the limits"
+
+    def ratios(self, policy: Verdicts) -> Array:
+        """For every sample. NaN where the powers break a limit or no cost is known."""
+        return np.where(policy.kept(), cost_ratios(policy.costs(), self.best), math.nan)
+
+    def tables(self) -> list[Table]:
+        """The scorecard itself, and then those that qualify it."""
+        note = f"Over {self.coverage}. {how_scored(self.measure, self.reference)}"
+        if not self.is_proved:
+            note += (
+                f" The best known is proved optimal on {self._proved.sum():,} of "
+                f"{len(self._proved):,}, so the optimum may be better."
+            )
+        rows = score_rows([self.ideal, *self.scores], self.measure, "Policy")
+        return [Table("Scorecard", *rows, note), *self._against_bound(), *self._where_usable()]
+
+    def worst_samples(self) -> Table:
+        """Each policy's samples that are furthest from the best, among those with a finite cost."""
+        numbers, measure, rows = np.flatnonzero(self.covered), self.measure, []
+        for score in self.scores:
+            for k in self._worst(score):
+                one = slice(k, k + 1)
+                ratio = float(score.ratios[k])
+                values = measure.cell(score.costs[one]), measure.cell(score.best[one])
+                distance = percent(1 / ratio) if measure.is_utility else digits(ratio, 4)
+                rows.append([score.name, Cell(str(numbers[k])), *values, distance])
+        own, best = (measure.scale.heading(f"{word} {measure.noun}") for word in ("Its", "Best"))
+        columns = ["Policy", "Sample", own, best, "Share (%)" if measure.is_utility else "Ratio"]
+        note = (
+            f"Furthest from {self.reference}, among the samples on which the policy keeps the "
+            "limits at a finite cost. Samples are numbered from 0."
+        )
+        return Table("Worst samples", columns, rows, note)
+
+    def findings(self, policy: Verdicts) -> tuple[str, list[str]]:
+        """A policy's headline, and the samples that need a look, each kind with its first cause."""
+        status = policy.column("status")
+        optimal, total = int((status == "optimal").sum()), len(status)
+        # Rounded down, so that one failure in a million does not show as 100%.
+        headline = f"{policy.name}: {optimal:,} of {total:,} optimal"
+        headline += f" ({1000 * optimal // total / 10:g}%)"
+        kinds = {words: (status == key) & self.covered for key, words in _FAULTS.items()}
+        infinite = "with nothing achieved" if self.measure.is_utility else "at an infinite cost"
+        kinds[infinite] = policy.kept() & (policy.costs() == math.inf) & self.covered
+        lines = [_listed(policy, words, chosen) for words, chosen in kinds.items() if chosen.any()]
+        numbers = np.flatnonzero(self.covered)[
+            self._worst(self.scores[self.policies.index(policy)])
+        ]
+        if len(numbers) and total > 1:
+            lines.append(f"worst {'of the other ' * bool(lines)}samples: {_joined(numbers)}")
+        return headline, lines
+
+    def left_out(self) -> list[str]:
+        """The samples that are not covered, each kind with its first cause."""
+        status = self.solved.column("status")
+        kinds = {
+            "left out as infeasible": status == "infeasible",
+            "left out, with no powers known": status != "infeasible",
+        }
+        chosen = {words: mask & ~self.covered for words, mask in kinds.items()}
+        return [_listed(self.solved, words, mask) for words, mask in chosen.items() if mask.any()]
+
+    def _worst(self, score: Score) -> np.ndarray:
+        places = np.flatnonzero((score.ratios > 1 + self._accuracy) & (score.costs < math.inf))
+        return places[np.argsort(-score.ratios[places], kind="stable")[:_WORST_SAMPLES]]
+
+    def _against_bound(self) -> Iterator[Table]:
+        if self.is_proved:
+            return
+        as_share = self.measure.is_utility
+        rows = [
+            [s.name, *spread_cells(Score(s.name, s.costs, self.bounds, s.broken), as_share)]
+            for s in (self.ideal, *self.scores)
+        ]
+        note = (
+            f"Over {self.coverage}, against the proven bound in place of the best known. "
+            "The distance to the optimum lies between this table's and the scorecard's."
+        )
+        yield Table("Against the bound", ["Policy", *spread_columns(as_share)], rows, note)
+
+    def _where_usable(self) -> Iterator[Table]:
+        as_share = self.measure.is_utility
+        usable = [s.on(s.costs < math.inf) for s in self.scores]
+        rows = [
+            [s.name, count(len(s.costs)), *spread_cells(s, as_share)]
+            for s in usable
+            if 0 < len(s.costs) < len(self.ideal.costs)
+        ]
+        note = (
+            f"Against {self.reference}, over only the samples on which each policy keeps the "
+            "limits at a finite cost. These flatter it, and do not compare between policies."
+        )
+        if rows:
+            yield Table(
+                "Where usable", ["Policy", "Samples", *spread_columns(as_share)], rows, note
+            )
+
+
+def _listed(verdicts: Verdicts, words: str, chosen: Mask) -> str:
+    first, *others = np.flatnonzero(chosen).tolist()
+    if len(chosen) == 1:
+        return f"{words}: {verdicts[first].message}"
+    text = (
+        f"{counted(1 + len(others), 'sample')} {words}; sample {first}: {verdicts[first].message}"
+    )
+    more = len(others) - _NAMED_SAMPLES
+    text += f"; also {_joined(others[:_NAMED_SAMPLES])}" * bool(others)
+    return text + f" and {more:,} more" * (more > 0)
+
+
+def _joined(numbers: Sequence[int] | np.ndarray) -> str:
+    return ", ".join(map(str, numbers))
