@@ -10,6 +10,7 @@ from ctmbench._core.channel.build import channels_of, curves_of
 from ctmbench._core.channel.curve import InverseSinr, LinkCurve
 from ctmbench._core.channel.network import Network
 from ctmbench.errors import InputError
+from ctmbench.model.display import brief_repr
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
@@ -30,6 +31,8 @@ class Reliability:
     """∂ ln Φ_i / ∂x_j, `[user][user]`."""
     hessian: Array | None
     """Of Σ weights × ln Φ, by (s, x): `[2 × user][2 × user]`. None if no weights were given."""
+
+    __repr__ = brief_repr
 
 
 class Channel:
@@ -54,6 +57,9 @@ class Channel:
         self._times = curves_of(self._scaled, "time")
         self._inverse_sinr = curves_of(self._scaled, "inverse_sinr")
         self._probe: Network | None = None
+
+    def __repr__(self) -> str:
+        return f"<Channel of {self._scaled.problem!r}>"
 
     def move_to(self, log_powers: ArrayLike) -> None:
         """Evaluates the channel at x, unless it is there already."""
@@ -84,13 +90,17 @@ class Channel:
         """
         return self._network.hessian(self._times, 1, weights, outer)
 
+    def sinr_gradient(self, weights: ArrayLike) -> Array:
+        """The gradient of Σ weights × ln SINR, `[state][user]`."""
+        return -self._network.gradient(self._inverse_sinr, weights)
+
     def sinr_jacobian(self) -> Array:
         """∂ ln SINR_i / ∂x_j, `[state][i][j]`."""
         return self._network.jacobian(self._inverse_sinr, -1)
 
-    def sinr_hessian(self, weights: ArrayLike) -> Array:
-        """Σ weights_i ∇² ln SINR_i, `[state][user][user]`."""
-        return self._network.hessian(self._inverse_sinr, -1, weights, None)
+    def sinr_hessian(self, weights: ArrayLike, outer: ArrayLike | None = None) -> Array:
+        """As `hessian`, for ln SINR."""
+        return self._network.hessian(self._inverse_sinr, -1, weights, outer)
 
     def reliability(
         self, log_sinr: ArrayLike, log_powers: ArrayLike, weights: ArrayLike | None = None

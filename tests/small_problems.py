@@ -27,6 +27,12 @@ COSTS = {
     "squares": {"cost": SQUARES, "weights": [1, 0, 2, 1, 1]},
     "soft-max": {"cost": SOFT_MAX},
 }
+FURTHER_COSTS = {
+    "power": {"cost": "power", "weights": [1, 2, 0, 4, 1]},
+    "max-min-sinr": {"cost": "max-min-sinr", "weights": [1, 2, 1, 1, 0]},
+    "product-sinr": {"cost": "product-sinr", "weights": [1, 2, 0.5, 0, 1]},
+    "proportional-fair": {"cost": "proportional-fair", "packet_bits": [100, 50, 100, 20, 300]},
+}
 _STATES = {"gains": STACK, "state_probabilities": [0.5, 0.3, 0.2]}
 CHANNELS = {
     "known": {},
@@ -45,8 +51,14 @@ LIMITS = ["none", "deadline", "sum", "max", "top:2", "norm:2", "power", "all"]
 
 @cache
 def small_problem(channel="known", cost="sum", limit="none"):
-    """Time limits are what users 0 to 2 reach with the others turned down, so they can be met."""
-    problem = Problem(**({"gains": STACK[0], "max_power": [1, 2, 1, 1, 3]} | CHANNELS[channel]))
+    """Link limits are what users 0 to 2 reach with the others turned down, so they can be met.
+
+    A channel that ends in "+self" has self-interference.
+    """
+    keys = {"gains": STACK[0], "max_power": [1, 2, 1, 1, 3]}
+    if channel.endswith("+self"):
+        keys["self_interference"] = [2, 0, 6, 1, 3]
+    problem = Problem(**(keys | CHANNELS[channel.removesuffix("+self")]))
     chances = [1.0] if problem.state_probabilities is None else problem.state_probabilities
     kernel = Channel(problem)
     kernel.move_to(np.tile(np.log([0.4, 0.2, 0.4, 0.03, 0.01]), len(chances)))
@@ -61,7 +73,16 @@ def small_problem(channel="known", cost="sum", limit="none"):
             keys["time_budgets"].append(budget | {"limit": most * (1.02 if limit == "all" else 1)})
     if limit in ("power", "all"):
         keys["power_budgets"] = [{"users": [0, 1], "limit": 0.9}, {"users": [1, 2, 4], "limit": 1}]
-    return problem.replace(**COSTS[cost], **keys, name=f"{channel}/{cost}/{limit}")
+    if limit in ("targets", "further"):
+        keys["min_sinr"] = np.exp(kernel.log_sinr).min(axis=0) * [1, 0.9, 1, 0, 0]
+    if limit in ("floors", "further"):
+        keys["min_power"] = [0, 0.3, 0, 0.02, 0.025]
+    if limit == "further":
+        keys["power_budgets"] = [{"coefficients": [2, 1, 0.5, 0, 3], "limit": 1.6}]
+        keys["max_time"] = [None, times[1], None, 1.1 * times[3], None]
+    return problem.replace(
+        **(COSTS | FURTHER_COSTS)[cost], **keys, name=f"{channel}/{cost}/{limit}"
+    )
 
 
 # Each channel, cost and limit alone, and each pair of a state form and a cost under all limits.
@@ -80,4 +101,14 @@ FORMULATIONS = [
     ("nakagami-3", "max", "deadline"),
     ("nakagami-0.7", "squares", "power"),
     ("lognormal", "norm", "deadline"),
+    *(("known+self", cost, "further") for cost in ("sum", "squares", *FURTHER_COSTS)),
+    ("known", "max-min-sinr", "floors"),
+    ("known", "power", "all"),
+    ("known+self", "product-sinr", "floors"),
+    ("average", "power", "targets"),
+    ("average+self", "max-min-sinr", "further"),
+    ("short-term", "proportional-fair", "targets"),
+    ("average-mean-of-cost+self", "product-sinr", "further"),
+    ("rayleigh+self", "power", "further"),
+    ("nakagami-3+self", "proportional-fair", "floors"),
 ]

@@ -13,6 +13,10 @@ from ctmbench.referee.hint import Hint
 from ctmbench.referee.lagrangian import Lagrangian
 from ctmbench.referee.minorants import own_shares
 
+# A charge on each multiplier. Where limits leave no room, they could grow at no cost to the
+# program, and the bound would lose their rounding.
+_THRIFT = 1e-9
+
 
 class _Columns:
     """The program's variables: each one's gradient, its value, and its place in a hint.
@@ -68,7 +72,7 @@ def best_hint(point: Evaluation) -> Hint:
         rows.append(block)
         limits.append(np.zeros(len(members)))
     result = linprog(
-        -np.concatenate([columns.values, np.ones(size)]),
+        -np.concatenate([np.subtract(columns.values, _THRIFT), np.ones(size)]),
         np.vstack(rows),
         np.concatenate(limits),
         bounds=[(0, 1e9)] * count + [(None, None)] * size,

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -44,8 +45,8 @@ class Compiled:
     problem: Any
     data: dict[str, Any]
     chain: Any
-    log_powers: slice
-    """Where they are among the solver's variables."""
+    powers: Callable[[Any], Any]
+    """From the solver's variables."""
     began: float
 
 
@@ -56,6 +57,10 @@ class ConicBackend(Backend):
     """CVXPY's name for it."""
     package: ClassVar[str]
     remedy: ClassVar[str]
+    supports = frozenset(
+        {"self_interference", "min_sinr", "min_power", "coefficients"}
+        | {"power", "max-min-sinr", "product-sinr", "proportional-fair"}
+    )
 
     def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
         """What to try in turn while the solver stalls short of the tolerance."""
@@ -115,7 +120,7 @@ class ConicBackend(Backend):
         powers = None
         if outcome.claim != "infeasible" and outcome.variables is not None:
             with np.errstate(over="ignore"):
-                powers = model.scaled.powers(np.asarray(outcome.variables)[model.log_powers])
+                powers = model.powers(np.asarray(outcome.variables))
         status = ", then ".join(run.status for run, _ in runs)
         return Answer(powers, status, outcome.claim, sum(run.iterations for run, _ in runs))
 
@@ -125,9 +130,9 @@ class ConicBackend(Backend):
         model = build(scaled, max(self.tolerance / 100, 1e-13), balance)
         data, chain, _ = model.problem.get_problem_data(self.solver, solver_opts={})
         # CVXPY's own way back drops the point of a solver that stalls, however good it is.
-        first = data["param_prob"].var_id_to_col[model.log_powers.id]
-        span = slice(first, first + model.log_powers.size)
-        return Compiled(scaled, model.problem, data, chain, span, began)
+        first = data["param_prob"].var_id_to_col[model.variable.id]
+        span = slice(first, first + model.variable.size)
+        return Compiled(scaled, model.problem, data, chain, lambda x: model.powers(x[span]), began)
 
     def _run(self, model: Compiled, attempt: Attempt) -> Outcome:
         seconds = None

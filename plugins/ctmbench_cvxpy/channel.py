@@ -1,7 +1,7 @@
 """From log powers to log SINRs to log rates, in exponential cones.
 
-Vectors are flat over states and users. Each function returns a lower bound, which is tight wherever
-the cost or a limit needs it to be.
+Links are numbered flat over states and users. Each function returns a lower bound, which is tight
+wherever the cost or a limit needs it to be.
 """
 
 from functools import cache
@@ -13,6 +13,8 @@ from ctmbench import ScaledProblem
 from ctmbench_cvxpy.cones import (
     Array,
     Constraints,
+    Indices,
+    Mask,
     exponential_sums,
     exponentials_below,
     group_sums,
@@ -24,17 +26,21 @@ _MOST_NODES = 100
 def log_sinr(
     scaled: ScaledProblem,
     log_powers: cp.Variable,
+    links: Indices,
     constraints: Constraints,
     accuracy: float,
     balance: float,
 ) -> cp.Expression:
-    """The log SINRs, or the log targets that Rayleigh outage limits allow."""
-    users = len(scaled.users)
-    state, receiver, transmitter = np.nonzero(scaled.cross)
-    row, column = state * users + receiver, state * users + transmitter
-    gains = scaled.cross[state, receiver, transmitter]
+    """The log SINRs of these links, or the log targets that Rayleigh outage limits allow."""
+    users, own = len(scaled.users), scaled.self_interference
+    cross = scaled.cross.reshape(-1, users)[links]
+    if own is not None and scaled.outage is None:
+        cross[np.arange(len(links)), links % users] = own.ravel()[links]
+    row, transmitter = np.nonzero(cross)
+    column = links[row] // users * users + transmitter
+    gains = cross[row, transmitter]
     # Noise and interference are counted as shares of their total at full power.
-    total = 1 + scaled.cross.sum(axis=2).ravel()
+    total = 1 + cross.sum(axis=1)
     shares = gains / total[row]
     # The margin is the SINR per unit of power, against its value when all are at full power.
     margin = cp.Variable(len(total))
@@ -49,13 +55,23 @@ def log_sinr(
             constraints.append(exponentials_below(terms, loads))
         else:
             assert scaled.problem.cross_fading is not None
-            units = _allowance(scaled)[row] / scaled.problem.cross_fading.parameter
+            units = _allowance(scaled)[links[row]] / scaled.problem.cross_fading.parameter
             # No link's loss can be above its unit, nor above the noise's loss times its gain.
             slight = (units * np.minimum(gains, 1)) ** 2 / 24 <= accuracy
             _fade(terms, loads, units * sizes, slight, constraints)
         used += group_sums(row, sizes, len(total)) @ loads
     constraints.append(used <= 1)
-    return margin + log_powers + np.log((scaled.direct * _allowance(scaled)).ravel() / total)
+    alone = (scaled.direct * _allowance(scaled)).ravel()[links]
+    sinr = margin + log_powers[links] + np.log(alone / total)
+    if own is None or scaled.outage is None:
+        return sinr
+    # Self-interference fades with the wanted link, so it adds a constant to 1 / target.
+    ratios, kept = (own / scaled.direct).ravel()[links], cp.Variable(len(links))
+    some = np.flatnonzero(ratios)
+    parts = [kept - sinr, kept[some] + np.log(ratios[some])] if len(some) else [kept - sinr]
+    groups = np.append(np.arange(len(links)), some)
+    constraints.append(exponential_sums(cp.hstack(parts), groups, constraints) <= 1)
+    return kept
 
 
 def _allowance(scaled: ScaledProblem) -> Array:
@@ -64,7 +80,7 @@ def _allowance(scaled: ScaledProblem) -> Array:
 
 
 def _fade(
-    terms: cp.Expression, loads: cp.Variable, units: Array, slight: Array, constraints: Constraints
+    terms: cp.Expression, loads: cp.Variable, units: Array, slight: Mask, constraints: Constraints
 ) -> None:
     """Says that ln(1 + z) ≤ t, for z = units × exp(terms) and the loss t = units × loads.
 
@@ -83,14 +99,21 @@ def _fade(
 
 
 def log_rates(
-    scaled: ScaledProblem, log_sinr: cp.Expression, constraints: Constraints, accuracy: float
+    scaled: ScaledProblem,
+    log_sinr: cp.Expression,
+    links: Indices,
+    constraints: Constraints,
+    accuracy: float,
 ) -> cp.Expression:
     """v = ln u, for the rate u = ln(1 + e^s) in nats.
 
     That has no exact conic form, but u ≤ ln(1 + e^s) says u ∫₀¹ e^(ut) dt ≤ e^s, and a quadrature
     rule turns the integral into a sum of exponentials.
     """
-    highest = np.log1p(scaled.direct * np.exp(scaled.max_log_powers) * _allowance(scaled)).ravel()
+    best = scaled.direct * np.exp(scaled.max_log_powers) * _allowance(scaled)
+    if scaled.self_interference is not None:
+        best /= 1 + best * scaled.self_interference / scaled.direct
+    highest = np.log1p(best).ravel()[links]
     nodes, weights = _rule_for(highest.max(), accuracy)
     logs = cp.Variable(len(highest))
     rates = exponential_sums(logs, np.arange(len(highest)), constraints, highest)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Constraints = list[cp.Constraint]
 
 

@@ -5,6 +5,7 @@ absolute tolerances are relative ones on times and powers.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from ctmbench import ScaledProblem
+from ctmbench import ScaledProblem, SmoothProgram
 from ctmbench_cvxpy.channel import log_rates, log_sinr
 from ctmbench_cvxpy.cones import (
     Array,
     Constraints,
     Indices,
+    Mask,
     exponential_sums,
     exponentials_below,
     group_sums,
@@ -26,10 +28,11 @@ from ctmbench_cvxpy.cones import (
 
 @dataclass(frozen=True)
 class ConicModel:
-    """A CVXPY problem, and its variable ln p, flat over states and users."""
+    """A CVXPY problem, and the variable whose value gives the powers."""
 
     problem: cp.Problem
-    log_powers: cp.Variable
+    variable: cp.Variable
+    powers: Callable[[Array], Array]
 
 
 def build(scaled: ScaledProblem, accuracy: float, balance: float = 0.0) -> ConicModel:
@@ -38,46 +41,107 @@ def build(scaled: ScaledProblem, accuracy: float, balance: float = 0.0) -> Conic
     Each link's cone is measured in its share of the interference, to the power `balance`. The
     optimum is the same for any value, but a solver that stalls with one may get there with another.
     """
-    states, users = scaled.direct.shape
+    if scaled.cost == "power":
+        program = SmoothProgram(scaled.problem, allow_linear=True)
+        if program.is_linear:
+            return _linear_model(program)
     constraints: Constraints = []
-    log_powers = cp.Variable(states * users)
+    log_powers = cp.Variable(scaled.direct.size)
     _limit_powers(scaled, log_powers, constraints)
-    sinr = log_sinr(scaled, log_powers, constraints, accuracy, balance)
-    rates = log_rates(scaled, sinr, constraints, accuracy)
-    log_times = np.tile(np.log(scaled.time_constants), states) - rates
+    logs = _log_quantities(scaled, log_powers, constraints, accuracy, balance)
 
-    timed = np.isfinite(scaled.max_time)
-    per_state = scaled.mean_of_cost or scaled.cost == "sum"
-    mean_times = log_times
-    if states > 1:
-        # A mean that nothing bounds from above would leave the model without a central path.
-        wanted = timed | (scaled.weights > 0) & (not per_state)
-        for budget in scaled.time_budgets:
-            wanted |= budget.coefficients > 0
-        mean_times = _log_means(scaled, log_times, np.flatnonzero(wanted), constraints)
-    if timed.any():
-        constraints.append(mean_times[timed] <= np.log(scaled.max_time[timed]))
+    cost, states, timed = scaled.cost, len(scaled.states), scaled.problem.timed[scaled.users]
+    per_state = scaled.mean_of_cost or cost.aggregate == "sum"
+    wanted = {quantity: timed & (quantity == "time") for quantity in logs}
+    quantity = "time" if cost.quantity == "inverse_rate" else cost.quantity
+    wanted[quantity] = wanted[quantity] | (scaled.weights > 0) & (not per_state)
+    means = {key: _log_means(scaled, logs[key], wanted[key], constraints) for key in logs}
+    if (due := np.isfinite(scaled.max_time)).any():
+        constraints.append(means["time"][due] <= np.log(scaled.max_time[due]))
     for budget in scaled.time_budgets:
         shares = budget.coefficients[None] / budget.limit
-        _bound_cost(budget.cost, shares, mean_times, np.zeros(1), constraints)
+        _bound_cost(budget.cost, shares, means["time"], np.zeros(1), constraints)
+    if scaled.min_sinr is not None:
+        targets = np.tile(scaled.min_sinr, states)
+        constraints.append(logs["inverse_sinr"][targets > 0] <= -np.log(targets[targets > 0]))
 
-    # In units of the cost without interference, so that the objective is of order 1.
-    alone = scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct))
-    weights = scaled.weights[None] / ((scaled.weights * alone).max() or 1.0)
     log_cost = cp.Variable(1)
-    if not weights.any():
+    if scaled.weights.any():
+        _bound_objective(scaled, (logs if per_state else means)[quantity], log_cost, constraints)
+    else:
         constraints.append(log_cost == 0)
-    elif scaled.cost == "sum":
-        weights = (scaled.probabilities[:, None] * weights).reshape(1, -1)
-        _bound_cost(scaled.cost, weights, log_times, log_cost, constraints)
-    elif per_state:
+    return ConicModel(cp.Problem(cp.Minimize(log_cost[0]), constraints), log_powers, scaled.powers)
+
+
+def _bound_objective(
+    scaled: ScaledProblem, logs: cp.Expression, log_cost: cp.Variable, constraints: Constraints
+) -> None:
+    """In units of a typical term without interference, so that `log_cost` is of order 1."""
+    cost, weights, states = scaled.cost, scaled.weights, len(scaled.states)
+    alone = scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct))
+    if cost.quantity == "inverse_sinr":
+        alone = scaled.probabilities @ (1 / scaled.direct)
+    elif cost.quantity == "power":
+        weights, alone = weights * scaled.cost_factors, np.ones(1)
+    if cost.aggregate == "geometric_mean":
+        logs = logs - weights @ np.log(alone) / weights.sum()
+    rows = weights[None] / (weights * alone).max()
+    if cost.aggregate == "sum":
+        _bound_cost(cost, np.kron(scaled.probabilities, rows), logs, log_cost, constraints)
+    elif scaled.mean_of_cost:
         levels = cp.Variable(states)
-        _bound_cost(scaled.cost, weights.repeat(states, axis=0), log_times, levels, constraints)
+        _bound_cost(cost, rows.repeat(states, axis=0), logs, levels, constraints)
         terms = levels + np.log(scaled.probabilities) - log_cost
         constraints.append(exponential_sums(terms, np.zeros(states, int), constraints) <= 1)
     else:
-        _bound_cost(scaled.cost, weights, mean_times, log_cost, constraints)
-    return ConicModel(cp.Problem(cp.Minimize(log_cost[0]), constraints), log_powers)
+        _bound_cost(cost, rows, logs, log_cost, constraints)
+
+
+def _linear_model(program: SmoothProgram) -> ConicModel:
+    """The least power on a known channel."""
+    variable, origin = cp.Variable(len(program.start)), np.zeros(len(program.start))
+    constraints = [variable >= program.lower]
+    if (capped := np.isfinite(program.upper)).any():
+        constraints.append(cp.multiply(1 / program.upper[capped], variable[capped]) <= 1)
+    if program.constraint_count:
+        rows = sparse.csr_array(program.jacobian(origin))
+        constraints.append(rows @ variable <= -program.constraints(origin))
+    cost = cp.Minimize(program.gradient(origin) @ variable)
+    return ConicModel(cp.Problem(cost, constraints), variable, program.powers)
+
+
+def _log_quantities(
+    scaled: ScaledProblem,
+    log_powers: cp.Variable,
+    constraints: Constraints,
+    accuracy: float,
+    balance: float,
+) -> dict[str, cp.Expression]:
+    """Upper bounds, flat over states and users, and 0 where neither cost nor limit reads them.
+
+    A bound that nothing holds down would leave the model without a central path.
+    """
+    problem, states, size = scaled.problem, len(scaled.states), scaled.direct.size
+    logs: dict[str, cp.Expression] = dict.fromkeys(
+        ("time", "inverse_sinr"), cp.Constant(np.zeros(size))
+    )
+    if len(links := np.flatnonzero(np.tile(problem.served[scaled.users], states))):
+        sinr = log_sinr(scaled, log_powers, links, constraints, accuracy, balance)
+        sinr = _placed(sinr, links, size)
+        logs["inverse_sinr"] = -sinr
+    rated = problem.timed[scaled.users]
+    if scaled.cost.quantity in ("time", "inverse_rate"):
+        rated = rated | (scaled.weights > 0)
+    if len(links := np.flatnonzero(np.tile(rated, states))):
+        rates = log_rates(scaled, sinr[links], links, constraints, accuracy)
+        logs["time"] = np.tile(np.log(scaled.time_constants), states) - _placed(rates, links, size)
+    return logs | {"power": log_powers}
+
+
+def _placed(values: cp.Expression, places: Indices, size: int) -> cp.Expression:
+    if len(places) == size:
+        return values
+    return sparse.eye_array(size, format="csc")[:, places] @ values
 
 
 def _limit_powers(scaled: ScaledProblem, log_powers: cp.Variable, constraints: Constraints) -> None:
@@ -89,6 +153,9 @@ def _limit_powers(scaled: ScaledProblem, log_powers: cp.Variable, constraints: C
     else:
         constraints.append(log_powers <= 0)
         rows = sparse.kron(sparse.eye_array(states), scaled.power_budgets)
+    if scaled.min_power is not None:
+        floors = np.tile(scaled.min_power, states)
+        constraints.append(log_powers[floors > 0] >= np.log(floors[floors > 0]))
     row, column, share = sparse.find(rows)
     if len(row):
         terms = log_powers[column] + np.log(share)
@@ -97,34 +164,39 @@ def _limit_powers(scaled: ScaledProblem, log_powers: cp.Variable, constraints: C
 
 def _log_means(
     scaled: ScaledProblem,
-    log_times: cp.Expression,
-    wanted: Indices,
+    logs: cp.Expression,
+    chosen: Mask,
     constraints: Constraints,
 ) -> cp.Expression:
-    """Upper bounds on the log mean times, `[user]`. Only the `wanted` entries mean anything."""
+    """Upper bounds on the log means, `[user]`. Only the `chosen` entries mean anything."""
     states, users = scaled.direct.shape
-    if not len(wanted):
-        return cp.Constant(np.zeros(users))
+    if states == 1 or not len(wanted := np.flatnonzero(chosen)):
+        return logs[:users]
     means = cp.Variable(len(wanted))
     state, entry = np.divmod(np.arange(states * len(wanted)), len(wanted))
-    terms = log_times[state * users + wanted[entry]] + np.log(scaled.probabilities[state])
+    terms = logs[state * users + wanted[entry]] + np.log(scaled.probabilities[state])
     constraints.append(exponential_sums(terms - means[entry], entry, constraints) <= 1)
-    return sparse.eye_array(users, format="csc")[:, wanted] @ means
+    return _placed(means, wanted, users)
 
 
 def _bound_cost(
     cost: Any,
     weights: Array,
-    log_times: cp.Expression,
-    levels: cp.Variable | Array,
+    logs: cp.Expression,
+    levels: cp.Expression | Array,
     constraints: Constraints,
 ) -> None:
-    """Says that the cost of each row of weights × times is at most the exponential of its level."""
+    """Says that the log cost of each row of weights and logs is at most its level."""
     row, column = np.nonzero(weights)
-    terms = log_times[row * weights.shape[1] + column] + np.log(weights[row, column]) - levels[row]
-    if cost.kind == "max":
+    chosen = logs[row * weights.shape[1] + column]
+    if cost.aggregate == "geometric_mean":
+        exponents = (weights / weights.sum(axis=1, keepdims=True))[row, column]
+        constraints.append(group_sums(row, exponents) @ chosen <= levels)
+        return
+    terms = chosen + np.log(weights[row, column]) - levels[row]
+    if cost.aggregate == "max":
         constraints.append(terms <= 0)
-    elif cost.kind == "top":
+    elif cost.aggregate == "top":
         # The r largest sum to at most 1 if some threshold, times r, and the excesses over it do.
         threshold = cp.Variable(len(weights))
         excess = cp.Variable(len(row), nonneg=True)

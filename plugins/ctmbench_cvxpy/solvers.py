@@ -24,7 +24,7 @@ class Clarabel(ConicBackend):
 
     def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
         careful = [Attempt(), Attempt(settings=_PATIENT), Attempt(balance=0.5)]
-        if scaled.cost != "sum" or scaled.problem.timed.any():
+        if scaled.cost != "sum" or scaled.problem.timed.any() or scaled.min_sinr is not None:
             return careful
         # A plain sum is flat at its optimum, so it forgives a rougher finish.
         bold = {"max_step_fraction": 0.9, "min_switch_step_length": 0.1}

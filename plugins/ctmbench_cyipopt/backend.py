@@ -1,6 +1,10 @@
 """The backend, and the callbacks that cyipopt asks for. `options` are Ipopt's."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,8 @@ from ctmbench_cyipopt.options import ipopt_options
 
 # Ipopt's ApplicationReturnStatus.
 _CLAIMS: dict[int, Any] = {0: "optimal", 2: "infeasible"}
-_STOPPED_BY_CALLBACK = 5
+_OUT_OF_TIME = (5, -4, -5)  # By our callback, by CPU time, by wall time.
+_NEVER_RAN = (-10, -11, -12)
 
 
 class _Callbacks:
@@ -40,8 +45,35 @@ class _Callbacks:
         return self._time_limit is None or self._program.elapsed <= self._time_limit
 
 
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Ipopt complains on the process's standard output, whatever `print_level` is."""
+    saved = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _add_user_option(solver: Any, name: str, value: Any) -> None:
+    """cyipopt goes by the Python type, but an integer serves for a real."""
+    for form in (value, float(value)) if isinstance(value, int) else (value,):
+        with suppress(TypeError), _silence():
+            solver.add_option(name, form)
+            return
+    raise ValueError(f"Ipopt does not accept the option {name}={value!r}")
+
+
 class Cyipopt(Backend):
     """An interior-point method, with exact Hessians."""
+
+    supports = frozenset(
+        {"self_interference", "min_sinr", "min_power", "coefficients"}
+        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
+    )
 
     def unavailable(self) -> str | None:
         remedy = "run `python scripts/build_cyipopt.py`, or install Ipopt and `pip install cyipopt`"
@@ -59,10 +91,10 @@ class Cyipopt(Backend):
         return {"cyipopt": cyipopt.__version__, "ipopt": ".".join(map(str, cyipopt.IPOPT_VERSION))}
 
     def declines(self, problem: Problem) -> str | None:
-        return None if problem.needed.any() else "every user is switched off"
+        return SmoothProgram.declines(problem)
 
     def prepare(self, problem: Problem) -> SmoothProgram:
-        return SmoothProgram(problem, self.start, exact_hessian=False)
+        return SmoothProgram(problem, self.start, exact_hessian=False, allow_linear=True)
 
     def solve(self, problem: SmoothProgram) -> Answer:
         import cyipopt
@@ -72,18 +104,18 @@ class Cyipopt(Backend):
         solver = cyipopt.Problem(
             size, count, callbacks, program.lower, program.upper, [-np.inf] * count, [0.0] * count
         )
-        for name, value in (
-            ipopt_options(self.tolerance, size + count) | dict(self.options)
-        ).items():
-            try:
-                solver.add_option(name, value)
-            except TypeError as error:
-                raise ValueError(f"Ipopt does not accept the option {name}={value!r}") from error
+        for name, value in ipopt_options(self.tolerance, size + count).items():
+            solver.add_option(name, value)
+        for name, value in self.options.items():
+            _add_user_option(solver, name, value)
         with np.errstate(all="ignore"):  # Ipopt shortens a step that overflows.
             point, info = solver.solve(program.start)
-        if info["status"] == _STOPPED_BY_CALLBACK:
+        if info["status"] in _OUT_OF_TIME:
             raise TimeoutError(f"Ipopt reached the time limit in {callbacks.iterations} iterations")
         claim = _CLAIMS.get(info["status"])
-        powers = None if claim == "infeasible" else program.powers(point)
+        if claim == "optimal" and not program.scaled.cost.is_convex:
+            claim = None
+        ran = claim != "infeasible" and info["status"] not in _NEVER_RAN
+        powers = program.powers(point) if ran else None
         status = f"{info['status']}: {info['status_msg'].decode()}"
         return Answer(powers, status, claim, callbacks.iterations)

@@ -12,6 +12,8 @@ def ipopt_options(tolerance: float, inequalities: int) -> dict[str, Any]:
         "nlp_scaling_method": "none",
         # By default Ipopt widens the bounds, and returns powers above their caps.
         "bound_relax_factor": 0.0,
+        # Or it reads ipopt.opt from the working folder, which no result would record.
+        "option_file_name": "",
         "print_level": 0,
         "sb": "yes",
     }

@@ -4,6 +4,27 @@ from typing import Any
 
 from ctmbench_cvxpy import ConicBackend, Outcome
 
+from ctmbench import Answer
+
+_UNREACHABLE = "check that the licence server is running, and can be reached from here"
+_ADVICE = {
+    "err_missing_license_file": "get one at mosek.com (free for academic use), and save it as "
+    "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE",
+    "err_license_expired": "renew it at mosek.com",
+    "err_license_version": "it is for an older MOSEK; renew it, or install that version",
+    "err_license_max": "every token is in use; wait for one, or run fewer jobs",
+    "err_license_server": _UNREACHABLE,
+    "err_license_cannot_connect": _UNREACHABLE,
+    "err_license_moseklm_daemon": _UNREACHABLE,
+}
+
+
+def _licence_fault(error: Any) -> str:
+    code = str(error.errno).removeprefix("rescode.")
+    advice = _ADVICE.get(code, "see MOSEK's licensing guide for this code")
+    words = " ".join(str(error).split()).removesuffix(":")
+    return f"MOSEK has no usable licence ({words}); {advice}"
+
 
 class Mosek(ConicBackend):
     """A commercial interior-point method."""
@@ -19,16 +40,30 @@ class Mosek(ConicBackend):
             with mosek.Env() as env:
                 env.checkoutlicense(mosek.feature.pts)
         except mosek.Error as error:
-            return (
-                f"MOSEK has no usable licence ({error.errno}); get one at mosek.com (free for "
-                "academic use), and save it as ~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE"
-            )
+            return _licence_fault(error)
         return None
 
+    def solve(self, problem: Any) -> Answer:
+        import mosek
+
+        try:
+            return super().solve(problem)
+        except mosek.Error as error:
+            if "license" not in str(error.errno):
+                raise
+            raise RuntimeError(_licence_fault(error)) from None
+
     def settings(self, seconds: float | None) -> dict[str, Any]:
-        parameters: dict[str, Any] = {"MSK_IPAR_NUM_THREADS": 1}
+        parameters: dict[str, Any] = {
+            "MSK_IPAR_NUM_THREADS": 1,
+            # A stalled run within this factor of the tolerances below is called optimal.
+            "MSK_DPAR_INTPNT_CO_TOL_NEAR_REL": 100.0,
+            # Or each idle worker would hold a token of a floating licence.
+            "MSK_IPAR_CACHE_LICENSE": 0,
+        }
         for measure in ("PFEAS", "DFEAS", "REL_GAP", "MU_RED"):
-            parameters[f"MSK_DPAR_INTPNT_CO_TOL_{measure}"] = self.tolerance / 100
+            for kind in ("CO_TOL", "TOL"):  # Of conic programs, and of linear ones.
+                parameters[f"MSK_DPAR_INTPNT_{kind}_{measure}"] = self.tolerance / 100
         if seconds is not None:
             parameters["MSK_DPAR_OPTIMIZER_MAX_TIME"] = seconds
         return parameters
@@ -41,8 +76,12 @@ class Mosek(ConicBackend):
 
         interior = mosek.soltype.itr
         with result["task"] as task:
-            status = task.getsolsta(interior)
             ending = mosek.rescode(task.getintinf(mosek.iinfitem.optimize_response))
+            iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
+            late = ending == mosek.rescode.trm_max_time
+            if not task.solutiondef(interior):
+                return Outcome(f"no solution, {ending}", None, iterations, None, timed_out=late)
+            status = task.getsolsta(interior)
             # CVXPY hands MOSEK the dual of the model, so primal and dual change places here.
             claims: dict[Any, Any] = {
                 mosek.solsta.optimal: "optimal",
@@ -51,7 +90,7 @@ class Mosek(ConicBackend):
             return Outcome(
                 status=f"{status}, {ending}",
                 variables=task.gety(interior),
-                iterations=task.getintinf(mosek.iinfitem.intpnt_iter),
+                iterations=iterations,
                 claim=claims.get(status),
-                timed_out=ending == mosek.rescode.trm_max_time,
+                timed_out=late,
             )

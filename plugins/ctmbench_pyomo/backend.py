@@ -2,15 +2,15 @@
 
 import shutil
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
 from ctmbench_cyipopt import ipopt_options
 
-from ctmbench import Answer, Backend, Problem, ScaledProblem
+from ctmbench import Answer, Backend, Problem, ScaledProblem, SmoothProgram
 
 # The closed form has m terms for each link, and their sum overflows for a large m.
 _LARGEST_SHAPE = 32
@@ -18,16 +18,21 @@ _LARGEST_SHAPE = 32
 
 @dataclass(frozen=True)
 class Prepared:
-    """The Pyomo model, and the route by which it reaches Ipopt."""
+    """What reads the Pyomo model's powers, and the route by which the model reaches Ipopt."""
 
-    scaled: ScaledProblem
-    model: Any
+    powers: Callable[[], Any]
+    is_convex: bool
     route: Any
     began: float
 
 
 class PyomoIpopt(Backend):
     """Uses the `ipopt` program if there is one on the path, and else the Ipopt inside CasADi."""
+
+    supports = frozenset(
+        {"self_interference", "min_sinr", "min_power", "coefficients"}
+        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
+    )
 
     def unavailable(self) -> str | None:
         if find_spec("pyomo") is None:
@@ -45,8 +50,8 @@ class PyomoIpopt(Backend):
         return {"pyomo": version("pyomo"), "ipopt": ".".join(map(str, parts[:3]))}
 
     def declines(self, problem: Problem) -> str | None:
-        if not problem.needed.any():
-            return "every user is switched off"
+        if reason := SmoothProgram.declines(problem):
+            return reason
         fading = problem.fading
         if problem.cost.kind == "custom":
             return "a cost written in Python cannot be written as a Pyomo expression"
@@ -64,22 +69,21 @@ class PyomoIpopt(Backend):
         from ctmbench_pyomo.routes import Casadi, Executable
 
         scaled = ScaledProblem.of(problem)
-        model = build(scaled, self.start)
-        inequalities = len(model.limits) + 3 * len(model.log_power) + len(model.epigraph)
+        model, powers = build(scaled, self.start)
+        inequalities = len(model.limits) + 3 * scaled.direct.size + len(model.epigraph)
         options = ipopt_options(self.tolerance, inequalities) | dict(self.options)
         route = Executable if shutil.which("ipopt") else Casadi
-        return Prepared(scaled, model, route(model, options, self._seconds_left(began)), began)
+        way = route(model, options, self._seconds_left(began))
+        return Prepared(powers, problem.cost.is_convex, way, began)
 
     def solve(self, problem: Prepared) -> Answer:
         self._seconds_left(problem.began)
         ending = problem.route.solve()
         if ending.timed_out:
             raise TimeoutError(f"Ipopt reached the time limit: {ending.status}")
-        powers = None
-        if ending.claim != "infeasible":
-            logs = [variable.value for variable in problem.model.log_power.values()]
-            powers = problem.scaled.powers(np.array(logs))
-        return Answer(powers, ending.status, ending.claim, ending.iterations)
+        powers = problem.powers() if ending.has_point and ending.claim != "infeasible" else None
+        claim = None if ending.claim == "optimal" and not problem.is_convex else ending.claim
+        return Answer(powers, ending.status, claim, ending.iterations)
 
     def _seconds_left(self, began: float) -> float | None:
         if self.time_limit is None:

@@ -1,4 +1,4 @@
-"""From log powers to log times, as Pyomo variables and constraints."""
+"""From log powers to log times and SINRs, as Pyomo variables and constraints."""
 
 import math
 from typing import Any
@@ -11,38 +11,51 @@ from scipy.special import gammaincinv
 from ctmbench import ScaledProblem
 
 Array = NDArray[np.float64]
+Logs = list[list[Any]]
+"""`[state][user]`."""
 
 _DEEPEST_CUT = 100.0  # In ln(rate) below the start, which is 43 decades.
 
 
-def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[Any]]:
-    """Adds the channel, given `model.log_power`, and returns the log times, `[state][user]`."""
-    fading = scaled.problem.fading
+def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> tuple[Logs, Logs]:
+    """Adds the channel, given `model.log_power`, and returns the log times and log 1 / SINRs.
+
+    They are None where neither the cost nor a limit reads them.
+    """
+    problem, fading = scaled.problem, scaled.problem.fading
     # The share of its signal-to-noise ratio that a user alone can count on.
     allowance = np.ones(len(scaled.users))
     if fading is not None:
         allowance = gammaincinv(fading.parameter, scaled.outage) / fading.parameter
+    own = 0 * start if scaled.self_interference is None else scaled.self_interference
+    ratios = own / scaled.direct
     first_margins = -np.log1p(np.einsum("sij,sj->si", scaled.cross, np.exp(start)))
     alone = np.log(scaled.direct * allowance)
-    first_rates = np.log(np.logaddexp(0, alone + start + first_margins))
+    first_rates = np.log(np.log1p(1 / (np.exp(-alone - start - first_margins) + ratios)))
     # Bounds that no optimum reaches keep long steps from overflowing.
     highest_rates = np.log(np.logaddexp(0, alone + scaled.max_log_powers)) + 1
+    served, rated = problem.served[scaled.users], problem.timed[scaled.users]
+    if scaled.cost.quantity in ("time", "inverse_rate"):
+        rated = rated | (scaled.weights > 0)
 
     links = model.log_power.index_set()
     model.power = pyo.Expression(links, rule=lambda _, *link: pyo.exp(model.log_power[link]))
     model.log_rate = pyo.Var(
-        links,
+        [link for link in links if rated[link[1]]],
         initialize=lambda _, *link: first_rates[link],
         bounds=lambda _, *link: (min(first_rates[link], 0) - _DEEPEST_CUT, highest_rates[link]),
     )
     model.shared = pyo.Expression(pyo.Any)
     if fading is not None:
         model.margin = pyo.Var(links, initialize=lambda _, *link: first_margins[link])
-    for link in links:
+    times, inverses = np.full((2, *start.shape), None)
+    for link in (link for link in links if served[link[1]]):
         state, user = link
         gains = enumerate(scaled.cross[link].tolist())
         interference = [gain * model.power[state, other] for other, gain in gains if gain]
         if scaled.outage is None:
+            if own[link]:
+                interference.append(float(own[link]) * model.power[link])
             margin = -pyo.log(1 + pyo.quicksum(interference))
         else:
             margin = model.margin[link]
@@ -50,15 +63,17 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> list[list[An
             limit = -math.log1p(-scaled.outage[user])
             loss = _minus_log_reliability(model, scaled, noise, interference, limit)
             model.limits.add(pyo.log(loss / limit) <= 0)
-        # The rate u needs the SINR e^u − 1. The .nl format has no expm1, and sinh is as precise.
-        half = pyo.exp(model.log_rate[link]) / 2
-        needed = half + pyo.log(2 * pyo.sinh(half))
-        model.limits.add(needed - model.log_power[link] - margin <= float(alone[link]))
-    constants = np.log(scaled.time_constants).tolist()
-    return [
-        [constant - model.log_rate[state, user] for user, constant in enumerate(constants)]
-        for state in range(len(scaled.states))
-    ]
+        inverse = -float(alone[link]) - model.log_power[link] - margin
+        if scaled.outage is not None and own[link]:
+            # Self-interference fades with the wanted link, so it adds a constant to 1 / target.
+            inverse = pyo.log(pyo.exp(inverse) + float(ratios[link]))
+        inverses[link] = inverse
+        if rated[user]:
+            # The rate u needs the SINR e^u − 1. The .nl format has no expm1; sinh is as precise.
+            half = pyo.exp(model.log_rate[link]) / 2
+            model.limits.add(half + pyo.log(2 * pyo.sinh(half)) + inverse <= 0)
+            times[link] = math.log(scaled.time_constants[user]) - model.log_rate[link]
+    return times.tolist(), inverses.tolist()
 
 
 def _shared(model: Any, expression: Any) -> Any:

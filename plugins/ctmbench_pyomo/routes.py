@@ -1,12 +1,17 @@
 """Two ways from a Pyomo model to Ipopt. Each leaves the solution in the model's variables."""
 
+import io
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
+
+_NEVER_RAN = ("Invalid_Option", "Invalid_Problem_Definition", "Not_Enough_Degrees_Of_Freedom")
 
 
 @dataclass(frozen=True)
@@ -16,6 +21,8 @@ class Ending:
     status: str
     claim: Literal["optimal", "infeasible"] | None
     timed_out: bool
+    has_point: bool
+    """Whether the model's variables now hold Ipopt's last point."""
     iterations: int | None = None
 
 
@@ -24,17 +31,31 @@ class Executable:
 
     def __init__(self, model: Any, options: dict[str, Any], seconds: float | None) -> None:
         self._model = model
-        self._options = options if seconds is None else {"max_cpu_time": seconds} | options
+        self._options = dict(options) if seconds is None else {"max_cpu_time": seconds} | options
+        # The program knows this keyword only from Ipopt 3.14, and Pyomo keeps its banner anyway.
+        del self._options["sb"]
+        # For options named so, Pyomo writes an option file, which takes the place of ipopt.opt.
+        if any(name.startswith("OF_") for name in options) and not options["option_file_name"]:
+            del self._options["option_file_name"]
 
     def solve(self) -> Ending:
         solver = pyo.SolverFactory("ipopt")
-        results = solver.solve(self._model, options=self._options, load_solutions=False)
+        try:
+            with LoggingIntercept(log := io.StringIO(), "pyomo.opt"):
+                results = solver.solve(self._model, options=self._options, load_solutions=False)
+        except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
+            raise RuntimeError(" ".join(log.getvalue().split())) from None
+        if not hasattr(results.solver, "id"):
+            options = ", ".join(f"{name}={value}" for name, value in self._options.items())
+            return Ending(f"Ipopt did not run, with the options {options}", None, False, False)
         # Pyomo maps several endings to "optimal", so read the AMPL code and Ipopt's own message.
         code, message = results.solver.id, str(results.solver.message).replace("\\x3a", ":")
-        results.solver.status = pyo.SolverStatus.ok  # Or Pyomo refuses, or warns on stdout.
-        self._model.solutions.load_from(results)
+        # For a failure, with a code from 500, Pyomo reads no point.
+        if has_point := len(results.solution) > 0:
+            results.solver.status = pyo.SolverStatus.ok  # Or Pyomo refuses, or warns on stdout.
+            self._model.solutions.load_from(results)
         claims: dict[int, Any] = {0: "optimal", 200: "infeasible"}
-        return Ending(message, claims.get(code), timed_out=code == 401)
+        return Ending(message, claims.get(code), code in (401, 402), has_point)
 
 
 class Casadi:
@@ -74,5 +95,8 @@ class Casadi:
             "Solve_Succeeded": "optimal",
             "Infeasible_Problem_Detected": "infeasible",
         }
-        late = status == "Maximum_WallTime_Exceeded"
-        return Ending(status, claims.get(status), late, statistics["iter_count"])
+        if status == "NonIpopt_Exception_Thrown":  # CasADi catches Ctrl-C itself.
+            raise KeyboardInterrupt
+        late = status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded")
+        ran = status not in _NEVER_RAN
+        return Ending(status, claims.get(status), late, ran, statistics.get("iter_count"))

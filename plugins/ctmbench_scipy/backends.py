@@ -18,8 +18,16 @@ _LATE = "reached the time limit"
 _PATIENCE = 150
 
 
+def _can_conflict(problem: Problem) -> bool:
+    return bool(problem.timed.any() or problem.min_sinr.any() or problem.min_power.any())
+
+
 class _Minimize(Backend):
     method: ClassVar[str]
+    supports = frozenset(
+        {"self_interference", "min_sinr", "min_power", "coefficients"}
+        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
+    )
 
     @abstractmethod
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:
@@ -37,10 +45,10 @@ class _Minimize(Backend):
         return {"scipy": version("scipy")}
 
     def declines(self, problem: Problem) -> str | None:
-        return None if problem.needed.any() else "every user is switched off"
+        return SmoothProgram.declines(problem)
 
     def prepare(self, problem: Problem) -> SmoothProgram:
-        return SmoothProgram(problem, self.start, exact_hessian=False)
+        return SmoothProgram(problem, self.start, exact_hessian=False, allow_linear=True)
 
     def solve(self, problem: SmoothProgram) -> Answer:
         from scipy.optimize import Bounds, OptimizeWarning, minimize
@@ -72,10 +80,11 @@ class _Minimize(Backend):
             raise TimeoutError(f"{self.method} {_LATE} in {result.nit} iterations")
         status = f"{result.status}: {stopped or result.message}"
         if result.success or stopped == _CONVERGED:
-            return Answer(program.powers(result.x), status, "optimal", result.nit)
+            claim: Any = "optimal" if program.scaled.cost.is_convex else None
+            return Answer(program.powers(result.x), status, claim, result.nit)
         # None of these methods proves infeasibility. They give up outside the limits instead.
         gave_up = result.nit < arguments["options"]["maxiter"]
-        if gave_up and excess > self.tolerance and program.scaled.problem.timed.any():
+        if gave_up and excess > self.tolerance and _can_conflict(program.scaled.problem):
             return Answer(None, status, "infeasible", result.nit)
         return Answer(program.powers(result.x), status, None, result.nit)
 
@@ -97,14 +106,20 @@ class TrustConstr(_Minimize):
         )
         # SciPy's `gtol` ignores the barrier, and can end the solve far from the optimum.
         options = {"gtol": 0.0, "xtol": 1e-12, "barrier_tol": self._last_barrier(program)}
-        options |= {"initial_barrier_parameter": 1e-2, "initial_tr_radius": 5.0}
-        push = 1.0 if self.start is None else 0.01
+        # Between floors and caps, a barrier that is small beside the objective can stall it.
+        barrier = 1e-2 * (1 if program.scaled.min_power is None else self.scale(program))
+        options |= {"initial_barrier_parameter": barrier, "initial_tr_radius": 5.0}
+        room = (program.upper - program.lower) / 2
+        # The sum rate is not defined at negative powers.
+        held = (room > 0) & (not program.scaled.cost.is_convex)
+        held |= bool(room.all()) and not program.constraint_count
+        push = np.minimum(1.0 if self.start is None else 0.01, room)
         return {
             # It is quicker from inside the bounds. Held there, it can stall against other limits.
-            "x0": np.clip(program.start, program.lower + 0.01, program.upper - push),
-            "bounds": Bounds(
-                program.lower, program.upper, keep_feasible=not program.constraint_count
+            "x0": np.clip(
+                program.start, program.lower + np.minimum(0.01, room), program.upper - push
             ),
+            "bounds": Bounds(program.lower, program.upper, keep_feasible=held),
             "hess": partial(program.hessian, objective_factor=self.scale(program)),
             "constraints": [limits] if program.constraint_count else [],
             "options": options | {"maxiter": 3000},
@@ -155,12 +170,14 @@ class Lbfgsb(_Minimize):
     method = "L-BFGS-B"
 
     def declines(self, problem: Problem) -> str | None:
-        if problem.timed.any():
-            return "L-BFGS-B takes only bounds, so no deadlines or time budgets"
+        if problem.timed.any() or problem.min_sinr.any():
+            return "L-BFGS-B takes only bounds, so no deadlines, time budgets or SINR targets"
+        if (problem.min_power > problem.max_power).any():
+            return "L-BFGS-B needs each floor to be within its cap"
         scaled = ScaledProblem.of(problem)
         if len(scaled.power_budgets) or scaled.average_power:
             return "L-BFGS-B takes only bounds, so no power budgets or average power"
-        if scaled.cost.kind in ("max", "top"):
+        if scaled.cost.aggregate in ("max", "top"):
             return f"L-BFGS-B needs a smooth cost, which '{scaled.cost}' is not"
         return super().declines(problem)
 

@@ -18,8 +18,25 @@ def test_the_polished_point_is_proved_optimal_to_many_digits(channel, limit, cos
     assert ctmbench.check(problem, polish(problem), tolerance=1e-8).status == "optimal"
 
 
+@pytest.mark.parametrize("channel", ["known+self", "average-mean-of-cost+self", "rayleigh+self"])
+def test_so_it_is_with_targets_floors_and_coefficients(channel):
+    problem = small_problem(channel, "soft-max", "further")
+    assert ctmbench.check(problem, polish(problem), tolerance=1e-8).status == "optimal"
+
+
+def test_a_floor_that_fills_an_average_cap_leaves_the_proof_tight():
+    problem = small_problem("average-mean-of-cost", "squares")
+    for user in range(problem.users):
+        pinned = problem.replace(min_power=problem.max_power * np.eye(problem.users)[user])
+        assert ctmbench.check(pinned, polish(pinned), tolerance=1e-8).status == "optimal"
+
+
 @pytest.mark.parametrize(
-    "name", ["cellular-deadline", "cellular-site-budgets", "interference-limited", "very-low-sinr"]
+    "name",
+    [
+        *("cellular-deadline", "cellular-site-budgets", "interference-limited", "very-low-sinr"),
+        *("cell-free-sum", "cellular-sum-with-floors", "idle-user-with-floor"),
+    ],
 )
 def test_the_sum_written_in_python_has_the_known_optimum(name):
     solution = ctmbench.solve(case(name).replace(cost=TOTAL), "scipy-slsqp")

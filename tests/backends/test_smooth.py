@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from small_problems import FORMULATIONS, small_problem
 
 import ctmbench
 from ctmbench import SmoothProgram
+from ctmbench.referee.verdicts import examine
 
 every_formulation = pytest.mark.parametrize("keys", FORMULATIONS, ids="/".join)
 
@@ -49,6 +51,33 @@ def test_the_start_has_the_referees_cost_and_feasibility(keys):
     solution = ctmbench.check(problem, program.powers(program.start))
     assert np.exp(program.objective(program.start)) == pytest.approx(solution.cost, rel=1e-9)
     assert (program.constraints(program.start).max(initial=0) > 1e-9) == (solution.violation > 1e-9)
+
+
+@pytest.mark.parametrize(
+    "keys", [("known+self", "power", "further"), ("average", "power", "targets")]
+)
+def test_the_linear_program_has_the_least_power_as_its_optimum(keys):
+    problem = small_problem(*keys)
+    program = SmoothProgram(problem, allow_linear=True)
+    assert program.is_linear and not program.hessian_pattern.any()
+    origin, bounds = 0 * program.start, np.column_stack([program.lower, program.upper])
+    rows, limits = program.jacobian(origin), -program.constraints(origin)
+    result = linprog(program.gradient(origin), rows, limits, bounds=bounds)
+    assert ctmbench.check(problem, program.powers(result.x)).status == "optimal"
+
+
+def test_the_sum_rate_has_the_referees_cost_and_exact_derivatives():
+    problem = small_problem("known+self", "sum", "further").replace(cost="sum-rate")
+    program, point = SmoothProgram(problem), np.array([0.3, 0.2, 0, 0.6, 0.1])
+    cost = examine(problem, program.powers(point)).cost
+    assert np.exp(program.objective(point)) == pytest.approx(cost, rel=1e-12)
+    for exact, function in [
+        (program.gradient(point), program.objective),
+        (program.hessian(point), program.gradient),
+    ]:
+        np.testing.assert_allclose(exact, differences(function, point, 1e-6), rtol=1e-6, atol=1e-7)
+    with pytest.raises(ctmbench.InputError, match="sum-rate is not supported with fading"):
+        SmoothProgram(problem.replace(fading="rayleigh", outage=0.1))
 
 
 def test_a_start_is_used_where_it_is_positive_and_within_the_caps():

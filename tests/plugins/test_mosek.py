@@ -60,6 +60,8 @@ def parameters(monkeypatch):
         seen["seconds"] = task.getdouparam(mosek.dparam.optimizer_max_time)
         seen["gap"] = task.getdouparam(mosek.dparam.intpnt_co_tol_rel_gap)
         seen["threads"] = task.getintparam(mosek.iparam.num_threads)
+        seen["near"] = task.getdouparam(mosek.dparam.intpnt_co_tol_near_rel)
+        seen["kept"] = task.getintparam(mosek.iparam.cache_license)
         result = clarabel_on(task)
         task.puty(mosek.soltype.itr, result.z[: task.getnumcon()])
         # A solution can be put into a task, but its status cannot.
@@ -73,7 +75,13 @@ def parameters(monkeypatch):
 
 @pytest.mark.parametrize(
     "keys",
-    [("known", "sum", "none"), ("average", "top", "all"), ("rayleigh-nakagami", "max", "power")],
+    [
+        ("known", "sum", "none"),
+        ("average", "top", "all"),
+        ("rayleigh-nakagami", "max", "power"),
+        ("known+self", "power", "further"),
+        ("average+self", "max-min-sinr", "further"),
+    ],
     ids="/".join,
 )
 def test_the_task_has_the_right_optimum(keys, parameters):
@@ -91,6 +99,28 @@ def test_settings_reach_the_task(parameters):
     ctmbench.solve(small_problem(), Unlicensed, tolerance=1e-4, time_limit=600, options=options)
     assert 0 < parameters["seconds"] < 600
     assert (parameters["gap"], parameters["threads"]) == (pytest.approx(1e-6), 3)
+    assert parameters["gap"] * parameters["near"] <= 1e-4
+    assert parameters["kept"] == mosek.onoffkey.off
+
+
+def test_a_timeout_without_a_solution_is_a_timeout(monkeypatch):
+    monkeypatch.setattr(mosek.Task, "optimize", lambda _: mosek.rescode.trm_max_time)
+    monkeypatch.setattr(mosek.Task, "getintinf", lambda *_: int(mosek.rescode.trm_max_time))
+    assert ctmbench.solve(small_problem(), Unlicensed).status == "timeout"
+
+
+@pytest.mark.parametrize(
+    ("code", "advice"),
+    [("expired", "renew"), ("max", "in use"), ("cannot_connect", "server is running")],
+)
+def test_each_licence_fault_has_its_own_advice(code, advice, monkeypatch):
+    def refuse(*_):
+        raise mosek.Error(getattr(mosek.rescode, f"err_license_{code}"), "its own words")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", refuse)
+    monkeypatch.setattr(mosek.Task, "optimize", refuse)
+    for message in (Mosek().unavailable(), ctmbench.solve(small_problem(), Unlicensed).message):
+        assert advice in message and "its own words" in message and "get one" not in message
 
 
 def test_a_missing_licence_is_explained(tmp_path):

@@ -1,9 +1,11 @@
 """The route through an `ipopt` program, played by a script that speaks the AMPL protocol."""
 
 import os
+import signal
 import sys
 
 import pytest
+from ctmbench_pyomo import PyomoIpopt
 from small_problems import STACK, small_problem
 
 import ctmbench
@@ -11,10 +13,14 @@ import ctmbench
 PROGRAM = """
 import sys
 if "-AMPL" not in sys.argv:
-    sys.exit(print("Ipopt 3.14.0 (stand-in), ASL(20190605)"))
+    sys.exit(print("Ipopt 3.13.0 (stand-in), ASL(20190605)"))
 import casadi
 options = dict(word.split("=") for word in sys.argv[3:])
-assert options["bound_relax_factor"] == "0.0"
+for keyword in options.keys() & {"sb", "no_such_option"}:
+    sys.exit(f'Unknown keyword "{keyword}"')
+if options.get("linear_solver") == "ma27":
+    sys.exit(0)
+assert options["bound_relax_factor"] == "0.0" and options["option_file_name"] == ""
 nl = casadi.NlpBuilder()
 nl.import_nl(sys.argv[1])
 functions = {"x": casadi.vcat(nl.x), "f": nl.f, "g": casadi.vcat(nl.g)}
@@ -23,7 +29,8 @@ solver = casadi.nlpsol("nl", "ipopt", functions, {"expand": True, "ipopt": limit
 point = solver(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)["x"].elements()
 status = solver.stats()["return_status"]
 code = {"Solve_Succeeded": 0, "Infeasible_Problem_Detected": 200}.get(status, 400)
-lines = [f"Ipopt 3.14.0: {status}", "", "Options", 3, 1, 1, 0, len(nl.g), 0, len(point), len(point)]
+code = int(options.get("code", code))
+lines = [f"Ipopt 3.13.0: {status}", "", "Options", 3, 1, 1, 0, len(nl.g), 0, len(point), len(point)]
 with open(sys.argv[1].removesuffix(".nl") + ".sol", "w") as file:
     print(*lines, *point, f"objno 0 {code}", sep="\\n", file=file)
 """
@@ -49,8 +56,41 @@ def program(tmp_path, monkeypatch):
 def test_a_program_on_the_path_is_used(program, capfd, problem, options, status, words):
     solution = ctmbench.solve(problem, "pyomo-ipopt", options=options)
     assert solution.status == status, solution
-    assert solution.solver_status.startswith(f"Ipopt 3.14.0: {words}")
+    assert solution.solver_status.startswith(f"Ipopt 3.13.0: {words}")
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "words"),
+    [
+        ({"no_such_option": 1}, "error", 'Unknown keyword "no_such_option"'),
+        ({"linear_solver": "ma27"}, "error", "linear_solver=ma27"),
+        ({"code": 501}, "error", "no powers"),
+        ({"code": 402}, "timeout", "time limit"),
+    ],
+    ids=["misspelt", "never-ran", "failed", "wall-time"],
+)
+def test_a_failure_of_the_program_gives_its_cause_and_no_powers(
+    program, capfd, options, status, words
+):
+    solution = ctmbench.solve(small_problem(), "pyomo-ipopt", options=options)
+    assert (solution.status, solution.powers) == (status, None)
+    assert words in solution.message
+    assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_inside_casadi_reaches_the_caller():
+    backend = PyomoIpopt(options={"tol": 1e-300, "acceptable_iter": 0, "tiny_step_tol": 0})
+    prepared = backend.prepare(small_problem("average", "top", "all"))
+    # A signal from the kernel, since no thread of ours can run while CasADi holds the GIL.
+    earlier = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.005)
+            backend.solve(prepared)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, earlier)
 
 
 def test_the_largest_nakagami_shape_is_solved_and_the_next_declined():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctmbench.backends.smooth.functions import SmoothFunction
-from ctmbench.backends.smooth.quantities import Curvature, StateTimes
+from ctmbench.backends.smooth.quantities import Curvature, StateLogs
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
@@ -20,7 +20,7 @@ class CustomObjective(SmoothFunction):
     rises with a convex function, so it has no stationary point but the optimum.
     """
 
-    def __init__(self, times: StateTimes, scaled: ScaledProblem, cost: CustomCost) -> None:
+    def __init__(self, times: StateLogs, scaled: ScaledProblem, cost: CustomCost) -> None:
         self._times, self._scaled, self._cost = times, scaled, cost
         alone = scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct))
         sizes = (self._size(scaled.weights * t) for t in (alone, np.exp(times.values[0])))

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmbench.backends.smooth.quantities import Curvature, StateTimes, log_sum_exp
+from ctmbench.backends.smooth.quantities import Curvature, StateLogs, log_sum_exp
 from ctmbench.model.values import Array
 
 Columns = NDArray[np.intp]
@@ -19,7 +19,7 @@ class SmoothFunction(ABC):
 
     @abstractmethod
     def evaluate(self, variables: Array) -> Array:
-        """The values, `[count]`. The times are already at this point."""
+        """The values, `[count]`. The channel is already at this point."""
 
     @abstractmethod
     def fill_jacobian(self, rows: Array) -> None:
@@ -77,64 +77,80 @@ class LogSums(SmoothFunction):
 
 
 class LogNorm(SmoothFunction):
-    """ln of the p-norm of weights × times, averaged over the rows. The sum is p = 1."""
+    """ln of the p-norm of weights × quantities, averaged over the rows. The sum is p = 1."""
 
-    def __init__(self, times: StateTimes, weights: Array, order: float) -> None:
-        self._times, self._order = times, order
+    def __init__(self, logs: StateLogs, weights: Array, order: float) -> None:
+        self._logs, self._order = logs, order
         self._log_weights = logarithm(weights)
-        self._log_probabilities = np.log(times.probabilities)
+        self._log_probabilities = np.log(logs.probabilities)
 
     def evaluate(self, variables: Array) -> Array:
-        sums, self._shares = log_sum_exp(self._order * (self._times.values + self._log_weights))
-        if len(sums) == 1:
+        rows, self._shares = self._each_row()
+        if len(rows) == 1:
             self._slopes = self._shares
-            return sums / self._order
-        value, row_shares = log_sum_exp(sums / self._order + self._log_probabilities)
+            return rows
+        value, row_shares = log_sum_exp(rows + self._log_probabilities)
         self._slopes = row_shares[:, None] * self._shares
         return value[None]
 
+    def _each_row(self) -> tuple[Array, Array]:
+        """Its log norm, and the derivatives of that by the logs."""
+        sums, shares = log_sum_exp(self._order * (self._logs.values + self._log_weights))
+        return sums / self._order, shares
+
     def fill_jacobian(self, rows: Array) -> None:
-        gradient = self._times.gradient(self._slopes)
+        gradient = self._logs.gradient(self._slopes)
         rows[0, : len(gradient)] = gradient
 
     def add_curvature(self, curvature: Curvature, multipliers: Array) -> None:
-        times, order, slopes = self._times, self._order, multipliers[0] * self._slopes
-        times.add_curvature(curvature, slopes, order * slopes)
-        gradient = times.gradient(self._slopes)[None]
+        logs, order, slopes = self._logs, self._order, multipliers[0] * self._slopes
+        logs.add_curvature(curvature, slopes, order * slopes)
+        gradient = logs.gradient(self._slopes)[None]
         if len(slopes) == 1 or order == 1:
             curvature.add_outer(gradient, -order * multipliers)
         else:
-            times.add_coupling(curvature, (1 - order) * slopes[:, :, None] * self._shares[:, None])
+            logs.add_coupling(curvature, (1 - order) * slopes[:, :, None] * self._shares[:, None])
             curvature.add_outer(gradient, -multipliers)
 
 
+class LogGeometricMean(LogNorm):
+    """ln of the weighted geometric mean of factors × quantities. Its derivatives are at p = 0."""
+
+    def __init__(self, logs: StateLogs, weights: Array, factors: Array) -> None:
+        super().__init__(logs, factors, 0.0)
+        self._exponents = np.tile(weights / weights.sum(), (len(logs.probabilities), 1))
+
+    def _each_row(self) -> tuple[Array, Array]:
+        return np.vecdot(self._exponents, self._logs.values + self._log_weights), self._exponents
+
+
 class LogBounds(SmoothFunction):
-    """ln(weight × time) − level, for each row and each user with a weight.
+    """ln(weight × quantity) − level, for each row and each user with a weight.
 
     `levels` are the variables, one for each row, that stand for the log cost. None means 0.
     """
 
-    def __init__(self, times: StateTimes, weights: Array, levels: Columns | None) -> None:
-        self._times, self._levels = times, levels
-        self.rows, users = np.nonzero(np.tile(weights, (len(times.probabilities), 1)))
+    def __init__(self, logs: StateLogs, weights: Array, levels: Columns | None) -> None:
+        self._logs, self._levels = logs, levels
+        self.rows, users = np.nonzero(np.tile(weights, (len(logs.probabilities), 1)))
         self.count = len(users)
         self._entries = self.rows * len(weights) + users
         self._log_weights = np.log(weights[users])
 
     def evaluate(self, variables: Array) -> Array:
-        values = self._times.values.take(self._entries) + self._log_weights
+        values = self._logs.values.take(self._entries) + self._log_weights
         return values if self._levels is None else values - variables[self._levels[self.rows]]
 
     def fill_jacobian(self, rows: Array) -> None:
-        self._fill(rows, self._times.jacobian()[self._entries])
+        self._fill(rows, self._logs.jacobian()[self._entries])
 
     def add_curvature(self, curvature: Curvature, multipliers: Array) -> None:
-        slopes = np.zeros_like(self._times.values)
+        slopes = np.zeros_like(self._logs.values)
         slopes.put(self._entries, multipliers)
-        self._times.add_curvature(curvature, slopes, 0.0)
+        self._logs.add_curvature(curvature, slopes, 0.0)
 
     def fill_pattern(self, rows: Mask) -> None:
-        self._fill(rows, self._times.pattern()[self.rows])
+        self._fill(rows, self._logs.pattern()[self.rows])
 
     def _fill(self, rows: Array | Mask, by_powers: Array | Mask) -> None:
         rows[:, : by_powers.shape[1]] = by_powers

@@ -1,4 +1,7 @@
-"""The chain rule from log times to log powers, for `SmoothProgram`."""
+"""The chain rule from log times and log 1/SINRs to log powers, for `SmoothProgram`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +20,42 @@ def log_sum_exp(terms: Array) -> tuple[Array, Array]:
     return (largest + np.log(total))[..., 0], shares
 
 
+class Kernels(NamedTuple):
+    """The logs of one quantity, with the derivatives that `Channel` documents for the times."""
+
+    logs: Callable[[], Array]
+    gradient: Callable[[Array], Array]
+    jacobian: Callable[[], Array]
+    hessian: Callable[[Array, Array], Array]
+
+
+def time_kernels(channel: Channel) -> Kernels:
+    """ln T."""
+    return Kernels(lambda: channel.log_times, channel.gradient, channel.jacobian, channel.hessian)
+
+
+def inverse_sinr_kernels(channel: Channel) -> Kernels:
+    """−ln SINR."""
+    return Kernels(
+        lambda: -channel.log_sinr,
+        lambda weights: channel.sinr_gradient(-weights),
+        lambda: -channel.sinr_jacobian(),
+        lambda weights, outer: channel.sinr_hessian(-weights, outer),
+    )
+
+
 class Curvature:
     """A Hessian being summed. What the channel adds is gathered first, and computed once."""
 
-    def __init__(self, size: int, shape: tuple[int, ...]) -> None:
+    def __init__(self, size: int) -> None:
         self.matrix = np.zeros((size, size))
-        self.slopes = np.zeros(shape)
-        self.outer = np.zeros(shape)
+        self._gathered: dict[Kernels, Array] = {}
+
+    def add_channel(self, kernels: Kernels, slopes: Array, outer: Array | float) -> None:
+        """Adds `kernels.hessian(slopes, outer)`."""
+        sums = self._gathered.setdefault(kernels, np.zeros((2, *slopes.shape)))
+        sums[0] += slopes
+        sums[1] += outer
 
     def add_outer(self, rows: Array, factors: Array) -> None:
         """Adds Σ factor × row rowᵀ. Short rows stand for the leading variables."""
@@ -37,24 +69,25 @@ class Curvature:
             span = slice(state * users, (state + 1) * users)
             self.matrix[span, span] += block
 
-    def total(self, channel: Channel) -> Array:
+    def total(self) -> Array:
         """The finished sum."""
-        self.add_blocks(channel.hessian(self.slopes, self.outer))
+        for kernels, (slopes, outer) in self._gathered.items():
+            self.add_blocks(kernels.hessian(slopes, outer))
         return self.matrix
 
 
-class StateTimes:
-    """The log times y, `[row][user]`, with a row for each state."""
+class StateLogs:
+    """The logs y of a quantity, `[row][user]`, with a row for each state."""
 
-    def __init__(self, scaled: ScaledProblem, channel: Channel) -> None:
-        self.channel = channel
+    def __init__(self, scaled: ScaledProblem, kernels: Kernels) -> None:
+        self.kernels = kernels
         self.states, self.users = scaled.direct.shape
         self.probabilities = scaled.probabilities
         self.values = np.zeros(0)
 
     def update(self) -> None:
         """Follows the channel to its present point."""
-        self.values = self.channel.log_times
+        self.values = self.kernels.logs()
 
     def pattern(self) -> NDArray[np.bool_]:
         """`[row][log power]`: which powers each row depends on."""
@@ -62,11 +95,11 @@ class StateTimes:
 
     def gradient(self, slopes: Array) -> Array:
         """The gradient of Σ slopes × y, flat."""
-        return self.channel.gradient(slopes).ravel()
+        return self.kernels.gradient(slopes).ravel()
 
     def jacobian(self) -> Array:
         """`[row × user][log power]`."""
-        blocks = self.channel.jacobian()
+        blocks = self.kernels.jacobian()
         if self.states == 1:
             return blocks[0]
         whole = np.zeros((self.states, self.users) * 2)
@@ -75,26 +108,25 @@ class StateTimes:
 
     def add_curvature(self, curvature: Curvature, slopes: Array, outer: Array | float) -> None:
         """Adds Σ slopes ∇²y + outer ∇y ∇yᵀ."""
-        curvature.slopes += slopes
-        curvature.outer += outer
+        curvature.add_channel(self.kernels, slopes, outer)
 
     def add_coupling(self, curvature: Curvature, matrices: Array) -> None:
         """Adds Σ matrices[row, i, j] ∇y[row, i] ∇y[row, j]ᵀ."""
-        blocks = self.channel.jacobian()
+        blocks = self.kernels.jacobian()
         curvature.add_blocks(blocks.transpose(0, 2, 1) @ matrices @ blocks)
 
 
-class MeanTimes(StateTimes):
-    """The same for the logs of the mean times, which make one row."""
+class MeanLogs(StateLogs):
+    """The same for the logs of its means, which make one row."""
 
-    def __init__(self, scaled: ScaledProblem, channel: Channel) -> None:
-        super().__init__(scaled, channel)
+    def __init__(self, scaled: ScaledProblem, kernels: Kernels) -> None:
+        super().__init__(scaled, kernels)
         self.probabilities = np.ones(1)
         self._log_probabilities = np.log(scaled.probabilities)
         self._shares = np.zeros(0)
 
     def update(self) -> None:
-        means, shares = log_sum_exp(self.channel.log_times.T + self._log_probabilities)
+        means, shares = log_sum_exp(self.kernels.logs().T + self._log_probabilities)
         self.values, self._shares = means[None], shares.T
 
     def pattern(self) -> NDArray[np.bool_]:
@@ -104,10 +136,10 @@ class MeanTimes(StateTimes):
         return super().gradient(slopes * self._shares)
 
     def jacobian(self) -> Array:
-        return np.hstack(list(self._shares[:, :, None] * self.channel.jacobian()))
+        return np.hstack(list(self._shares[:, :, None] * self.kernels.jacobian()))
 
     def add_curvature(self, curvature: Curvature, slopes: Array, outer: Array | float) -> None:
-        # With l a state's log time, ∇²y = Σ share (∇²l + ∇l ∇lᵀ) − ∇y ∇yᵀ.
+        # With l a state's log, ∇²y = Σ share (∇²l + ∇l ∇lᵀ) − ∇y ∇yᵀ.
         spread = slopes * self._shares
         super().add_curvature(curvature, spread, spread)
         if (rest := outer - slopes).any():
