@@ -162,13 +162,13 @@ def _parameter(key: str, placeholder: str, description: str) -> inspect.Paramete
 def _take(arguments: dict[str, Any], options: dict[str, tuple[str, str]]) -> dict[str, Any]:
     given = {key: arguments.pop(key) for key in options}
     return {
-        key: _parse(key, value, options[key][0])
-        for key, value in given.items()
-        if value not in (None, False)
+        key: parse_option(key, value) for key, value in given.items() if value not in (None, False)
     }
 
 
-def _parse(key: str, value: Any, placeholder: str) -> Any:
+def parse_option(key: str, value: Any) -> Any:
+    """A value as typed, in the form that a problem file would give it."""
+    placeholder, _ = (_PROBLEM_OPTIONS | _MATRIX_OPTIONS).get(key, ("", ""))
     if placeholder == "JSON":
         try:
             return json.loads(value)

@@ -8,6 +8,7 @@ from ctmbench.errors import InputError
 from ctmbench.files.gains import Gains
 from ctmbench.files.reading import Remarks
 from ctmbench.files.user_axes import UserAxes
+from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 
@@ -21,6 +22,8 @@ class ProblemFile(Sequence[Problem]):
     name: str
     samples: Gains | list[Any] | None
     """None unless the file is a stack."""
+    keys: Mapping[str, Any]
+    """The keys as they were given, but for those in `varying`."""
     varying: Mapping[str, Array]
     """The keys that differ between samples, as `[sample][user]`. They are not yet checked."""
     axes: UserAxes
@@ -41,13 +44,18 @@ class ProblemFile(Sequence[Problem]):
             return self.first
         try:
             if self.varying:
-                own = {key: values[index] for key, values in self.varying.items()}
-                return self.first.replace(
-                    gains=self.samples[index], name=self.name_of(index), **own
-                )
+                own: dict[str, Any] = {key: values[index] for key, values in self.varying.items()}
+                own["name"] = self.name_of(index)
+                return Problem(self.samples[index], **{**self.keys, **own})
             return self.first.with_gains(self.samples[index], self.name_of(index))
         except InputError as error:
             return error
+
+    def batch(self) -> Batch:
+        """All the problems of a matrix file side by side, without making each."""
+        if self.samples is None:
+            return Batch.of([self.first])
+        return Batch.from_arrays(self.samples[:], {**self.keys, **self.varying})
 
     def __len__(self) -> int:
         return 1 if self.samples is None else len(self.samples)

@@ -27,7 +27,7 @@ from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
 from ctmbench.model.values import brief, known_keys
 
-_OVERRIDES = (*(key for key in KEYS if key != "gains"), "total_power")
+OPTIONS = (*(key for key in KEYS if key != "gains"), "total_power", *READ_OPTIONS)
 _TEXT_OPTIONS = {
     "decimal": ("text", "xlsx"),
     "empty_as_zero": ("text", "xlsx"),
@@ -71,7 +71,7 @@ def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
 
 def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
     """A file's problems, with remarks on how they were read."""
-    given = known_keys(keys, "the call", (*_OVERRIDES, *READ_OPTIONS))
+    given = known_keys(keys, "the call", OPTIONS)
     settings = {key: given.pop(key) for key in READ_OPTIONS if key in given}
     options, remarks = ReadOptions(**settings), Remarks(files=[path])
     with reading(path):
@@ -204,12 +204,12 @@ def _problems(
                 f"{flag(key)} differs between fading states; give one number, or one for each user"
             )
         first, samples = Problem(gains[:] if is_stack else gains[0], **keys | varying), None
-        varying = {}
+        keys, varying = keys | varying, {}
     if isinstance(gains, Gains):
         remarks.warnings += warnings_about(gains, first, keys)
     remarks.warnings += warnings_about_keys(own | given)
     remarks.defaults = assumed(keys)
-    return ProblemFile(first, first.name, samples, varying, axes, remarks)
+    return ProblemFile(first, first.name, samples, keys, varying, axes, remarks)
 
 
 def _first_sound(

@@ -40,7 +40,7 @@ class UserAxes:
         """The shape that would fit, for a message."""
         if self.samples == 1:
             return f"the problem has {self.users} users"
-        shape = shape_text((self.samples, self.users))
+        shape = shape_text((self.samples, self.users)[:: -1 if self.samples_last else 1])
         return f"{self.samples} samples of {self.users} users need {shape}"
 
     def arranged(self, contents: Contents, names: Labels | None, remarks: Remarks) -> NDArray[Any]:
