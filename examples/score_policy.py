@@ -1,4 +1,9 @@
-"""Scores a learned power-control policy by its proven gap on channels that it has not seen."""
+"""Labels networks with their best powers, fits a small policy, and scores it on unseen ones."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,30 +14,35 @@ Array = NDArray[np.float64]
 rng = np.random.default_rng(0)
 
 
-def channels(count: int, users: int = 6) -> Array:
-    """Rayleigh draws in which the wanted links are 15 dB above the others."""
-    return 10 * rng.exponential(size=(count, users, users)) * (1 + 30 * np.eye(users))
+def networks(count: int, users: int = 6) -> Array:
+    """Rayleigh draws with a mean SNR of 20 dB, and interferers 5 dB weaker than the wanted link."""
+    return 100 * rng.exponential(size=(count, users, users)) * np.where(np.eye(users), 1, 0.3)
 
 
 def features(gains: Array) -> Array:
-    """For each user: its own gain, the interference it hears and causes, and a constant."""
+    """For each user, against the others: its own gain, and the interference it hears and causes."""
     direct = gains.diagonal(0, -2, -1)
-    heard, caused = gains.sum(axis=-1) - direct, (gains / direct[..., None]).sum(axis=-2) - 1
-    return np.stack([np.log(direct), np.log(heard), np.log(caused), np.ones_like(direct)], axis=-1)
+    logs = np.log([direct, gains.sum(axis=-1) - direct, gains.sum(axis=-2) - direct])
+    return np.moveaxis(logs - logs.mean(axis=-1, keepdims=True), 0, -1)
 
 
-training = channels(500)
-best = [solution.powers for solution in ctmbench.solve_many(map(ctmbench.Problem, training))]
-model = np.linalg.lstsq(features(training).reshape(-1, 4), np.log(best).ravel())[0]
+training = networks(300)
+labels = ctmbench.solve_stack(training, cost="sum-rate")
+print(labels)
+model = np.linalg.lstsq(features(training).reshape(-1, 3), labels.powers.ravel())[0]
 
 
 def learned(gains: Array) -> Array:
-    """A linear model of the log powers, raised until one user is at its cap."""
-    log_powers = features(gains) @ model
-    return np.exp(log_powers - log_powers.max())
+    """Switches on the two users whom the linear model likes best."""
+    merit = features(gains) @ model
+    return (merit >= np.sort(merit)[:, [-2]]).astype(float)
 
 
-unseen = channels(200)
-for name, policy in {"full power": lambda gains: np.ones(len(gains)), "learned": learned}.items():
-    gaps = [ctmbench.check(ctmbench.Problem(gains), policy(gains)).gap for gains in unseen]
-    print(f"{name:10}  median gap {np.median(gaps):5.1%}, worst {max(gaps):5.1%}")
+unseen = networks(100)
+with TemporaryDirectory() as folder:
+    np.save(Path(folder, "unseen.npy"), unseen)
+    np.save(Path(folder, "learned.npy"), learned(unseen))
+    # Add "--report DIR" for the figures and the LaTeX table.
+    line = "check unseen.npy --cost sum-rate --powers learned.npy --against wmmse,full-power"
+    command = [sys.executable, "-m", "ctmbench", *line.split()]
+    print(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True).stdout)

@@ -24,6 +24,12 @@ from ctmbench.solving.stacks import best_known, check_all
 
 # A part is small enough to hold as problems, and large enough for the threads to share.
 _PART_SAMPLES, _PART_GAINS = 8000, 2_000_000
+# For a search, the effort is set anew after this many samples.
+_PART_SEARCHES = 8
+# Nodes times users: some seconds of search. More proves more hard samples, and waits longer.
+_PATIENCE = 2e7
+# So few nodes cost about as much as the local searches that find the powers.
+_LEAST_NODES = 100
 
 Advance = Callable[[int], object]
 
@@ -40,6 +46,7 @@ class Verdicts:
     """The solutions of one policy, or the best known, for every sample of a file."""
 
     name: str
+    tolerance: float
     parts: list[SolutionStack] = field(default_factory=list)
 
     def column(self, name: str) -> np.ndarray:
@@ -49,8 +56,8 @@ class Verdicts:
     def kept(self) -> np.ndarray:
         """Where there are powers that keep the limits."""
         # A search that ran out of time may still have found some.
-        is_answer = np.isin(self.column("status"), ("optimal", "suboptimal"))
-        return is_answer | ((self.column("status") == "timeout") & (self.column("violation") == 0))
+        status, is_within = self.column("status"), self.column("violation") <= self.tolerance
+        return np.isin(status, ("optimal", "suboptimal")) | ((status == "timeout") & is_within)
 
     def costs(self) -> Array:
         """Infinite where there are no powers that keep the limits."""
@@ -67,6 +74,29 @@ class Verdicts:
         return chain.from_iterable(self.parts)
 
 
+class _Effort:
+    """Keeps a stack from waiting for searches that do not finish.
+
+    Together, those may take a fixed allowance and as many nodes as the finished ones took. After
+    that each is cut short, and still gives good powers and a true bound. It counts nodes and not
+    seconds, so that the scores do not depend on the machine.
+    """
+
+    def __init__(self, users: int) -> None:
+        # Beyond a hundred users, the work at a node grows with their square.
+        self._allowance = self._credit = _PATIENCE / (users * (1 + users / 100))
+
+    def options(self) -> dict[str, int]:
+        """Native's, for the next part."""
+        nodes = 2 * min(self._credit, self._allowance) / _PART_SEARCHES
+        return {"max_iterations": max(_LEAST_NODES, int(nodes))}
+
+    def learn(self, solved: SolutionStack) -> None:
+        """Takes account of a part."""
+        nodes = np.nan_to_num(solved.iterations)
+        self._credit += np.where(solved.status == "suboptimal", -nodes, nodes).sum()
+
+
 def judge_policies(
     problems: ProblemFile,
     policies: Sequence[Policy],
@@ -75,8 +105,10 @@ def judge_policies(
     advance: Advance,
 ) -> tuple[Verdicts, list[Verdicts]]:
     """Native's solutions, and each policy's. `advance` is told of every one of them."""
-    best, judged = Verdicts("native"), [Verdicts(policy.name) for policy in policies]
-    for first, part in _parts(problems):
+    best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
+    is_rationed = not problems.first.cost.is_convex and len(problems) > 1 and time_limit is None
+    effort = _Effort(problems.first.users)
+    for first, part in _parts(problems, _PART_SEARCHES if is_rationed else _PART_SAMPLES):
         if isinstance(part, InputError):
             name = problems.name_of(first)
             bad = SolutionStack(Batch.of([problems.first.with_gains(problems.first.gains, name)]))
@@ -86,7 +118,14 @@ def judge_policies(
             advance(1 + len(policies))
             continue
         batch = Batch.of(part)
-        solved = best_known(batch, tolerance=tolerance, time_limit=time_limit, progress=advance)
+        solved = best_known(
+            batch,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            options=effort.options() if is_rationed else None,
+            progress=advance,
+        )
+        effort.learn(solved)
         best.parts.append(solved)
         for (name, source), verdicts in zip(policies, judged, strict=True):
             if isinstance(source, Backend):
@@ -99,9 +138,9 @@ def judge_policies(
     return best, judged
 
 
-def _parts(problems: ProblemFile) -> Iterator[tuple[int, list[Problem] | InputError]]:
+def _parts(problems: ProblemFile, most: int) -> Iterator[tuple[int, list[Problem] | InputError]]:
     """Runs of sound problems of one form, and bad samples, each with the number of its first."""
-    size = max(1, min(_PART_SAMPLES, _PART_GAINS // problems.first.gains.size))
+    size = max(1, min(most, _PART_GAINS // problems.first.gains.size))
     first = 0
     while first < len(problems):
         draws = [problems.attempt(k) for k in range(first, min(first + size, len(problems)))]

@@ -50,7 +50,7 @@ class Result:
     utility: float | None = None
     upper_bound: float | None = None
     best_cost: float | None = None
-    """For an answer that is not optimal: the cost of the best powers that the referee knows."""
+    """The cost of the best powers that the referee knows."""
 
     def __post_init__(self) -> None:
         for name, kind in _KINDS.items():

@@ -1,5 +1,7 @@
 """Carries an answer, however malformed, from a backend's process to the referee's as plain data."""
 
+import base64
+import io
 from dataclasses import fields
 from numbers import Integral
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from ctmbench.backends.base import Answer
 from ctmbench.model.values import brief
-from ctmbench.referee.hint import Hint
+from ctmbench.referee.hint import Hint, SearchHint, Tree
 
 _HINT_ARRAYS = [field.name for field in fields(Hint) if field.name != "infeasible"]
 
@@ -27,16 +29,33 @@ def flatten(answer: object) -> dict[str, Any]:
         "claim": None if answer.claim is None else str(answer.claim),
         "iterations": int(answer.iterations) if isinstance(answer.iterations, Integral) else None,
         "hint": hint,
+        # A tree may be large, and only that of a finished search can change a status.
+        "tree": _packed(answer.hint) if answer.claim == "optimal" else None,
     }
 
 
 def restore(data: dict[str, Any]) -> Answer:
     """The inverse of `flatten`."""
-    hint = data["hint"]
+    data = dict(data)
+    hint, tree = data["hint"], data.pop("tree")
     if hint is not None:
         arrays = {name: np.array(v) for name, v in hint.items() if isinstance(v, list)}
         hint = Hint(**arrays, infeasible=hint["infeasible"]) if "powers" in arrays else None
+    if hint is not None and tree is not None:
+        *parts, rounds = (np.load(io.BytesIO(base64.b64decode(text))) for text in tree)
+        hint = SearchHint(hint.powers, tree=Tree._make([*parts, rounds.item()]))
     return Answer(**data | {"hint": hint})
+
+
+def _packed(hint: object) -> list[str] | None:
+    """A search's tree as .npy files in Base64, which is far shorter than lists of numbers."""
+    if not isinstance(hint, SearchHint) or hint.tree is None:
+        return None
+    texts = []
+    for part in hint.tree:
+        np.save(file := io.BytesIO(), part, allow_pickle=False)
+        texts.append(base64.b64encode(file.getbuffer()).decode())
+    return texts
 
 
 def _listed(values: Any) -> Any:

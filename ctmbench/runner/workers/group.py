@@ -158,7 +158,6 @@ class WorkerGroup:
         if self._referee is None or not self._referee.resume():
             self._referee, self._certified = WorkerProcess("ctmbench.runner.workers.referee"), None
         if self._certified != task.digest:
-            self._referee.ask("load", task.pickled, abandoned=self.abandoned)
+            self._referee.ask("load", task.pickled, self.limits.tolerance, abandoned=self.abandoned)
             self._certified = task.digest
-        tolerance = self.limits.tolerance
-        return dict(self._referee.ask("judge", answer, tolerance, abandoned=self.abandoned))
+        return dict(self._referee.ask("judge", answer, abandoned=self.abandoned))

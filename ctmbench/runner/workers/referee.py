@@ -1,12 +1,16 @@
 """The process in which answers are refereed. No plugin is ever imported here."""
 
 import pickle
+from dataclasses import replace
 from typing import Any
 
+from ctmbench.model.batch import Batch
+from ctmbench.referee.certificates import prove
+from ctmbench.referee.hint import SearchHint
 from ctmbench.referee.solution import Solution
 from ctmbench.runner.workers import answers, wire
 from ctmbench.solving.refereeing import certify, verdict
-from ctmbench.solving.single import solve
+from ctmbench.solving.stacks import _certificate, best_known
 
 _FIELDS = (
     "status", "message", "cost", "lower_bound", "gap", "violation", "quadrature_error",
@@ -17,27 +21,29 @@ _FIELDS = (
 class Referee:
     """The requests that this worker serves."""
 
-    def load(self, pickled: bytes) -> None:
+    def load(self, pickled: bytes, tolerance: float) -> None:
         """Takes the next problem, and proves the bound against which all its answers are judged."""
-        self._problem = pickle.loads(pickled)
-        self._certificate = certify(self._problem)
-        self._best: Solution | None = None
+        self._problem, self._tolerance = pickle.loads(pickled), tolerance
+        best = best_known(Batch.of([self._problem]), tolerance=tolerance, threads=1)[0]
+        self._certificate = _certificate(best) or certify(self._problem, None, tolerance)
+        # So a heuristic is scored against the optimum, even if no exact solver takes part.
+        self._best_cost = best.cost if best.status in ("optimal", "suboptimal") else None
 
-    def judge(self, answer: dict[str, Any], tolerance: float) -> dict[str, Any]:
+    def judge(self, data: dict[str, Any]) -> dict[str, Any]:
         """The verdict, as fields of a `Result`."""
-        solution = verdict(
-            self._problem,
-            answers.restore(answer),
-            tolerance=tolerance,
-            certificate=self._certificate,
+        answer = answers.restore(data)
+        if not isinstance(answer.hint, SearchHint):
+            solution = self._verdict(answer)
+        elif (solution := self._verdict(replace(answer, hint=None))).status == "suboptimal":
+            # A backend may have searched for longer than the referee. Its tree then serves all.
+            self._certificate = self._certificate.best(prove(self._problem, answer.hint))
+            solution = self._verdict(replace(answer, hint=None))
+        return {name: getattr(solution, name) for name in _FIELDS} | {"best_cost": self._best_cost}
+
+    def _verdict(self, answer: object) -> Solution:
+        return verdict(
+            self._problem, answer, tolerance=self._tolerance, certificate=self._certificate
         )
-        fields = {name: getattr(solution, name) for name in _FIELDS}
-        if solution.status in ("suboptimal", "violated"):
-            # A heuristic is scored against the optimum, even if no exact solver takes part.
-            self._best = self._best or solve(self._problem)
-            if self._best.status in ("optimal", "suboptimal"):
-                fields["best_cost"] = self._best.cost
-        return fields
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctmbench.backends.base import Backend, refusal
+from ctmbench.backends.batching import OutOfTimeError
 from ctmbench.backends.discovery import GROUP, create_backend, find
 from ctmbench.model.problem import Problem
 from ctmbench.runner.formulations import miniature
@@ -123,7 +124,12 @@ def _time(backend: Backend, problem: Problem) -> tuple[object, _Timing]:
     began = perf_counter()
     model = backend.prepare(problem)
     prepared = perf_counter()
-    answer = backend.solve(model)
+    try:
+        answer = backend.solve(model)
+    except OutOfTimeError as error:
+        if problem.cost.is_convex:
+            raise
+        answer = error.answer  # A search that cannot finish is still worth its best powers.
     ended = perf_counter()
     return answer, _Timing(ended - began, prepared - began, ended - prepared)
 
