@@ -13,6 +13,7 @@ from ctmbench.cli import (
     check,
     compare,
     generate,
+    matlab,
     plugin,
     region,
     report,
@@ -44,7 +45,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for module in (compare, solve, check, reproduce, region, generate, report, backends):
+for module in (compare, solve, check, reproduce, region, generate, report, backends, matlab):
     app.command(module.__name__.rpartition(".")[2], cls=PlainCommand)(module.command)
 app.add_typer(plugin.app, name="plugin")
 

@@ -4,9 +4,17 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from ctmbench.cli.options import check_repeats
+
 
 class PlainCommand(TyperCommand):
     """Typer's own help differs between its releases, and shows types such as <list[str]>."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer would keep the last of a repeated option without a word."""
+        if not ctx.resilient_parsing:
+            check_repeats(self.make_parser(ctx).parse_args(args=list(args))[2])
+        return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """What follows the command's name in the line of usage."""
