@@ -17,8 +17,6 @@ from ctmbench._core.kkt.system cimport DenseSystem, NewtonSystem, RankOne
 from ctmbench._core.linalg cimport dense
 from ctmbench._core.terms.basic cimport POWER, Term
 
-from ctmbench._core.kkt import choice
-
 cdef enum:
     # Of the coupled step. Each costs a solve in every state, and two are usually enough.
     MOST_REFINEMENTS = 8
@@ -29,9 +27,9 @@ cdef double REFINED = 1e-8
 
 @cython.final
 cdef class Elimination(Arena):
-    """With `exact`, or where means couple the states, every block has a dense factor."""
+    """`build` makes a block from a channel and a rank. Where means couple them, all are dense."""
 
-    def __init__(self, Program program not None, bint exact):
+    def __init__(self, Program program not None, build):
         cdef Index k, width = program.width, inputs = program.scopes * program.stride
         cdef Index last = 0, means = program.states * program.stride
         self.program, self.inputs = program, inputs
@@ -54,16 +52,15 @@ cdef class Elimination(Arena):
             self.further_step = self.doubles(program.states * width)
             self.further_changes = self.doubles(inputs)
             self.pivots = <int*>self.reserve(self.coupled * sizeof(int))
-        self.build_blocks(exact or self.coupled)
+        self.build_blocks(DenseSystem if self.coupled else build)
 
-    cdef int build_blocks(self, bint exact) except -1:
+    cdef int build_blocks(self, build) except -1:
         cdef Index k, r, s, states = self.program.states
         cdef Index* ranks = self.indices(states + 1)
         cdef NewtonSystem block
         cdef Term term
         for k in range(self.program.term_count):
             ranks[(<Term>self.program.terms[k]).scope] += (<Term>self.program.terms[k]).rank
-        build = DenseSystem if exact else choice.for_program
         self.owned = [build(<object>self.program.channels[s], ranks[s]) for s in range(states)]
         self.blocks = <PyObject**>self.reserve(states * sizeof(PyObject*))
         for s, block in enumerate(self.owned):

@@ -48,4 +48,5 @@ cdef class Demand(Arena):
         for i in range(self.curve.users):
             if self.weight[i] * self.curve.values[i] > level:
                 level = self.weight[i] * self.curve.values[i]
+        self.curve.of_sinr(self.sinr, 0, self.curve.width)
         return level

@@ -18,6 +18,10 @@ from ctmbench._core.simd.table cimport Index
 from ctmbench._core.terms.basic cimport Pairs, Term
 from ctmbench._core.terms.program cimport Program
 
+from ctmbench._core.kkt import choice
+from ctmbench._core.kkt.pivoted import PivotedSystem
+from ctmbench._core.kkt.system import DenseSystem
+
 cdef enum:
     # Steps without progress before it gives up: near rounding, else, and more per unit of caution.
     # Patience rescues a few problems in a thousand, and delays the next attempt for the rest.
@@ -72,12 +76,12 @@ cdef class InteriorPoint(Arena):
 
     cdef Monitor monitor
     cdef double* depths
-    cdef readonly double error, scale, infeasibility
+    cdef readonly double error, scale, infeasibility, limit_price
     cdef Program program
     cdef Elimination system
     cdef Pairs pairs
     cdef Index size, count
-    cdef bint relaxing, begun
+    cdef bint relaxing, begun, inside
     cdef double caution, barrier
 
     cdef Point point, previous, best
@@ -89,25 +93,27 @@ cdef class InteriorPoint(Arena):
 
     # All relative to `scale`: complementarity, the rows' weighted residuals, and stationarity.
     cdef double gap, primal_error, dual_error
-    cdef double limit_price
 
     def __init__(
         self, Program program not None, const double[:, ::1] start, const double[::1] depths,
-        double caution, Monitor monitor not None,
+        double caution, Monitor monitor not None, bint inside=False,
     ):
         """`depths` say how much deeper than usual the referee's box is for each user.
 
-        A `caution` above 1 does without the predictor, and follows the central path.
+        A `caution` above 1 does without the predictor, and follows the central path. A start that
+        is `inside` keeps whatever room it has in each limit as its slack, however little.
         """
         cdef Index s, k
         sizes = start.shape[0], start.shape[1], depths.shape[0]
         if sizes != (program.states, program.users, program.users):
             raise ValueError("the start and the program differ in size")
         self.program, self.pairs = program, program.pairs
-        self.system = Elimination(program, caution > 1)
+        self.system = Elimination(
+            program, PivotedSystem if inside else DenseSystem if caution > 1 else choice.for_program
+        )
         self.size, self.count = program.states * program.width, program.pair_count
         self.caution, self.monitor, self.depths = caution, monitor, self.copy(depths, 0)
-        self.relaxing = True
+        self.relaxing, self.inside = True, inside
         for k in range(program.term_count):
             self.relaxing &= not (<Term>program.terms[k]).is_cost
         self.point = Point(self.doubles(self.size), self.pairs.slack, self.pairs.dual, 0)
@@ -200,7 +206,7 @@ cdef class InteriorPoint(Arena):
     cdef int begin(self) except -1 nogil:
         """Gives every row a slack, feasible or not, and every pair the same product."""
         cdef Index k
-        cdef double worst = -INFINITY, value
+        cdef double worst = -INFINITY, room = LEAST_SLACK if self.inside else LEAST_ROOM, value
         self.program.evaluate(self.point.x, 0)
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).start(self.program.inputs + self.program.place(k))
@@ -214,7 +220,7 @@ cdef class InteriorPoint(Arena):
         for k in range(self.count):
             if self.program.is_row[k]:
                 value = self.pairs.residual[k]
-                self.pairs.slack[k] = -value if value < -LEAST_ROOM else max(FIRST_SLACK, value)
+                self.pairs.slack[k] = -value if value < -room else max(FIRST_SLACK, value)
         self.barrier = self.caution * (1 if self.relaxing else self.program.cost)
         for k in range(self.count):
             self.pairs.dual[k] = self.barrier / (self.count * self.pairs.slack[k])

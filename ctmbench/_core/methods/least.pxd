@@ -26,8 +26,8 @@ cdef class LeastPowers(Arena):
     cdef const double* prices
     cdef bint has_level, is_known
 
-    cdef readonly double level
-    cdef double least_level, error, excess, margin
+    cdef readonly double level, error
+    cdef double least_level, excess, margin
     cdef double* x
     cdef double* log_floors
     cdef double* sinr
@@ -46,6 +46,7 @@ cdef class LeastPowers(Arena):
     cdef bint load(self, Index sample) noexcept nogil
     cdef int minimise(self, double tolerance) except -1 nogil
     cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil
+    cdef double level_at(self, const double* sinr) noexcept nogil
     cdef int measure(self, bint first) except -1 nogil
     cdef void choose(self, bint first) noexcept nogil
     cdef double level_step(self, bint exact) noexcept nogil

@@ -5,6 +5,7 @@ from ctmbench.model.values import Array
 
 class LeastPowers:
     level: float
+    error: float
     def __init__(
         self,
         channel: StateChannel,

@@ -101,6 +101,7 @@ cdef class LeastPowers(Arena):
         try:
             with nogil:
                 stop = self.minimise(tolerance)
+                self.level = self.level_at(self.sinr)
         finally:
             for i in range(self.channel.users):
                 log_powers[i] = self.x[i]
@@ -198,6 +199,15 @@ cdef class LeastPowers(Arena):
                 self.level = max(self.level * exp(rise), self.least_level)
             previous, steps = self.error, steps + 1
 
+    cdef double level_at(self, const double* sinr) noexcept nogil:
+        """The least level that these SINRs meet."""
+        cdef Index k
+        cdef double level = 0
+        for k in range(self.demand_count):
+            if (<Demand>self.demands[k]).eased:
+                level = max(level, (<Demand>self.demands[k]).level_at(sinr))
+        return level
+
     cdef int measure(self, bint first) except -1 nogil:
         """Chooses the policy at x. `error` estimates the gap; `excess` is that of any limit."""
         cdef Index i, k, users = self.channel.users
@@ -244,16 +254,9 @@ cdef class LeastPowers(Arena):
         cdef double* asked
         cdef bint eased
         if first:
-            self.level, self.least_level, self.binding = 0, 0, 0
-            for k in range(self.demand_count):
-                if (<Demand>self.demands[k]).eased:
-                    self.level = max(self.level, (<Demand>self.demands[k]).level_at(self.sinr))
-                    # Without this floor, a first step could ask for SINRs that overflow.
-                    if self.is_known:
-                        self.least_level = max(
-                            self.least_level,
-                            (<Demand>self.demands[k]).level_at(self.channel.direct),
-                        )
+            # Without a least level, a first step could ask for SINRs that overflow.
+            self.least_level = self.level_at(self.channel.direct) if self.is_known else 0
+            self.level, self.binding = self.level_at(self.sinr), 0
         for i in range(users):
             needs[i], self.gives[i], self.policy[i] = 0, 0, FLOOR
         for k in range(self.demand_count):

@@ -92,4 +92,6 @@ def _solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
 def _solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer:
     assert isinstance(scaled.cost, Cost)
     method = _method_for(scaled.problem, scaled.cost) if len(scaled.states) == 1 else None
-    return (method and method.solve(scaled, run, start)) or interior.solve(scaled, run, start)
+    answer = method and method.solve(scaled, run, start)
+    # The least powers fail where the limits conflict, or nearly.
+    return answer or interior.solve(scaled, run, start, in_doubt=method is least)

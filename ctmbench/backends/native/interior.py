@@ -1,153 +1,119 @@
-"""Runs the core's interior-point method to an optimum, or to a proof that the limits conflict."""
+"""The general method: to an optimum, or to a proof that the limits conflict."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ctmbench._core.channel.build import channels_of, curves_of, stand_in
-from ctmbench._core.methods.interior import InteriorPoint
-from ctmbench._core.methods.monitor import Stop
-from ctmbench._core.methods.objective import SmoothObjective
-from ctmbench._core.terms.program import Program
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import OutOfTimeError
+from ctmbench.backends.native.attempts import Attempt, best_of
+from ctmbench.backends.native.feasibility import (
+    Relaxation,
+    floors_conflict,
+    relax,
+    with_bystanders,
+)
 from ctmbench.backends.native.run import NativeRun
-from ctmbench.backends.native.terms import Terms
 from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
-from ctmbench.referee.hint import Hint
 
-# Of the further attempts, which about one random problem in a thousand needs.
-_CAUTIONS = (3, 20)
 # Phase I starts if the link limits are still broken when their multipliers, relative to the cost,
 # reach this. A lower one starts it for more problems that are only tight.
 _DIVERGENCE = 1e3
-# The accuracy, aimed at and accepted, of the least relaxation of the link limits.
-_RELAXATION_ERRORS = (1e-11, 1e-9)
-# Likewise of the cost, as shares of the tolerance and at best. The last digits take a step or two,
-# and the referee's gap can be 30 times the method's error.
+# The accuracy of the cost, aimed at and accepted, as shares of the tolerance and at best. The last
+# digits take a step or two, and the referee's gap can be 30 times the method's error.
 _TARGET, _ENOUGH = (1e-3, 1e-13), (0.03, 1e-9)
-# A log relaxation below this may be rounding.
-_LEAST_RELAXATION = 1e-10
-# In ln p: how far inside the power limits it starts.
-_START_ROOM = 0.5
+# In the log of the limits. With less room than this, they are eased until they have it: by the
+# first, which the method resolves well, or by the second, if the first would lower the cost.
+_ROOMS = (1e-13, 6e-15)
+# With more room than this, a run that paused is quicker than a new one from inside the limits.
+_AMPLE_ROOM = 1e-3
 
 
-def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer:
-    """Minimises the cost. `start` is log powers, at most 0."""
-    if _floors_conflict(scaled):
+def solve(
+    scaled: ScaledProblem, run: NativeRun, start: Array | None, in_doubt: bool = False
+) -> Answer:
+    """Minimises the cost. `start` is log powers, at most 0. `in_doubt` puts Phase I first."""
+    if floors_conflict(scaled):
         return Answer(None, "the power floors exceed a cap or a budget", "infeasible", 0)
-    first = _Attempt(scaled, run, start)
-    if not first.terms.cost:
-        return _best_of(first, *_RELAXATION_ERRORS).answer()
+    if not scaled.weights.any():
+        return relax(scaled.problem, run).answer
     target, enough = (max(share * run.tolerance, best) for share, best in (_TARGET, _ENOUGH))
-    first.advance(target, _DIVERGENCE)
-    if first.solver.error <= enough or run.monitor.is_spent:
-        return first.answer()
-    if scaled.problem.features & LINK_LIMITS:
-        try:
-            answer = solve(ScaledProblem.of(scaled.problem.replace(weights=0)), run, None)
-        except TimeoutError:
-            first.stop = Stop.TIME_LIMIT
-            raise OutOfTimeError(first.answer()) from None
-        if answer.claim == "infeasible":
-            return answer
-    return _best_of(first, target, enough).answer()
+    first, is_limited = Attempt(scaled, run, start), bool(scaled.problem.features & LINK_LIMITS)
+    if not (in_doubt and is_limited):
+        first.advance(target, _DIVERGENCE)
+        if (first.solver.error <= enough and _keeps_limits(first)) or run.monitor.is_spent:
+            return first.answer()
+    if not is_limited:
+        return best_of(first, target, enough).answer()
+    try:
+        room = relax(scaled.problem, run)
+        if room.answer.claim == "infeasible":
+            return room.answer
+        room = with_bystanders(scaled, run, room)
+    except TimeoutError:
+        status = "Phase I stopped at the time limit"
+        raise OutOfTimeError(replace(first.answer(), status=status, claim=None)) from None
+    return _within(room, first, target, enough)
 
 
-def _floors_conflict(scaled: ScaledProblem) -> bool:
-    floors = scaled.min_power
-    return floors is not None and np.append(floors, scaled.power_budgets @ floors).max() > 1 + 1e-13
+def _within(room: Relaxation, first: Attempt, target: float, enough: float) -> Answer:
+    """For limits that can be met.
+
+    Phase I's powers are the answer where no run keeps the limits, or none gains by easing them.
+    """
+    scaled, run, attempts = first.scaled, first.run, list[Attempt]()
+    has_start = room.log_powers.shape == scaled.direct.shape
+
+    def is_done() -> bool:
+        is_good = (a.solver.error <= enough and _keeps_limits(a) for a in attempts[-1:])
+        return any(is_good) or (run.monitor.is_spent and bool(attempts))
+
+    if room.log_factor < -_AMPLE_ROOM:
+        attempts.append(first.advance(target))
+    easings = (max(0, room.log_factor + room.error + least) for least in _ROOMS)
+    for easing in dict.fromkeys(easings) if has_start else ():
+        if not is_done():
+            eased = ScaledProblem.of(_eased(scaled.problem, math.exp(easing))) if easing else scaled
+            start = _inside(scaled, room.log_powers, min(1, easing - room.log_factor))
+            attempts.append(Attempt(eased, run, start, easing=easing).advance(target))
+    if not is_done():
+        attempts.append(best_of(first, target, enough))
+    best = min(
+        attempts,
+        key=lambda a: (a.solver.error > run.tolerance or not _keeps_limits(a), a.solver.error),
+    )
+    if best.easing and best.first_cost < best.solver.scale * (1 + run.tolerance / 4):
+        return replace(best.answer(), powers=room.answer.powers)
+    if _keeps_limits(best) or not has_start or room.answer.claim is None:
+        return best.answer()
+    status = "the limits leave so little room that their last digits move the cost"
+    return replace(best.answer(), powers=room.answer.powers, status=status, claim=None)
 
 
-class _Attempt:
-    """A program and a solver on it. A cautious attempt starts afresh, with exact Hessians."""
-
-    def __init__(
-        self, scaled: ScaledProblem, run: NativeRun, start: Array | None, caution: float = 1
-    ) -> None:
-        self.scaled, self.run, self.terms = scaled, run, Terms(scaled)
-        self.channels = channels_of(scaled, run.deadline, exact_hessian=caution > 1)
-        curves = [curve for each in self.terms.quantities[1:] for curve in curves_of(scaled, each)]
-        program = Program(self.channels, curves, scaled.probabilities, self.terms.all())
-        start = self._within_power_limits(self._balanced() if start is None else start)
-        self.solver = InteriorPoint(program, start, self._depths(), caution, run.monitor)
-        self.stop, self.status = Stop.CONVERGED, ""
-
-    def advance(self, target: float, highest_price: float = math.inf) -> None:
-        """Runs the solver, from where it paused."""
-        try:
-            self.stop = self.solver.run(target, highest_price)
-        except TimeoutError:
-            self.stop = Stop.TIME_LIMIT
-        method = "the interior-point method" if self.terms.cost else "Phase I"
-        self.status = self.run.stopped(
-            method, self.stop, f", at an error of {self.solver.error:.1e}"
-        )
-        if self.stop == Stop.TIME_LIMIT:
-            raise OutOfTimeError(self.answer())
-
-    def answer(self) -> Answer:
-        solver, scaled, steps = self.solver, self.scaled, self.run.monitor.iterations
-        powers = scaled.floored_powers(np.minimum(solver.log_powers, scaled.max_log_powers))
-        finished = self.stop not in (Stop.ITERATION_LIMIT, Stop.TIME_LIMIT)
-        if self.terms.cost:
-            optimal = solver.error < self.run.tolerance
-            hint = self.terms.hint(powers, solver.scale or 1)
-            return Answer(powers, self.status, "optimal" if optimal else None, steps, hint)
-        if finished and solver.relaxation > max(solver.error, _LEAST_RELAXATION):
-            return Answer(None, self.status, "infeasible", steps, self.terms.hint(powers, 1, True))
-        return Answer(powers, self.status, "optimal" if finished else None, steps, Hint(powers))
-
-    def _depths(self) -> Array:
-        """Under a geometric mean, the referee's box for a user is as deep as its share is small."""
-        scaled, problem = self.scaled, self.scaled.problem
-        depths = np.ones(len(scaled.users))
-        if scaled.cost.aggregate == "geometric_mean":
-            held = problem.timed | (problem.min_sinr > 0) | (problem.min_power > 0)
-            np.divide(scaled.weights.sum(), scaled.weights, out=depths, where=~held[scaled.users])
-        return depths
-
-    def _balanced(self) -> Array:
-        """Near the optimum of a norm of the times that stands in for the cost and the limits."""
-        scaled = self.scaled
-        parts = [1 / scaled.max_time, *(budget.coefficients for budget in scaled.time_budgets)]
-        if scaled.cost.quantity == "time":
-            parts.append(scaled.weights)
-        elif scaled.cost.quantity != "power":
-            parts.append(scaled.weights / scaled.time_constants)
-        if scaled.min_sinr is not None:
-            parts.append(np.log1p(scaled.min_sinr) / scaled.time_constants)
-        emphasis = np.zeros(len(scaled.users))
-        for part in parts:
-            if np.count_nonzero(part):
-                emphasis += part / part.max()
-        start = np.zeros(scaled.direct.shape)
-        if emphasis.any():
-            rough = stand_in(scaled, self.run.deadline)
-            for channel, curve, row in zip(
-                self.channels, curves_of(scaled, "time"), start, strict=True
-            ):
-                SmoothObjective(rough or channel, curve, emphasis, 2).improve(row)
+def _inside(scaled: ScaledProblem, log_powers: Array, room: float) -> Array:
+    """Shares the link limits' room with the caps and the floors."""
+    start = log_powers - room / 2
+    if scaled.min_power is None:
         return start
-
-    def _within_power_limits(self, start: Array) -> Array:
-        budgets, floors = self.scaled.power_budgets, self.scaled.min_power
-        if len(budgets):
-            used = np.exp(start) @ budgets.T
-            start = start - np.log(((budgets > 0) * used[:, :, None]).max(axis=1, initial=1))
-        start = start - _START_ROOM
-        return start if floors is None else np.log(np.maximum(np.exp(start), floors))
+    with np.errstate(divide="ignore"):
+        return np.maximum(start, np.log(scaled.min_power) + room / 8)
 
 
-def _best_of(first: _Attempt, target: float, enough: float) -> _Attempt:
-    """Runs this attempt to its end, then ever more cautious ones until one is good enough."""
-    first.advance(target)
-    attempts = [first]
-    for caution in _CAUTIONS:
-        if attempts[-1].solver.error <= enough or first.run.monitor.is_spent:
-            break
-        attempts.append(_Attempt(first.scaled, first.run, None, caution))
-        attempts[-1].advance(target)
-    return min(attempts, key=lambda attempt: attempt.solver.error)
+def _keeps_limits(attempt: Attempt) -> bool:
+    """Whether it keeps them, or gains well under the tolerance by what it exceeds them."""
+    solver, tolerance = attempt.solver, attempt.run.tolerance
+    excess = solver.infeasibility + attempt.easing
+    is_negligible = excess * max(1, solver.limit_price) < tolerance / 2
+    return excess <= 0 or (solver.error < tolerance and is_negligible)
+
+
+def _eased(problem: Problem, factor: float) -> Problem:
+    return problem.replace(
+        max_time=problem.max_time * factor,
+        min_sinr=np.where(problem.min_sinr > 0, np.maximum(problem.min_sinr / factor, 1e-50), 0),
+        time_budgets=[replace(each, limit=each.limit * factor) for each in problem.time_budgets],
+    )

@@ -11,7 +11,7 @@ from ctmbench.referee.hint import Hint
 
 # A steeper norm is too near to `max` for Newton's method, and is faster as an epigraph.
 _STEEPEST_SMOOTH_NORM = 16
-# Floors are eased by this share, so that one that fills a cap or a budget leaves an interior.
+# Floors that fill a cap or a budget are eased by this share, which leaves an interior.
 _FLOOR_ROOM = 1e-10
 
 
@@ -56,7 +56,9 @@ class Terms:
             self.targets = [UpperBounds(state, kind, scaled.min_sinr) for state in states]
         self.floors: list[Term] = []
         if scaled.min_power is not None:
-            floors = scaled.min_power * (1 - _FLOOR_ROOM)
+            floors, budgets = scaled.min_power, scaled.power_budgets
+            used = np.maximum(floors, ((budgets > 0).T * (budgets @ floors)).max(axis=1, initial=0))
+            floors = floors * (1 - _FLOOR_ROOM * (used > 1 - _FLOOR_ROOM))
             self.floors = [UpperBounds(state, 0, floors, -1) for state in states]
         limited, everyone = [means] if scaled.average_power else states, np.ones(len(urgency))
         self.caps: list[Term] = [UpperBounds(scope, 0, everyone) for scope in limited]
@@ -72,15 +74,14 @@ class Terms:
     def hint(self, powers: Array, cost: float, infeasible: bool = False) -> Hint:
         """The multipliers relative to this cost, for the users and states of the whole problem."""
         scaled, problem = self.scaled, self.scaled.problem
-        has_states = problem.state_probabilities is not None
         parts: dict[str, Array] = {}
         if self.cost and scaled.cost.aggregate in ("max", "top", "norm"):
-            each_state = has_states and problem.expectation == "mean-of-cost"
-            parts["cost"] = self._by_state(self._multipliers(self.cost, cost), each_state)
+            each_state = problem.expectation == "mean-of-cost"
+            parts["cost"] = scaled.spread_states(self._multipliers(self.cost, cost), each_state)
         if self.deadlines:
             parts["deadlines"] = self._multipliers(self.deadlines, cost)[0]
         if self.targets:
-            parts["min_sinr"] = self._by_state(self._multipliers(self.targets, cost), has_states)
+            parts["min_sinr"] = scaled.spread_states(self._multipliers(self.targets, cost), True)
         if self.time_budgets:
             kept = [bool(budget.coefficients.any()) for budget in problem.time_budgets]
             parts["time_budgets"] = np.zeros((len(kept), problem.users))
@@ -88,32 +89,16 @@ class Terms:
         if scaled.average_power:
             parts["caps"] = self._multipliers(self.caps, cost)[0]
         if self.power_budgets:
-            on = set(scaled.users.tolist())
-            kept = [not on.isdisjoint(budget.users) for budget in problem.power_budgets]
-            rows = np.zeros((len(self.caps), len(kept)))
-            rows[:, kept] = (
-                self._multipliers(self.power_budgets, cost).sum(1).reshape(len(rows), -1)
-            )
-            each_state = has_states and problem.power_limit == "short-term"
-            parts["power_budgets"] = self._by_state(rows, each_state)
+            rows = self._multipliers(self.power_budgets, cost).sum(1).reshape(len(self.caps), -1)
+            each_state = problem.power_limit == "short-term"
+            parts["power_budgets"] = scaled.spread_states(scaled.spread_budgets(rows), each_state)
         return Hint(powers, **parts, infeasible=infeasible)
 
     def _multipliers(self, terms: list[Term], cost: float) -> Array:
         found = np.zeros((len(terms), len(self.scaled.users)))
         for term, row in zip(terms, found, strict=True):
             term.add_multipliers(row, 1 / cost)
-        if found.shape[1] == self.scaled.problem.users:
-            return found
-        spread = np.zeros((len(terms), self.scaled.problem.users))
-        spread[:, self.scaled.users] = found
-        return spread
-
-    def _by_state(self, rows: Array, each_state: bool) -> Array:
-        if not each_state:
-            return rows[0]
-        spread = np.zeros((len(self.scaled.problem.gains), rows.shape[1]))
-        spread[self.scaled.states] = rows
-        return spread
+        return self.scaled.spread_users(found)
 
     def _kind(self, quantity: Quantity) -> int:
         if quantity not in self.quantities:
