@@ -20,5 +20,6 @@ verified = {row["backend"] for row in rows if row["status"] == "optimal"}
 assert verified >= {"native", "cvxpy-clarabel", "pyomo-ipopt", "scipy-trust-constr"}, rows
 PYTHON
 venv/bin/ctmbench reproduce --out reproduction
+test -f "$(venv/bin/ctmbench matlab)/private/ctmbench_call.m"
 venv/bin/ctmbench plugin new example
 echo "The wheel works."
