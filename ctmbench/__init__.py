@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ctmbench.model.scaled import ScaledProblem
     from ctmbench.referee.hint import Hint
     from ctmbench.referee.solution import Solution
+    from ctmbench.report.runs import compare
     from ctmbench.solving.many import solve_many
     from ctmbench.solving.single import check, solve
     from ctmbench.solving.stacks import check_stack, solve_stack
@@ -36,6 +37,7 @@ __all__ = [
     "backend_names",
     "check",
     "check_stack",
+    "compare",
     "load_problem",
     "load_problems",
     "save_problem",
@@ -60,6 +62,7 @@ _HOMES = {
     "model.scaled": ["ScaledProblem"],
     "referee.hint": ["Hint"],
     "referee.solution": ["Solution"],
+    "report.runs": ["compare"],
     "solving.many": ["solve_many"],
     "solving.single": ["check", "solve"],
     "solving.stacks": ["check_stack", "solve_stack"],
