@@ -18,7 +18,7 @@ from ctmbench.referee.certificates import OUT_OF_TIME, Certificate
 from ctmbench.referee.confirmation import ONE_BY_ONE, grade
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.stack import SolutionStack, store, store_one
-from ctmbench.solving.refereeing import _HINT_TOLERANCE, verdict
+from ctmbench.solving.refereeing import hint_tolerance, verdict
 from ctmbench.solving.running import run_alone, run_together, takes_batches
 from ctmbench.solving.single import BackendChoice, configured
 from ctmbench.solving.threads import in_order, thread_count
@@ -113,7 +113,8 @@ def best_known(
 ) -> SolutionStack:
     """Native's answers, with bounds as tight as those of `check`. `options` are native's."""
     tolerance = number(tolerance, "tolerance", PROBABILITY)
-    solver, name = configured(DEFAULT_BACKEND, _HINT_TOLERANCE, time_limit, options)
+    accuracy = hint_tolerance(batch, tolerance)
+    solver, name = configured(DEFAULT_BACKEND, accuracy, time_limit, options)
     return solve_all(batch, solver, name, tolerance=tolerance, threads=threads, progress=progress)
 
 
