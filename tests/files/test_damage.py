@@ -145,6 +145,33 @@ def test_a_job_that_cannot_fit_in_memory_is_refused(tmp_path, name, monkeypatch)
         load_problem(header_only(tmp_path / name, (10_000, 10_000)))
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("", "4,1,2,{}", "rows"),
+        ("tx,rx,gain\n", "u{0},u{0},1", "users"),
+        ("", "{0} {0} 1", "users"),
+    ],
+)
+def test_a_long_table_is_refused_before_it_is_read(tmp_path, monkeypatch, header, row, cause):
+    monkeypatch.setattr("ctmbench.files.readers.tables.MAX_SAMPLES", 100_000)
+    rows = [row.format(index) for index in range(100_500)]
+    rows[100] = row.format(0)[:-1] + "fault"  # Reading would stop here.
+    (tmp_path / "a.csv").write_text(header + "\n".join(rows))
+    with pytest.raises(InputError, match=f"more than the limit of [\\d,]+ {cause}"):
+        load_problems(tmp_path / "a.csv", layout="flat" if cause == "rows" else None)
+
+
+def test_long_lists_in_toml_are_read_as_toml_reads_them(tmp_path):
+    gains = np.random.default_rng(0).uniform(size=(40, 40)) ** 9
+    problem = Problem(gains, noise=gains[0], power_budgets=[{"users": [0, 1], "limit": 1}])
+    save_problem(problem, tmp_path / "a.toml")
+    text = (tmp_path / "a.toml").read_text()
+    for old, new in [("", ""), ("]\n]", "],\n]"), ("]\n]", "] # last\n]")]:
+        (tmp_path / "a.toml").write_text(text.replace(old, new))
+        assert load_problem(tmp_path / "a.toml").digest() == problem.digest()
+
+
 def test_a_million_samples_take_little_more_memory_than_their_file(tmp_path):
     stack = np.ones((1_000_000, 2, 2), dtype="f4")
     stack[-1] = 7

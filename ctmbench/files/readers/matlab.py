@@ -154,6 +154,8 @@ class _Cursor:
             count = 1 + bool(head.flags & _COMPLEX_FLAG) + 2 * (head.kind == _SPARSE)
             load = partial(_contents, head, [self._numbers() for _ in range(count)])
             return [Variable("", head.shape, load, _ENTRY_BYTES)]
+        if head.kind == _CELL and (stack := self._alike(math.prod(head.shape))):
+            return [stack]
         if head.kind in (_CELL, _STRUCT):
             fields = self._fields() if head.kind == _STRUCT else [""]
             cells = [
@@ -174,6 +176,23 @@ class _Cursor:
         found = [object_member(self._text())] if head.kind in (_OBJECT, _OPAQUE) else []
         self.position = max(head.end, self.position)
         return found
+
+    def _alike(self, count: int) -> Variable | None:
+        """The quick way to read cells that are real matrices, all stored in the same way."""
+        start = self.position
+        head = self.head() if count > 1 else None
+        if head and head.is_numeric and head.kind != _SPARSE and not head.flags & _COMPLEX_FLAG:
+            first = self._numbers()
+            step = self.position - start
+            cells = np.frombuffer(self._bytes[start : start + count * step], np.uint8)
+            if first.size > 1 and first.nbytes % 8 == 0 and len(cells) == count * step:
+                tags, values = np.hsplit(cells.reshape(count, step), [step - first.nbytes])
+                if (tags == tags[0]).all():
+                    self.position = start + count * step
+                    stack = values.view(first.dtype).reshape(count, *head.shape, order="F")
+                    return Variable.holding("", Contents(stack), arranged=True)
+        self.position = start
+        return None
 
     def _fields(self) -> list[str]:
         length, names = int(self._numbers()[0]), bytes(self._part()[1])

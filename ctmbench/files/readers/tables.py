@@ -90,9 +90,11 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
             columns = form.width - form.has_labels
             if is_matrix and len(head) > 1:
                 _check_width(columns, is_long=len(head) == HEAD_ROWS)
-            if columns == len(USUAL_COLUMNS) and options.layout is None and options.pairs is None:
-                check_users(islice(sheet.skim(), form.first_line - 1, None), form.width - 2)
-            _check_length(islice(sheet.skim(), form.first_line - 1, None), columns)
+            is_list = columns == len(USUAL_COLUMNS) and not (options.layout or options.pairs)
+            if is_list and "".join(head[-1].cells[form.margin : form.margin + 2]).isdecimal():
+                check_users(islice(sheet.skim(), form.first_line - 1, None), form.margin + 1)
+            if columns <= _WIDE_CELLS:
+                _check_length(islice(sheet.skim(), form.first_line - 1, None), columns)
             contents = _read_matrix(body(form.first_line, form.width), form, options)
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents)
@@ -110,7 +112,7 @@ def _first_rows(sheet: Sheet, is_matrix: bool) -> Iterator[Row]:
             numbers = sum(map(is_number, row.cells))
             wide += numbers > _WIDE_CELLS
             if wide == _WIDE_ROWS:
-                _check_width(numbers - 1, is_long=True)  # One of them may be the row's label.
+                _check_width(numbers - row.cells[0].isdecimal(), is_long=True)  # A label, perhaps.
         yield row
 
 
