@@ -80,6 +80,10 @@ class Scip(Backend):
         model.hideOutput()
         feasibility = min(max(_FEASIBILITY * self.tolerance, _TIGHTEST), _LOOSEST)
         model.setParams({"limits/gap": _GAP * self.tolerance, "numerics/feastol": feasibility})
+        # Its multistart heuristic takes longer than a small search, and a tighter tolerance than
+        # its linear solver has only makes that print warnings.
+        model.setParam("heuristics/multistart/freq", -1)
+        model.setParam("constraints/nonlinear/tightenlpfeastol", False)
         for name, value in self.options.items():
             if name not in model.getParams():
                 raise ValueError(f"SCIP has no parameter {name!r}")

@@ -40,3 +40,6 @@ cdef class Relaxation(Arena):
     cdef Index choose_split(
         self, const double* lower, const double* upper, double* point
     ) noexcept nogil
+    cdef double middle(
+        self, Index user, double lower, double upper, const double* gaps
+    ) noexcept nogil

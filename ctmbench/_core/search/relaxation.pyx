@@ -32,9 +32,8 @@ cdef double DAMPING = 0.8, LEAST_PROGRESS = 0.1
 cdef double ROW_ACCURACY = 1e-9
 # The weight, in the choice of a split, of the gap that better prices would close.
 cdef double PRICE_GAP_WEIGHT = 0.1
-# A range is split at the geometric middle of p + this × the interference: where the rate turns
-# from linear to logarithmic. It is never split nearer to its lower end than the share below.
-cdef double SPLIT_OFFSET = 4, LEAST_SHARE = 0.05
+# No range is split nearer to its lower end than this share of it.
+cdef double LEAST_SHARE = 0.05
 # A relatively narrower range is not split.
 cdef double NARROWEST = 1e-10
 
@@ -302,40 +301,50 @@ cdef class Relaxation(Arena):
     cdef Index choose_split(
         self, const double* lower, const double* upper, double* point
     ) noexcept nogil:
-        """The power that adds most to the gap and where to split it, or −1 if none can be split."""
+        """The power that adds most to the gap and where to split it, or −1 if none can be split.
+
+        A receiver's gap is shared among the powers by their parts in its range of interference.
+        """
         cdef Rates* model = self.model
         cdef Index j, user = -1, width = model.width
         cdef double* gaps = self.scratch + width
-        cdef double* rates = gaps + width
-        cdef double* scores = rates + width
+        cdef double* scores = gaps + width
         cdef double* spends = scores + width
-        cdef double span, score, best = -1, relaxed = 0, spent = 0, offset, middle
+        cdef double span, rate, score, best = -1, relaxed = 0, spent = 0
         self.mix()
         self.mix()
         sum_rate(model, self.mixed)
         for j in range(model.users):
-            span = self.blend(self.rates, j)
-            relaxed += model.weights[j] * span
-            gaps[j] = model.weights[j] * max(span - model.rates[j], 0)
-            span = self.received[width + j] - self.received[j]
-            rates[j] = gaps[j] / span if span > 0 else 0
-        multiply_transposed(model, rates, scores)
-        # What the prices have left undone goes to the powers by how much they can spend.
+            rate, span = self.blend(self.rates, j), self.received[width + j] - self.received[j]
+            relaxed += model.weights[j] * rate
+            gaps[j] = model.weights[j] * max(rate - model.rates[j], 0) / span if span > 0 else 0
+        multiply_transposed(model, gaps, scores)
+        # The gap that the prices have left is shared by how much each power can spend.
         multiply_transposed(model, self.prices, spends)
         for j in range(model.users):
-            spends[j] = (spends[j] + fabs(self.charges[j] - spends[j])) * (upper[j] - lower[j])
-            spent += spends[j]
-        relaxed = PRICE_GAP_WEIGHT * fabs(self.bound - relaxed) / spent if spent > 0 else 0
+            spends[j] += fabs(self.charges[j] - spends[j])
+            spent += spends[j] * (upper[j] - lower[j])
+        rate = PRICE_GAP_WEIGHT * fabs(self.bound - relaxed) / spent if spent > 0 else 0
         for j in range(model.users):
-            if upper[j] - lower[j] <= NARROWEST * upper[j]:
-                continue
-            score = scores[j] * (upper[j] - lower[j]) + relaxed * spends[j]
-            if score > best:
+            score = (scores[j] + rate * spends[j]) * (upper[j] - lower[j])
+            if score > best and upper[j] - lower[j] > NARROWEST * upper[j]:
                 user, best = j, score
-        if user < 0:
-            return user
-        offset = SPLIT_OFFSET * model.interference[user]
-        middle = sqrt(lower[user] + offset) / sqrt(upper[user] + offset)
-        middle = max(middle / (1 + middle), LEAST_SHARE)
-        point[0] = lower[user] + middle * (upper[user] - lower[user])
+        if user >= 0:
+            point[0] = self.middle(user, lower[user], upper[user], gaps)
         return user
+
+    cdef double middle(
+        self, Index user, double lower, double upper, const double* gaps
+    ) noexcept nogil:
+        """The geometric middle of the interference that the user's victims would meet."""
+        cdef Rates* model = self.model
+        cdef Index i
+        cdef double gain, others, share, total = 0, inverse = 0, offset
+        for i in range(model.users):
+            gain = model.cross[i * model.width + user]
+            others = max(model.interference[i] - gain * self.mixed[user], model.noise[i])
+            total += gaps[i] * gain
+            inverse += gaps[i] * gain * gain / others
+        offset = total / inverse if inverse > 0 else model.interference[user]
+        share = sqrt(lower + offset) / (sqrt(lower + offset) + sqrt(upper + offset))
+        return lower + clip(share, LEAST_SHARE, 0.5) * (upper - lower)

@@ -12,7 +12,7 @@ from ctmbench._core.search.relaxation cimport Relaxation
 from ctmbench._core.simd.table cimport Index
 
 # How often each box is tightened. A round costs the referee as much as it costs the search.
-ROUNDS = 3
+ROUNDS = 4
 # Of the starts from a single link, which are the optimum where interference is strong.
 cdef Index MOST_ALONE = 24
 # As a share of the tolerance. The backend `wmmse` stops sooner.
