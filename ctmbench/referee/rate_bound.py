@@ -87,7 +87,7 @@ class RateBound:
         self.rows, self.budgets = len(self.loads), len(budgets)
         self.limits = np.append(ones, -self.noise[held])[:, None]
         self._row_errors = 2 * self.error * np.append(ones, magnified)[:, None]
-        self._positive, self._negative = np.maximum(self.loads, 0), np.maximum(-self.loads, 0)
+        self._positive, self._negative = _positive_part(self.loads), _positive_part(-self.loads)
         self._held = held
 
     def root(self) -> Array:
@@ -139,13 +139,13 @@ class RateBound:
         slack = self.limits + sizes - (positive[0] - negative[1])
         may_bind = ~(positive[1] - negative[0] + sizes < self.limits)
         ends[0][(self._positive > 0).T @ may_bind.astype(float) > 0] = 0
-        ends[1][(self._negative > 0).T @ may_bind.astype(float) > 0] = 1
+        held, rows = self._held, np.arange(self.budgets, self.rows)
+        ends[1, held] = np.where(may_bind[rows], 1, ends[1, held])
         # The greatest share of a row's slack that a unit of each power takes.
         shares = np.zeros_like(boxes[0])
         for loads, room in zip(self._positive, 1 / np.maximum(slack, UNDERFLOW), strict=True):
             np.maximum(shares, loads[:, None] * room, out=shares)
         np.minimum(ends[1], boxes[0] + 1 / shares, out=ends[1])
-        held, rows = self._held, np.arange(self.budgets, self.rows)
         least = boxes[1, held] - np.maximum(slack[rows], 0) / self._negative[rows, held, None]
         ends[0, held] = np.fmax(ends[0, held], least)
         return (slack < 0).any(axis=0), may_bind
@@ -188,12 +188,19 @@ class RateBound:
 
     def _water_filling(self, charges: Array, interference: Array) -> Array:
         """The exact optimum for a charge that is off by rounding."""
-        levels = np.fmin(self.weights / np.maximum(charges, 0.0), 1e300)
+        levels = np.fmin(self.weights / _positive_part(charges), 1e300)
         if self.own is None:
             return levels - interference
         levels = np.minimum(levels / interference, _HIGHEST_LEVEL)
-        root = np.sqrt(1 + 4 * self.own * (1 + self.own) * levels)
-        return 2 * interference * (levels - 1) / (1 + 2 * self.own + root)
+        # The quadratic is divided by (1 + own)², or its root could overflow.
+        wanted, unwanted = 1 / (1 + self.own), self.own / (1 + self.own)
+        root = np.sqrt(wanted**2 + 4 * unwanted * levels)
+        return 2 * wanted * interference * (levels - 1) / (1 + unwanted + root)
+
+
+def _positive_part(values: Array) -> Array:
+    """Never −0, whose inverse is −∞."""
+    return np.maximum(values, 0) + 0.0
 
 
 def _rates(powers: Array, interference: Array, own: Array | None) -> Array:
