@@ -1,6 +1,5 @@
 """`ctmbench check`."""
 
-import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,7 +26,7 @@ from ctmbench.errors import InputError
 
 if TYPE_CHECKING:
     from ctmbench.files.results import Extra
-    from ctmbench.referee.solution import Solution
+    from ctmbench.referee.stack import SolutionStack
     from ctmbench.report.scorecard import Scorecard
 
 # For each user and sample of each policy: four arrays of its solutions, and copies for the report.
@@ -131,7 +130,7 @@ def command(
             problems, policies, tolerance, seconds, lambda done: bar.advance(task, done)
         )
     card = Scorecard(problems, solved, judged, tolerance)
-    deliver(problems, _lines(card, every=bool(out or as_json)), out, as_json, names)
+    deliver(problems, _parts(card), out, as_json, names)
     if not as_json:
         print_scorecard(card)
     if report:
@@ -140,14 +139,15 @@ def command(
         raise typer.Exit(1)
 
 
-def _lines(card: "Scorecard", every: bool) -> Iterator[tuple["Solution", "Extra"]]:
-    """A policy at a time. If they are not printed or stored, only those with a warning."""
+def _parts(card: "Scorecard") -> Iterator[tuple["SolutionStack", "Extra"]]:
+    """A policy at a time."""
+    import numpy as np
+
     for policy in card.policies:
-        if not every:
-            yield from ((policy[k], {}) for k in policy.column("warnings").nonzero()[0].tolist())
-            continue
-        for solution, ratio in zip(policy, card.ratios(policy).tolist(), strict=True):
-            yield solution, {"policy": policy.name, "ratio": ratio if ratio < math.inf else None}
+        ratios = card.ratios(policy)
+        for part in policy.parts:
+            own, ratios = np.split(ratios, [len(part)])
+            yield part, {"policy": np.full(len(part), policy.name, dtype=object), "ratio": own}
 
 
 def _named_files(texts: list[str], taken: set[str]) -> dict[str, Path]:

@@ -1,9 +1,7 @@
 """`ctmbench solve`."""
 
-from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -18,19 +16,10 @@ from ctmbench.cli.verdicts import (
     FileArgument,
     JsonOption,
     OutOption,
-    bad_sample,
     check_tolerance,
     configured_backend,
     deliver,
-    one_by_one,
 )
-from ctmbench.errors import InputError
-
-if TYPE_CHECKING:
-    from ctmbench.files.problem_file import ProblemFile
-    from ctmbench.model.problem import Problem
-    from ctmbench.model.values import Array
-    from ctmbench.referee.solution import Solution
 
 
 @with_problem_options
@@ -63,66 +52,26 @@ def command(
     from ctmbench.files.results import check_destination
     from ctmbench.report.solutions import StackSummary, print_reading, print_remarks
     from ctmbench.runner.entries import single_entry
+    from ctmbench.runner.file_solving import solve_file
 
     check_tolerance(tolerance)
     seconds = None if time_limit is None else parse_time_limit(time_limit)
     entry = single_entry(backend)
-    configured_backend(entry, tolerance, seconds)  # An unavailable one stops before the reading.
+    solver = configured_backend(entry, tolerance, seconds)
     problems = source.read(file)
     if out:
         check_destination(out, problems, problems.remarks.files)
+    powers = None
     if start:
         options = source.for_powers(start_variable)
         powers, remarks = read_powers(start, problems, options, start_unit, "--start")
     print_reading(file, problems)
-    settings = {
-        "backend": entry.backend,
-        "options": entry.options,
-        "tolerance": tolerance,
-        "time_limit": seconds,
-    }
     if start:
         print_remarks(start, "powers to start from", remarks)
-        solutions = _from_starts(problems, powers, settings)
-    else:
-        solutions = _on_threads(problems, settings)
+    parts = solve_file(problems, solver, entry.backend, powers)
     summary = StackSummary(problems)
-    deliver(problems, ((summary.add(solution), {}) for solution in solutions), out, as_json)
+    deliver(problems, ((summary.add(part), {}) for part in parts), out, as_json)
     if not as_json:
         summary.print()
     if not summary.all_optimal:
         raise typer.Exit(1)
-
-
-def _from_starts(
-    problems: "ProblemFile", powers: "Array", settings: dict[str, Any]
-) -> Iterator["Solution"]:
-    from ctmbench.solving.single import solve
-
-    def judge(index: int, problem: "Problem") -> "Solution":
-        # A sample that the earlier run left unsolved has no powers, and starts afresh.
-        is_usable = ((powers[index] >= 0) & (powers[index] < float("inf"))).all()
-        return solve(problem, start=powers[index] if is_usable else None, **settings)
-
-    return one_by_one(problems, judge)
-
-
-def _on_threads(problems: "ProblemFile", settings: dict[str, Any]) -> Iterator["Solution"]:
-    """The solutions in order, with the bad samples in their places between them."""
-    from ctmbench.solving.many import iter_solutions
-
-    waiting: deque[Solution | None] = deque()
-
-    def sound_problems() -> Iterator["Problem"]:
-        for index in range(len(problems)):
-            problem = problems.attempt(index)
-            if isinstance(problem, InputError):
-                waiting.append(bad_sample(problems, index, problem))
-            else:
-                waiting.append(None)
-                yield problem
-
-    for solution in iter_solutions(sound_problems(), **settings):
-        yield from iter(waiting.popleft, None)
-        yield solution
-    yield from filter(None, waiting)

@@ -1,7 +1,7 @@
 """What `solve` and `check` share: their options, and what they do with each verdict."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from ctmbench.backends.base import Backend
     from ctmbench.files.problem_file import ProblemFile
     from ctmbench.files.results import Extra
-    from ctmbench.model.problem import Problem
-    from ctmbench.referee.solution import Solution
+    from ctmbench.referee.stack import SolutionStack
     from ctmbench.runner.settings import Entry
 
 FileArgument = Annotated[
@@ -51,25 +50,6 @@ def check_tolerance(tolerance: float) -> None:
         raise InputError(f"--tolerance is {tolerance:g}; it must be strictly between 0 and 1")
 
 
-def one_by_one(
-    problems: "ProblemFile", judge: Callable[[int, "Problem"], "Solution"]
-) -> Iterator["Solution"]:
-    """The verdict on each sample in turn."""
-    for index in range(len(problems)):
-        problem = problems.attempt(index)
-        if isinstance(problem, InputError):
-            yield bad_sample(problems, index, problem)
-        else:
-            yield judge(index, problem)
-
-
-def bad_sample(problems: "ProblemFile", index: int, error: InputError) -> "Solution":
-    """The result of a sample that is no valid problem."""
-    from ctmbench.referee.solution import Solution
-
-    return Solution(problem=problems.name_of(index), status="error", message=str(error))
-
-
 def configured_backend(entry: "Entry", tolerance: float | None, seconds: float | None) -> "Backend":
     """An available backend, under its entry's options."""
     from ctmbench.solving.single import configured
@@ -79,39 +59,44 @@ def configured_backend(entry: "Entry", tolerance: float | None, seconds: float |
 
 def deliver(
     problems: "ProblemFile",
-    lines: Iterable[tuple["Solution", "Extra"]],
+    parts: Iterable[tuple["SolutionStack", "Extra"]],
     out: Path | None,
     as_json: bool,
     policies: Sequence[str] = (),
 ) -> None:
-    """Stores each solution, prints it if JSON is wanted, and shows its warnings."""
-    from ctmbench.files.results import json_line, results_file
+    """Stores each part's solutions, prints them if JSON is wanted, and shows their warnings."""
+    from ctmbench.files.results import json_lines, results_file
     from ctmbench.report.terminal import progress_bar, say
 
     warned: set[str] = set()
+    bar = progress_bar()
+    task = bar.add_task(problems.name, total=len(problems) * max(len(policies), 1))
     with ExitStack() as stack:
         write = stack.enter_context(results_file(out, problems, policies)) if out else None
         if not (as_json and sys.stdout.isatty()):
-            progress = stack.enter_context(progress_bar())
-            total = len(problems) * max(len(policies), 1)
-            lines = progress.track(lines, total, description=problems.name)
-        for solution, extra in lines:
-            _warn(solution, warned, as_json)
+            stack.enter_context(bar)
+        for solutions, extra in parts:
+            _warn(solutions, warned, as_json)
             if write:
-                write(solution, extra)
+                write(solutions, extra)
             if as_json:
-                print(json_line(solution, problems.first.names, extra), flush=True)
+                print(*json_lines(solutions, extra), sep="\n", flush=True)
+            bar.advance(task, len(solutions))
     if out:
         say(f"wrote {out}", "dim")
 
 
-def _warn(solution: "Solution", warned: set[str], as_json: bool) -> None:
+def _warn(solutions: "SolutionStack", warned: set[str], as_json: bool) -> None:
     """Shows the first few distinct warnings, and the errors that JSON would leave unseen."""
     from ctmbench.report.terminal import warn
 
-    errors = (solution.message,) if as_json and solution.status == "error" else ()
-    for text in (*solution.warnings, *errors):
-        if text not in warned and len(warned) <= _SHOWN_WARNINGS:
-            warned.add(text)
-            is_last = len(warned) > _SHOWN_WARNINGS
-            warn("there are more; see --json" if is_last else f"{solution.problem}: {text}")
+    unseen = (solutions.status == "error") & as_json
+    for index in (solutions.warnings.astype(bool) | unseen).nonzero()[0]:
+        solution = solutions[index]
+        for text in (*solution.warnings, *[solution.message] * bool(unseen[index])):
+            if len(warned) > _SHOWN_WARNINGS:
+                return
+            if text not in warned:
+                warned.add(text)
+                is_last = len(warned) > _SHOWN_WARNINGS
+                warn("there are more; see --json" if is_last else f"{solution.problem}: {text}")

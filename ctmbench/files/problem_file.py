@@ -51,11 +51,16 @@ class ProblemFile(Sequence[Problem]):
         except InputError as error:
             return error
 
-    def batch(self) -> Batch:
-        """All the problems of a matrix file side by side, without making each."""
+    def batch(self, chosen: slice = slice(None)) -> Batch:
+        """Some or all of the problems of a matrix file side by side, without making each."""
         if self.samples is None:
             return Batch.of([self.first])
-        return Batch.from_arrays(self.samples[:], {**self.keys, **self.varying})
+        varying = {key: rows[chosen] for key, rows in self.varying.items()}
+        batch = Batch.from_arrays(self.samples[chosen], {**self.keys, **varying})
+        if len(batch) < len(self):
+            # A batch would number its samples from 0.
+            vars(batch)["name"] = [self.name_of(index) for index in range(len(self))[chosen]]
+        return batch
 
     def __len__(self) -> int:
         return 1 if self.samples is None else len(self.samples)

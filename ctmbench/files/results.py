@@ -3,11 +3,11 @@
 import csv
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -17,29 +17,30 @@ from ctmbench.files.capacity import check_memory
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.referee.solution import Solution
+from ctmbench.referee.stack import SolutionStack
 
-Extra = Mapping[str, Any]
-"""What `check` adds to a solution: `policy` and `ratio`."""
-
-
-class Write(Protocol):
-    """Stores the next solution."""
-
-    def __call__(self, solution: Solution, extra: Extra = ..., /) -> None: ...
-
+Extra = Mapping[str, np.ndarray]
+"""The columns that `check` adds to some solutions: `policy` and `ratio`."""
+Write = Callable[[SolutionStack, Extra], None]
+"""Stores the next solutions."""
 
 _NUMBERS = ("cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation")
 # In CSV these come last, so that the other columns keep their places.
 _UTILITIES = ("utility", "upper_bound")
 _PER_USER = {"powers": "power", "sinr": "sinr", "times": "time", "rates": "rate"}
-_TEXTS = ("problem", "status", "message")
 _MATLAB_VARIABLE_BYTES = 2**31
-_NO_EXTRA: Extra = {}
+_JSON = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
-def json_line(solution: Solution, names: Sequence[str], extra: Extra = _NO_EXTRA) -> str:
-    """A solution as one line of strict JSON, with null for what is infinite or unknown."""
-    return json.dumps(solution.to_dict() | {"names": names, **extra}, allow_nan=False)
+def json_lines(solutions: SolutionStack, extra: Extra) -> list[str]:
+    """A line of strict JSON for each solution, with null for what is infinite or unknown."""
+    return [_JSON.encode(each.to_dict() | more) for each, more in _with_extra(solutions, extra)]
+
+
+def _with_extra(solutions: SolutionStack, extra: Extra) -> Iterator[tuple[Solution, dict]]:
+    for index, solution in enumerate(solutions):
+        more = {key: column.item(index) for key, column in extra.items()}
+        yield solution, more if more.get("ratio", 0) < math.inf else more | {"ratio": None}
 
 
 def check_destination(
@@ -68,7 +69,7 @@ def check_destination(
 def results_file(
     path: Path, problems: ProblemFile, policies: Sequence[str] = ()
 ) -> Iterator[Write]:
-    """Yields a function to call with each solution in turn. The file appears at the end, whole.
+    """Yields a function to call with each part in turn. The file appears at the end, whole.
 
     Several policies come one after the other, and add a column or a leading axis.
     """
@@ -86,10 +87,11 @@ def _json(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterato
     is_list = (problems.is_stack or policies) and path.suffix.lower() == ".json"
     separator = "[\n" if is_list else ""
 
-    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
+    def write(solutions: SolutionStack, extra: Extra) -> None:
         nonlocal separator
-        stream.write(separator + json_line(solution, problems.first.names, extra))
-        separator = ",\n" if is_list else "\n"
+        for line in json_lines(solutions, extra):
+            stream.write(separator + line)
+            separator = ",\n" if is_list else "\n"
 
     with path.open("w", encoding="ascii") as stream:
         yield write
@@ -101,26 +103,32 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
     shape = problems.first.shape
     names = [spreadsheet_safe(name) for name in problems.first.names]
     places = list(product(*map(range, shape[:-1]), names))
+    verdict_columns = ["status", *_NUMBERS, "message", *_UTILITIES]
+    verdict_columns += ["policy", "ratio"] if policies else []
 
-    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
-        arrays = [getattr(solution, key) for key in _PER_USER]
-        columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
-        name, message = spreadsheet_safe(solution.problem), spreadsheet_safe(solution.message)
-        verdict = [solution.status, *(getattr(solution, key) for key in _NUMBERS), message]
-        verdict += [getattr(solution, key) for key in _UTILITIES]
-        verdict += [spreadsheet_safe(extra["policy"]), extra["ratio"]] if policies else []
-        rows = zip(places, *columns, strict=True)
-        table.writerows([name, *place, *values, *verdict] for place, *values in rows)
+    def write(solutions: SolutionStack, extra: Extra) -> None:
+        for solution, more in _with_extra(solutions, extra):
+            arrays = [getattr(solution, key) for key in _PER_USER]
+            columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
+            cells = [getattr(solution, key, more.get(key)) for key in verdict_columns]
+            # Numbers are slow to write, and every user's row repeats these.
+            name, *verdict = map(_cell, [solution.problem, *cells])
+            rows = zip(places, *columns, strict=True)
+            table.writerows([name, *place, *values, *verdict] for place, *values in rows)
 
     # Excel reads UTF-8 only behind a byte-order mark, which trips some other readers.
     encoding = "utf-8" if "".join([problems.name, *names, *policies]).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as stream:
         table = csv.writer(stream)
         axes = ["state", "user"][-len(shape) :]
-        verdict_columns = ["status", *_NUMBERS, "message", *_UTILITIES]
-        verdict_columns += ["policy", "ratio"] if policies else []
         table.writerow(["problem", *axes, *_PER_USER.values(), *verdict_columns])
         yield write
+
+
+def _cell(value: str | float | None) -> str:
+    return (
+        spreadsheet_safe(value) if isinstance(value, str) else "" if value is None else str(value)
+    )
 
 
 @contextmanager
@@ -129,21 +137,20 @@ def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Itera
     keys = (*_NUMBERS, *_UTILITIES, *["ratio"] * bool(policies))
     numbers = {key: np.full(count, math.nan) for key in keys}
     numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
-    texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
+    # Text is padded to its longest entry, so one long message would be paid for every sample.
+    texts: dict[str, list[str]] = {"problem": [], "status": []}
+    texts |= {} if problems.is_stack else {"message": []}
 
-    def write(solution: Solution, extra: Extra = _NO_EXTRA) -> None:
-        index = len(texts["status"])
+    def write(solutions: SolutionStack, extra: Extra) -> None:
+        first = len(texts["status"])
         for key, array in numbers.items():
-            if (value := getattr(solution, key, extra.get(key))) is not None:
-                array[index] = value
+            values = extra[key] if key in extra else getattr(solutions, key)
+            array[first : first + len(solutions)] = values
         for key, column in texts.items():
-            column.append(getattr(solution, key))
+            column += getattr(solutions, key).tolist()
 
     yield write
     is_matlab = path.suffix.lower() == ".mat"
-    if problems.is_stack:
-        # Text is padded to its longest entry, so one long message would be paid for every sample.
-        del texts["message"]
     arrays: dict[str, Any] = numbers | {key: np.array(column) for key, column in texts.items()}
     leading = [len(policies)] * bool(policies) + [len(problems)] * problems.is_stack
     arrays = {key: array.reshape((*leading, *array.shape[1:])) for key, array in arrays.items()}

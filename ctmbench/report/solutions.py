@@ -15,6 +15,7 @@ from ctmbench.files.reading import Remarks
 from ctmbench.model.display import counted, with_unit
 from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
+from ctmbench.referee.stack import SolutionStack
 from ctmbench.referee.verdicts import examine
 from ctmbench.report.scorecard import Scorecard
 from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
@@ -112,11 +113,11 @@ def print_solution(
 
 
 class StackSummary:
-    """Takes a stack's solutions one at a time, and keeps only what the summary needs."""
+    """Takes a stack's solutions a part at a time, and keeps only what the summary needs."""
 
     def __init__(self, problems: ProblemFile) -> None:
         self._problems = problems
-        self._latest: Solution | None = None
+        self._latest: SolutionStack | None = None
         self._statuses: Counter[str] = Counter()
         self._examples: dict[str, list[tuple[int, str]]] = {}
         self._gaps, self._values = array("d"), array("d")
@@ -128,28 +129,29 @@ class StackSummary:
         """Of the samples so far."""
         return self._statuses["optimal"] == self._statuses.total()
 
-    def add(self, solution: Solution) -> Solution:
-        """Counts the next sample, and passes it on."""
-        self._latest = solution
-        index = self._statuses.total()
-        self._statuses[solution.status] += 1
-        examples = self._examples.setdefault(solution.status, [])
-        if len(examples) < _NAMED_SAMPLES:
-            examples.append((index, solution.message))
-        is_within_limits = solution.status in ("optimal", "suboptimal")
-        if is_within_limits and solution.gap is not None and solution.cost is not None:
-            self._gaps.append(solution.gap)
-            self._values.append(solution.cost if solution.utility is None else solution.utility)
-            if solution.gap > self._worst[0]:
-                self._worst = (solution.gap, index)
-        if solution.quadrature_error is not None:
-            self._quadrature_error = max(solution.quadrature_error, self._quadrature_error or 0.0)
-        return solution
+    def add(self, part: SolutionStack) -> SolutionStack:
+        """Counts the next samples, and passes them on."""
+        self._latest, first = part, self._statuses.total()
+        self._statuses.update(part.status.tolist())
+        for index in np.flatnonzero(part.status != "optimal").tolist():
+            examples = self._examples.setdefault(str(part.status[index]), [])
+            if len(examples) < _NAMED_SAMPLES:
+                examples.append((first + index, part[index].message))
+        values = part.utility if self._problems.first.cost.has_utility else part.cost
+        is_within_limits = (part.status == "optimal") | (part.status == "suboptimal")
+        kept = np.flatnonzero(is_within_limits & ~np.isnan(part.gap) & ~np.isnan(values))
+        self._gaps.extend(part.gap[kept].tolist())
+        self._values.extend(values[kept].tolist())
+        if len(kept) and part.gap[worst := kept[part.gap[kept].argmax()]] > self._worst[0]:
+            self._worst = (part.gap[worst], first + worst)
+        if (error := np.fmax.reduce(part.quadrature_error)) >= (self._quadrature_error or 0.0):
+            self._quadrature_error = error
+        return part
 
     def print(self) -> None:
         """The share that is optimal, the gaps, and the samples that need a look."""
         if self._latest and not self._problems.is_stack:
-            print_solution(self._problems.first, self._latest)
+            print_solution(self._problems.first, self._latest[0])
             return
         name = self._problems.name
         console, total, optimal = (

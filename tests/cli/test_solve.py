@@ -1,6 +1,10 @@
 import json
 import math
 import os
+import re
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -84,6 +88,50 @@ def test_bad_samples_do_not_lose_the_others(tmp_path):
     again = solve(path, "--start", tmp_path / "out.npz", "--time-limit", "30s", status=1)
     assert [r["status"] for r in again] == [r["status"] for r in records]
     assert again[3]["cost"] == pytest.approx(records[3]["cost"], rel=1e-6)
+
+
+@pytest.mark.parametrize("options", [["--cost=max-min-sinr"], ["--cost=sum-rate"]])
+def test_a_stack_in_parts_gives_what_each_sample_gives_alone(tmp_path, monkeypatch, options):
+    monkeypatch.setattr("ctmbench.runner.file_solving._PART_GAINS", 2 * GAINS.size)
+    rng = np.random.default_rng(0)
+    noise, own = rng.uniform(0.1, 1, (2, 5, 4))
+    own[0], noise[3, 1] = 0, -1  # The first sample lacks a feature that the others have.
+    np.savez(tmp_path / "a.npz", G=10 * np.log10(STACK + 0.1), n=noise, own=own)
+    options = [tmp_path / "a.npz", "--db", "--noise=@n", "--self-interference=@own", *options]
+    records = solve(*options, "--out", tmp_path / "out.npz", status=1)
+    with np.load(tmp_path / "out.npz") as out:
+        assert out["problem"].tolist() == [r["problem"] for r in records]
+        assert out["problem"].tolist() == [f"a[{k}]" for k in range(5)]
+        for k in (0, 1, 2, 4):
+            keys = {"noise": noise[k], "self_interference": own[k], "cost": options[-1][7:]}
+            best = ctmbench.solve(ctmbench.Problem(STACK[k] + 0.1, **keys))
+            assert out["utility"][k] == records[k]["utility"] == pytest.approx(best.utility)
+    assert "sample 3: noise[1] is -1" in run_here("solve", *options).stdout
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_stops_the_searches(tmp_path):
+    np.save(tmp_path / "a.npy", np.random.default_rng(0).exponential(size=(20_000, 12, 12)))
+    command = [sys.executable, "-m", "ctmbench", "solve", "a.npy", "--cost=sum-rate", "--out=b.npz"]
+    screen, terminal = os.openpty()
+    settings = {"cwd": tmp_path, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen(command, stderr=terminal, **settings) as run:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb"[ m][1-9]\d*/20000", shown):
+            shown += os.read(screen, 4096)
+        run.send_signal(signal.SIGINT)
+        assert run.wait(30) == 130
+    os.close(screen)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
+
+
+def test_the_published_example_of_least_power(tmp_path):
+    """CVX's `power_control`."""
+    (tmp_path / "tutorial.txt").write_text(TUTORIAL)
+    options = ["--noise=0.5", "--min-power=0.1", "--max-power=5", "--min-sinr=2", "--cost=power"]
+    (record,) = solve(tmp_path / "tutorial.txt", *options)
+    assert record["cost"] == pytest.approx(17.0014, abs=5e-5)
+    assert record["powers"] == pytest.approx([3.6601, 3.1623, 2.9867, 4.1647, 3.0276], abs=5e-5)
 
 
 def test_an_infeasible_problem_says_how_far_to_relax():

@@ -12,7 +12,8 @@ from ctmbench.files.atomic import atomic_path
 from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
 from ctmbench.files.reading import ReadOptions
-from ctmbench.files.results import check_destination, json_line, results_file
+from ctmbench.files.results import check_destination, json_lines, results_file
+from ctmbench.referee.stack import SolutionStack, store_one
 
 NAMES = ["=1+1", "Zoë", "#3, b", "07"]
 POWERS = np.random.default_rng(0).uniform(0, 1, (5, 4))
@@ -27,11 +28,17 @@ def powers_in(path, problems, unit=None, **options):
     return read_powers(path, problems, ReadOptions(**options), unit)[0]
 
 
+def solved(problems, index, **fields):
+    stack = SolutionStack(problems.batch(slice(index, index + 1)))
+    store_one(stack, 0, Solution(problem="", status="optimal", **fields))
+    return stack
+
+
 def store(path, problems, powers):
     with results_file(path, problems) as write:
         for index, row in enumerate(powers):
             arrays = {} if np.isnan(row).all() else {"powers": row, "sinr": row, "cost": 1.5}
-            write(Solution(problem=problems.name_of(index), status="optimal", **arrays))
+            write(solved(problems, index, **arrays), {})
 
 
 @pytest.mark.parametrize("suffix", [".json", ".jsonl", ".csv", ".npz", ".mat"])
@@ -74,9 +81,9 @@ def test_other_programs_read_the_results(tmp_path):
     assert float(rows[6]["power"]) == POWERS[1, 2]
 
 
-def test_json_is_strict():
-    times = np.array([1.0, np.inf])
-    line = json_line(Solution(problem="p", status="suboptimal", cost=np.inf, times=times), "ab")
+def test_json_is_strict(tmp_path):
+    stack = solved(problems_of(tmp_path, np.eye(2)), 0, cost=np.inf, times=np.array([1.0, np.inf]))
+    (line,) = json_lines(stack, {})
     record = json.loads(line, parse_constant=pytest.fail)
     assert (record["cost"], record["times"], record["powers"]) == (None, [1.0, None], None)
 
