@@ -7,9 +7,10 @@ reaches a gap of 1e-6 on cellular networks.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from ctmbench import Problem, ScaledProblem
 from ctmbench.model.values import Array
@@ -27,16 +28,16 @@ _MOST_ROUNDS = 50
 def _sum(weights: Array, sinr: Array) -> tuple[Array, Array]:
     nats = np.log1p(sinr)
     times = weights / nats
-    return np.einsum("...i->...", times), times * sinr / ((1 + sinr) * nats)
+    return np.add.reduce(times), times * sinr / ((1 + sinr) * nats)
 
 
 def _product_sinr(weights: Array, sinr: Array) -> tuple[Array, Array]:
-    return -(np.log(sinr) @ weights), weights
+    return -weights.dot(np.log(sinr)), weights
 
 
 def _proportional_fair(weights: Array, sinr: Array) -> tuple[Array, Array]:
     nats = np.log1p(sinr)
-    return -(np.log(nats) @ weights), weights * sinr / ((1 + sinr) * nats)
+    return -weights.dot(np.log(nats)), weights * sinr / ((1 + sinr) * nats)
 
 
 # The sum, or the log of a geometric mean, and its slopes against the log SINRs without their sign.
@@ -47,43 +48,34 @@ TERMS: dict[str, Terms] = {
 }
 
 
-def _scaled(problem: Problem) -> tuple[Array, Array, Array]:
-    """The direct and cross gains for noise and caps of 1, and weights that sum to 1."""
-    cross = problem.gains * problem.max_power
-    if (problem.noise != 1).any():
-        cross /= problem.noise[:, None]
-    direct = cross.diagonal().copy()
-    np.fill_diagonal(cross, problem.self_interference * problem.max_power / problem.noise)
+def _shares(problem: Problem) -> Array:
     weights = problem.weights * (problem.time_constants if problem.cost == "sum" else 1)
-    return direct, cross, weights / weights.sum()
-
-
-def _split(gains: Array) -> tuple[Array, Array]:
-    """The direct and cross gains of a stack."""
-    cross = gains.copy()
-    np.einsum("sii->si", cross)[:] = 0
-    return gains.diagonal(0, 1, 2).copy(), cross
+    return weights / weights.sum()
 
 
 def lbfgsb(problem: Problem, stop: float | None = None) -> Array:
-    """L-BFGS-B on the log cost, for the costs of `TERMS`."""
-    direct, cross, weights = _scaled(problem)
+    """L-BFGS-B on the log cost, for the costs of `TERMS`.
+
+    It takes the signal out of each product, since a copy of large gains costs several products.
+    """
+    gains, direct, weights = problem.gains, problem.gains.diagonal().copy(), _shares(problem)
     terms, is_sum = TERMS[str(problem.cost)], problem.cost == "sum"
+    excess = direct - problem.self_interference
 
     def log_cost(log_powers: Array) -> tuple[float, Array]:
-        powers = np.exp(log_powers)
-        interference = 1 + cross @ powers
+        powers = problem.max_power * np.exp(log_powers)
+        interference = gains.dot(powers) - excess * powers + problem.noise
         cost, marginals = terms(weights, direct * powers / interference)
-        slopes = powers * ((marginals / interference) @ cross) - marginals
+        harms = marginals / interference
+        slopes = powers * (harms.dot(gains) - excess * harms) - marginals
         return (np.log(cost), slopes / cost) if is_sum else (cost, slopes)
 
-    users = len(direct)
     result = minimize(
         log_cost,
-        np.zeros(users),
+        np.zeros(problem.users),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(None, 0)] * users,
+        bounds=Bounds(-np.inf, 0),
         options={
             "ftol": stop or (1e-8 if is_sum else 1e-6),
             "gtol": 0,
@@ -95,89 +87,109 @@ def lbfgsb(problem: Problem, stop: float | None = None) -> Array:
 
 
 def fixed_point(problem: Problem, stop: float = 1e-7) -> Array:
-    """p ← min(1, p (marginal / (p × price))^α), for the costs of `TERMS`.
+    """p ← min(cap, p (marginal / (p × price))^α), for the costs of `TERMS`.
 
     α is ½ for the sum, and 1 for a geometric mean.
     """
-    direct, cross, weights = _scaled(problem)
+    cross, direct, weights = problem.gains.copy(), problem.gains.diagonal().copy(), _shares(problem)
+    np.fill_diagonal(cross, problem.self_interference)
     terms, is_sum = TERMS[str(problem.cost)], problem.cost == "sum"
-    powers, earlier = np.ones(len(direct)), np.inf
+    noise, caps = problem.noise, problem.max_power
+    powers, earlier = caps, np.inf
     with np.errstate(divide="ignore"):
         while True:
-            interference = 1 + cross @ powers
+            interference = cross.dot(powers) + noise
             cost, marginals = terms(weights, direct * powers / interference)
-            best = marginals / ((marginals / interference) @ cross)
-            powers = np.minimum(np.sqrt(powers * best) if is_sum else best, 1)
+            best = marginals / (marginals / interference).dot(cross)
+            powers = np.minimum(np.sqrt(powers * best) if is_sum else best, caps)
             if not abs(earlier - cost) > stop * (cost if is_sum else 1):
-                return powers * problem.max_power
+                return powers
             earlier = cost
 
 
-def fixed_point_stack(gains: Array, cost: str = "sum", stop: float = 1e-8) -> Array:
-    """`fixed_point`, vectorised. Settled samples are dropped, once they are a quarter of all."""
-    direct, cross = _split(gains)
-    terms, is_sum = TERMS[cost], cost == "sum"
-    weights = np.full(direct.shape[1], 1 / direct.shape[1])
-    answers, live = np.empty_like(direct), np.arange(len(direct))
-    powers, earlier = np.ones_like(direct), np.full(len(direct), np.inf)
-    with np.errstate(divide="ignore"):
-        while len(live):
-            interference = 1 + np.matvec(cross, powers)
-            costs, marginals = terms(weights, direct * powers / interference)
-            best = marginals / np.vecmat(marginals / interference, cross)
-            powers = np.minimum(np.sqrt(powers * best) if is_sum else best, 1)
-            moving = np.abs(earlier - costs) > stop * (costs if is_sum else 1)
-            earlier = costs
-            if np.count_nonzero(moving) <= 0.75 * len(live):
-                answers[live] = powers
-                live, direct, cross, powers, earlier = (
-                    part[moving] for part in (live, direct, cross, powers, earlier)
-                )
-    return answers
+def fixed_point_stack(gains: Array, stop: float = 1e-8) -> Array:
+    """`fixed_point` on the sum. Settled samples are dropped, once they are a quarter of all."""
+    return _in_chunks(partial(_fixed_point, stop=stop), gains)
 
 
 def inverse_iteration_stack(gains: Array) -> Array:
     """The max-min SINR, which is also the least `max`. For one network, see the backend perron."""
-    return np.concatenate(
-        [
-            _inverse_iteration(gains[first : first + _CHUNK])
-            for first in range(0, len(gains), _CHUNK)
-        ]
-    )
+    return _in_chunks(_inverse_iteration, gains)
 
 
-def _inverse_iteration(gains: Array) -> Array:
-    direct, matrix = _split(gains)
-    noise = 1 / direct
-    matrix *= noise[:, :, None]
-    answers, live, powers = np.empty_like(noise), np.arange(len(noise)), np.ones_like(noise)
-    for _ in range(_WARM_UP):
-        powers = np.matvec(matrix, powers) + noise
-        powers /= _largest(powers)
-    for _ in range(_MOST_ROUNDS):
-        levels = (np.matvec(matrix, powers) + noise) / powers
-        level = _largest(levels)
-        # The optimum lies between the lowest level and the highest.
-        moving = (_largest(-levels) > (1e-6 - 1) * level)[:, 0]
-        if not moving.all():
-            answers[live] = powers
-            live, matrix, noise, powers, level = (
-                part[moving] for part in (live, matrix, noise, powers, level)
-            )
-        if not len(live):
-            return answers
-        system = -matrix
-        np.einsum("sii->si", system)[:] = level
-        solutions = np.linalg.solve(system, np.stack([noise, powers], axis=2))
-        least, direction = solutions[..., 0], solutions[..., 1]
-        powers = least - _largest((least - 1) / direction) * direction
-    answers[live] = powers
+def _in_chunks(method: Callable[[Array, Array], Array], gains: Array) -> Array:
+    """Hands over direct and cross gains with the samples last, where NumPy's loops are long."""
+    powers = np.empty(gains.shape[:2])
+    for first in range(0, len(gains), _CHUNK):
+        cross = gains[first : first + _CHUNK].transpose(1, 2, 0).copy()
+        diagonal = np.einsum("iis->is", cross)
+        direct, diagonal[:] = diagonal.copy(), 0
+        powers[first : first + _CHUNK] = method(direct, cross).T
+    return powers
+
+
+def _product(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("ijs,js->is", matrices, vectors)
+
+
+def _fixed_point(direct: Array, cross: Array, stop: float) -> Array:
+    answers, live = np.empty_like(direct), np.arange(direct.shape[1])
+    powers, earlier = np.ones_like(direct), np.full(len(live), np.inf)
+    with np.errstate(divide="ignore"):
+        while len(live):
+            interference = _product(cross, powers) + 1
+            costs, marginals = _sum(np.ones(()), direct * powers / interference)
+            prices = np.einsum("ijs,is->js", cross, marginals / interference)
+            powers = np.sqrt(powers * marginals / prices).clip(max=1)
+            moving, earlier = np.abs(earlier - costs) > stop * costs, costs
+            if np.count_nonzero(moving) <= 0.75 * len(live):
+                answers[:, live] = powers
+                live, direct, cross, powers, earlier = (
+                    part.compress(moving, -1) for part in (live, direct, cross, powers, earlier)
+                )
     return answers
 
 
-def _largest(rows: Array) -> Array:
-    """As a column. NumPy reduces short rows slowly, so this reduces their transpose."""
-    return np.ascontiguousarray(rows.T).max(axis=0)[:, None]
+def _inverse_iteration(direct: Array, matrix: Array) -> Array:
+    noise = 1 / direct
+    matrix *= noise[:, None]
+    answers, live, powers = np.empty_like(noise), np.arange(noise.shape[1]), np.ones_like(noise)
+    for _ in range(_WARM_UP):
+        powers = _product(matrix, powers) + noise
+        powers /= powers.max(axis=0)
+    for _ in range(_MOST_ROUNDS):
+        levels = (_product(matrix, powers) + noise) / powers
+        level = levels.max(axis=0)
+        # The optimum lies between the lowest level and the highest.
+        moving = levels.min(axis=0) < (1 - 1e-6) * level
+        if not moving.all():
+            answers[:, live] = powers
+            live, matrix, noise, powers, level = (
+                part.compress(moving, -1) for part in (live, matrix, noise, powers, level)
+            )
+        if not len(live):
+            return answers
+        least, direction = _shifted_solve(matrix, level, np.stack([noise, powers], axis=1))
+        powers = least + ((1 - least) / direction).min(axis=0) * direction
+    answers[:, live] = powers
+    return answers
+
+
+def _shifted_solve(matrix: Array, shift: Array, sides: Array) -> Array:
+    """(shift I − matrix)⁻¹ sides, `[side][user][sample]`, by Crout's elimination.
+
+    An M-matrix needs no pivoting. `numpy.linalg.solve` pays for a LAPACK call on each sample.
+    """
+    users, work = len(matrix), np.concatenate([matrix, sides], axis=1)
+    for k in range(users):
+        if k:
+            work[k, k:] += np.einsum("js,jks->ks", work[k, :k], work[:k, k:])
+            work[k + 1 :, k] += _product(work[k + 1 :, :k], work[:k, k])
+        work[k, k + 1 :] /= shift - work[k, k]
+    solutions = work[:, users:]
+    for k in reversed(range(users - 1)):
+        solutions[k] += np.einsum("js,jks->ks", work[k, k + 1 : users], solutions[k + 1 :])
+    return solutions.swapaxes(0, 1)
 
 
 def least_powers(problem: Problem) -> Array:

@@ -14,8 +14,8 @@ from ctmbench_perron.network import Array, Network
 
 Iterates = Iterator[tuple[Array, float]]
 
-# Rounds of the plain fixed point before the first factorisation. Eight cost about as much as one.
-_WARM_UP = 12
+# Rounds of the plain fixed point before the first factorisation. Fifteen cost about as much as one.
+_WARM_UP = 20
 # The same before the first basis, whose inner product is relative to the powers that they give.
 _SCALING_ROUNDS = 4
 # A longer basis saves products, but its eigenvalues cost more.
@@ -29,10 +29,10 @@ _HIGHEST_SINR = 1e8
 def inverse_iteration(network: Network, powers: Array) -> Iterates:
     """Inverse iteration with Noda's shift, the highest level, and a step back to the power limit."""
     matrix, noise, level = network.matrix(), network.noise, math.inf
-    needs = matrix @ powers + noise
+    needs = matrix.dot(powers) + noise
     for _ in range(_WARM_UP):
         powers = _balanced(network, powers, needs)
-        needs = matrix @ powers + noise
+        needs = matrix.dot(powers) + noise
     sides = np.empty((2, len(powers)))
     while True:
         levels = network.levels(needs / powers)
@@ -53,7 +53,7 @@ def inverse_iteration(network: Network, powers: Array) -> Iterates:
         used, rise = network.usage(solutions)
         powers = solutions[0] + solutions[1] / (rise / np.maximum(1 - used, _STALLED)).max()
         powers /= network.usage(powers).max()
-        needs = matrix @ powers + noise
+        needs = matrix.dot(powers) + noise
 
 
 def arnoldi(network: Network, powers: Array) -> Iterates:

@@ -65,7 +65,7 @@ def test_the_rest_is_declined_by_name(keys, words):
 
 
 def test_it_can_be_stopped():
-    problem = case("cellular-max")
+    problem = Problem(cellular_gains(57), cost="max")
     stopped = ctmbench.solve(problem, Perron, options={"max_iterations": 1})
     assert (stopped.status, stopped.claim, stopped.iterations) == ("suboptimal", None, 1)
     assert ctmbench.solve(problem, Perron, time_limit=1e-9).status == "timeout"
