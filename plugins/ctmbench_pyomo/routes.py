@@ -1,6 +1,7 @@
 """Two ways from a Pyomo model to Ipopt. Each leaves the solution in the model's variables."""
 
 import io
+import re
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+_SUMMARY = 3  # The print level that has the totals, but no line for each iteration.
 _NEVER_RAN = ("Invalid_Option", "Invalid_Problem_Definition", "Not_Enough_Degrees_Of_Freedom")
 
 
@@ -32,22 +34,18 @@ class Executable:
     def __init__(self, model: Any, options: dict[str, Any], seconds: float | None) -> None:
         self._model = model
         self._options = dict(options) if seconds is None else {"max_cpu_time": seconds} | options
-        # The program knows this keyword only from Ipopt 3.14, and Pyomo keeps its banner anyway.
+        # The program knows this keyword only from Ipopt 3.14, and Pyomo captures its output anyway.
         del self._options["sb"]
+        # Only its output has the iterations, and the reason for refusing to run.
+        self._options["print_level"] = options["print_level"] or _SUMMARY
         # For options named so, Pyomo writes an option file, which takes the place of ipopt.opt.
         if any(name.startswith("OF_") for name in options) and not options["option_file_name"]:
             del self._options["option_file_name"]
 
     def solve(self) -> Ending:
-        solver = pyo.SolverFactory("ipopt")
-        try:
-            with LoggingIntercept(log := io.StringIO(), "pyomo.opt"):
-                results = solver.solve(self._model, options=self._options, load_solutions=False)
-        except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
-            raise RuntimeError(" ".join(log.getvalue().split())) from None
+        results, output = self._run()
         if not hasattr(results.solver, "id"):
-            options = ", ".join(f"{name}={value}" for name, value in self._options.items())
-            return Ending(f"Ipopt did not run, with the options {options}", None, False, False)
+            return Ending(f"Ipopt did not run: {' '.join(output.split())}", None, False, False)
         # Pyomo maps several endings to "optimal", so read the AMPL code and Ipopt's own message.
         code, message = results.solver.id, str(results.solver.message).replace("\\x3a", ":")
         # For a failure, with a code from 500, Pyomo reads no point.
@@ -55,7 +53,23 @@ class Executable:
             results.solver.status = pyo.SolverStatus.ok  # Or Pyomo refuses, or warns on stdout.
             self._model.solutions.load_from(results)
         claims: dict[int, Any] = {0: "optimal", 200: "infeasible"}
-        return Ending(message, claims.get(code), code in (401, 402), has_point)
+        count = re.search(r"Number of Iterations\.*: (\d+)", output)
+        iterations = int(count[1]) if count else None
+        return Ending(message, claims.get(code), code in (401, 402), has_point, iterations)
+
+    def _run(self) -> tuple[Any, str]:
+        """Pyomo's results, and what the program printed."""
+        log = io.StringIO()
+        with tempfile.TemporaryDirectory() as folder, LoggingIntercept(log, "pyomo"):
+            output = Path(folder) / "ipopt.log"
+            try:
+                results = pyo.SolverFactory("ipopt").solve(
+                    self._model, options=self._options, load_solutions=False, logfile=str(output)
+                )
+            except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
+                raise RuntimeError(" ".join(log.getvalue().split())) from None
+            # Its first line is the command.
+            return results, output.read_text(errors="replace").partition("\n")[2]
 
 
 class Casadi:

@@ -19,12 +19,13 @@ options = dict(word.split("=") for word in sys.argv[3:])
 for keyword in options.keys() & {"sb", "no_such_option"}:
     sys.exit(f'Unknown keyword "{keyword}"')
 if options.get("linear_solver") == "ma27":
-    sys.exit(0)
+    sys.exit(int(options["print_level"]) and print("Selected linear solver MA27 not available."))
 assert options["bound_relax_factor"] == "0.0" and options["option_file_name"] == ""
 nl = casadi.NlpBuilder()
 nl.import_nl(sys.argv[1])
 functions = {"x": casadi.vcat(nl.x), "f": nl.f, "g": casadi.vcat(nl.g)}
 limits = {"tol": float(options["tol"]), "max_iter": int(options.get("max_iter", 500))}
+limits["print_level"] = int(options["print_level"])
 solver = casadi.nlpsol("nl", "ipopt", functions, {"expand": True, "ipopt": limits})
 point = solver(x0=nl.x_init, lbx=nl.x_lb, ubx=nl.x_ub, lbg=nl.g_lb, ubg=nl.g_ub)["x"].elements()
 status = solver.stats()["return_status"]
@@ -57,6 +58,7 @@ def test_a_program_on_the_path_is_used(program, capfd, problem, options, status,
     solution = ctmbench.solve(problem, "pyomo-ipopt", options=options)
     assert solution.status == status, solution
     assert solution.solver_status.startswith(f"Ipopt 3.13.0: {words}")
+    assert solution.iterations == options.get("max_iter") or solution.iterations > 1
     assert capfd.readouterr() == ("", "")
 
 
@@ -64,7 +66,7 @@ def test_a_program_on_the_path_is_used(program, capfd, problem, options, status,
     ("options", "status", "words"),
     [
         ({"no_such_option": 1}, "error", 'Unknown keyword "no_such_option"'),
-        ({"linear_solver": "ma27"}, "error", "linear_solver=ma27"),
+        ({"linear_solver": "ma27"}, "error", "MA27 not available"),
         ({"code": 501}, "error", "no powers"),
         ({"code": 402}, "timeout", "time limit"),
     ],
