@@ -15,6 +15,7 @@ from ctmbench.referee.bound import cost_bound
 from ctmbench.referee.conflicts import excess_in_words, gap_in_words, worst_limits
 from ctmbench.referee.evaluation import evaluate
 from ctmbench.referee.hint import Hint
+from ctmbench.referee.products import laid_out
 from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.stack import Wording, boxed
 from ctmbench.referee.verdicts import figures_of
@@ -29,7 +30,7 @@ def confirm(problems: Keys, hint: Hint, tolerance: float) -> tuple[Any, dict[str
     `problems` is a problem or a batch.
     """
     with np.errstate(all="ignore"):
-        point = evaluate(problems, hint.powers)
+        point = evaluate(problems, laid_out(hint.powers))
         # Powers that are negative or not finite make this NaN.
         bound = cost_bound(point, hint, tolerance)
         gap, violation = (point.cost - bound) / point.cost, point.violation()
@@ -40,7 +41,7 @@ def confirm(problems: Keys, hint: Hint, tolerance: float) -> tuple[Any, dict[str
 def grade(batch: Keys, powers: Array, bound: Array, tolerance: float) -> tuple[Any, dict[str, Any]]:
     """Anyone's powers against proven bounds: which verdicts are plain, and their fields."""
     with np.errstate(all="ignore"):
-        point = evaluate(batch, powers + 0.0)
+        point = evaluate(batch, laid_out(powers + 0.0))
         gap = np.where(point.cost < np.inf, (point.cost - bound) / point.cost, 1)
         violation = point.violation()
         figures = figures_of(point, bound) | {"gap": gap, "violation": violation}

@@ -153,6 +153,6 @@ def mean(problem: Keys, values: Array) -> Array:
     return weighted(chances_of(problem), values).sum(axis=0)
 
 
-def over_all(problem: Keys, combine: np.ufunc, values: Array, **options: Any) -> Any:
+def over_all(problem: Keys, combine: np.ufunc, values: Array) -> Any:
     """Reduces over states and users, to one number for each problem."""
-    return combine.reduce(values, -1 if problem.state_probabilities is None else None, **options)
+    return combine.reduce(values, -1 if problem.state_probabilities is None else None)

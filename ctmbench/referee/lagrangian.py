@@ -104,8 +104,10 @@ class Lagrangian:
         prices, marginals = self.slope_parts()
         slope, error = prices - marginals, self.rounding * (prices + marginals) + UNDERFLOW
         falls = np.minimum((slope + error) * box[0], (slope - error) * box[1]) - error
-        falls[np.minimum(point.powers, np.where(problem.served, point.sinr, 1)) < TINY] = math.nan
-        least = self.value + over_all(problem, np.add, falls, where=point.powers != 0)
+        if not np.minimum(point.powers, point.sinr).min() >= TINY:
+            is_unsound = np.minimum(point.powers, np.where(problem.served, point.sinr, 1)) < TINY
+            falls = np.where(point.powers == 0, 0, np.where(is_unsound, math.nan, falls))
+        least = self.value + over_all(problem, np.add, falls)
         return least + 0 * least
 
     def _add_usage(self, key: str, multipliers: Array | None) -> Array | None:

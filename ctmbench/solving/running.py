@@ -21,6 +21,7 @@ from ctmbench.solving.refereeing import failure, verdict
 # Where a time limit covers the referee too, it may go on to this multiple of it. That is usually
 # enough to evaluate the powers of a backend that took all the time.
 _GRACE = 1.1
+_NUMBERS = ("cost", "lower_bound", "gap", "violation", "utility", "upper_bound")
 _OPTIMAL = vars(Solution(problem="", status="optimal", claim="optimal"))
 
 
@@ -34,8 +35,9 @@ def run_one(problem: Problem, solver: Backend, name: str, tolerance: float) -> S
     if solver.time_limit is None and takes_batches(solver, problem):
         proved, fields = run_together(problem, solver, tolerance)
         if proved:
-            row = {key: v if getattr(v, "ndim", 1) else v.item() for key, v in fields.items()}
-            return _optimal(row, problem=problem.name, names=problem.names, backend=name)
+            fields["iterations"] = int(fields["iterations"])
+            fields.update((key, float(fields[key])) for key in _NUMBERS if key in fields)
+            return _optimal(fields, problem=problem.name, names=problem.names, backend=name)
     return run_alone(problem, solver, name, tolerance)
 
 

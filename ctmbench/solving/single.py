@@ -70,9 +70,10 @@ def configured(
     """An available backend with these settings, and its name. A given instance is left as it is."""
     if tolerance is None:
         tolerance = backend.tolerance if isinstance(backend, Backend) else DEFAULT_TOLERANCE
-    if not isinstance(options, Mapping | None):
+    if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options is {brief(options)}; it must be a dictionary")
-    tolerance = number(tolerance, "tolerance", PROBABILITY)
+    if tolerance is not DEFAULT_TOLERANCE:
+        tolerance = number(tolerance, "tolerance", PROBABILITY)
     if time_limit is not None and time_limit != math.inf:
         time_limit = number(time_limit, "time_limit", POSITIVE, "time")
     else:

@@ -22,7 +22,11 @@ cdef class UnscaledChannel(StateChannel):
         cdef double* heard = self.sinr_per_snr
         for i in range(users):
             sent[i] = self.powers[i] * self.caps[i]
+        # Each pass starts with the rows that the last one left in cache.
+        self.backwards = not self.backwards
         for panel in range(self.width // 4):
+            if self.backwards:
+                panel = self.width // 4 - 1 - panel
             # The panel's own users are added apart, to leave out the wanted signals.
             first, rows = 4 * panel, min(4, users - 4 * panel)
             for i in range(first, first + rows):

@@ -13,6 +13,7 @@ from ctmbench._core.methods.monitor cimport Monitor, Stop
 from ctmbench._core.methods.newton cimport Newton
 from ctmbench._core.methods.objective cimport SmoothObjective
 from ctmbench._core.methods.samples cimport Rows, Samples
+from ctmbench._core.methods.small cimport SideBySide
 from ctmbench._core.runtime cimport simd
 from ctmbench._core.simd.table cimport Index
 
@@ -27,7 +28,8 @@ cdef class BatchMethod:
     cdef double* x
     cdef readonly object powers, iterations, stops
 
-    def run(self, double tolerance):
+    def run(self, double tolerance, SideBySide first=None):
+        """The method takes the samples that `first` leaves."""
         cdef Samples samples = self.samples
         cdef Index k = 0
         self.powers = samples.zeros(samples.users, np.NPY_DOUBLE)
@@ -39,7 +41,11 @@ cdef class BatchMethod:
         memset(stops, Stop.TIME_LIMIT, samples.count)
         try:
             with nogil:
+                if first is not None:
+                    first.run(tolerance, powers, iterations, stops)
                 for k in range(samples.count):
+                    if stops[k] == Stop.CONVERGED:
+                        continue
                     self.monitor.iterations = 0
                     samples.load(k)
                     stops[k] = self.solve(k, tolerance)

@@ -101,7 +101,11 @@ cdef class LeastPowers(Arena):
         try:
             with nogil:
                 stop = self.minimise(tolerance)
+                # The multipliers need the curves' slopes at the level that was reached.
                 self.level = self.level_at(self.sinr)
+                for i in range(self.demand_count):
+                    if (<Demand>self.demands[i]).eased:
+                        (<Demand>self.demands[i]).set_level(self.level)
         finally:
             for i in range(self.channel.users):
                 log_powers[i] = self.x[i]
@@ -212,6 +216,7 @@ cdef class LeastPowers(Arena):
         """Chooses the policy at x. `error` estimates the gap; `excess` is that of any limit."""
         cdef Index i, k, users = self.channel.users
         cdef double highest = -INFINITY, lowest = INFINITY, noise_share, margin, check = 0
+        cdef double most_given = 0, least_given = INFINITY
         cdef double* sinr = self.sinr
         cdef double* needs = self.needs
         self.channel.evaluate(self.x)
@@ -226,6 +231,8 @@ cdef class LeastPowers(Arena):
             check += needs[i]
             if self.gives[i]:
                 highest, lowest = max(highest, needs[i]), min(lowest, needs[i])
+                most_given = max(most_given, self.gives[i])
+                least_given = min(least_given, self.gives[i])
             elif self.policy[i] == FLOOR:
                 self.error = max(self.error, fabs(needs[i]))
             else:
@@ -242,6 +249,9 @@ cdef class LeastPowers(Arena):
         if self.has_level:
             if not self.all_eased:
                 highest, lowest = max(highest, 0), min(lowest, 0)
+            else:
+                # Equal needs are equal levels only as far as the users' curves are alike.
+                self.error += fabs(highest) * (1 - least_given / most_given)
             k = self.binding
             self.error += highest - lowest - (self.x[k] if k < users else self.log_usage[k - users])
         self.error = fabs(self.error) + 0 * check

@@ -6,12 +6,14 @@ from ctmbench._core.simd.table cimport MILLS_TERMS, Index, Kernels
 
 include "functions.pxi"
 include "matrices.pxi"
+include "lanes.pxi"
 include "fading.pxi"
 
 cdef Kernels kernels = Kernels(
     exp=exp_all,
     log=log_all,
     completion_times=completion_times,
+    solve_small=solve_small,
     dot=dot,
     multiply=multiply,
     add_transposed=add_transposed,

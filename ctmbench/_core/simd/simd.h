@@ -4,6 +4,7 @@
 #ifndef CTMBENCH_SIMD_H
 #define CTMBENCH_SIMD_H
 
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 #ifdef __AVX2__
@@ -77,6 +78,22 @@ static inline void store_totals(double *to, const vec *v) {
 static inline vec if_less(vec a, vec b, vec yes, vec no) {
     vec_bits mask = MASK(a < b);
     return from_bits((to_bits(yes) & mask) | (to_bits(no) & ~mask));
+}
+
+/* Where either is NaN, these give b. */
+#if LANES == 4
+static inline vec lesser(vec a, vec b) { return _mm256_min_pd(a, b); }
+static inline vec greater(vec a, vec b) { return _mm256_max_pd(a, b); }
+#else
+static inline vec lesser(vec a, vec b) { return if_less(a, b, a, b); }
+static inline vec greater(vec a, vec b) { return if_less(b, a, a, b); }
+#endif
+
+static inline vec root(vec v) {
+    double each[LANES];
+    store(each, v);
+    for (int k = 0; k < LANES; k++) each[k] = sqrt(each[k]);
+    return load(each);
 }
 
 static inline vec magnitude(vec v) { return from_bits(to_bits(v) & 0x7fffffffffffffffULL); }

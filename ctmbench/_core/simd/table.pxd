@@ -8,11 +8,29 @@ ctypedef Py_ssize_t Index
 cdef enum:
     MILLS_TERMS = 24
 
+# A row for each sample, `step` apart.
+cdef struct Strided:
+    const double* first
+    Index step
+
+cdef struct SmallNetworks:
+    Index count, users
+    Strided gains, noise, caps, self_interference, weights, constants
+    # The cost: the greatest term or else, by its order, the sum or the geometric mean; of
+    # constants / ln(1 + SINR), or of constants / SINR.
+    bint is_level, per_nat
+    double order, aim
+    # Written only for the samples that converge, whose stop becomes 0.
+    double* powers
+    Index* iterations
+    signed char* stops
+
 cdef struct Kernels:
     void (*exp)(const double*, double*, Index) noexcept nogil
     void (*log)(const double*, double*, Index) noexcept nogil
     void (*completion_times)(
         const double*, const double*, double*, double*, double*, Index) noexcept nogil
+    void (*solve_small)(const SmallNetworks*, double*) noexcept nogil
 
     double (*dot)(const double*, const double*, Index) noexcept nogil
     void (*multiply)(const double*, Index, Index, Index, const double*, double*) noexcept nogil

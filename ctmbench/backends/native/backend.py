@@ -1,5 +1,6 @@
 """The native backend: the most specialised of our methods that applies, then the general one."""
 
+from functools import lru_cache
 from importlib.metadata import version
 from types import ModuleType
 
@@ -45,7 +46,7 @@ class Native(BatchBackend):
         if self.options or self.start is not None or form.features & ONE_BY_ONE:
             return False
         assert isinstance(form.cost, Cost)
-        return form.cost.is_convex and _method_for(form, form.cost) is not None
+        return form.cost.is_convex and _method_for(form.features, form.cost, form.cost) is not None
 
     def solve_batch(self, problems: Keys) -> BatchAnswer:
         return _solve_batch(problems, NativeRun(self))
@@ -77,21 +78,25 @@ class Native(BatchBackend):
             return _solve(scaled, run, None)
 
 
-def _method_for(problem: Keys, cost: Cost) -> ModuleType | None:
+@lru_cache
+def _method_for(features: frozenset[str], cost: Cost, plainer: Cost) -> ModuleType | None:
     """The specialised method for one state, if there is one."""
-    return next((method for method in (least, newton) if method.applies(problem, cost)), None)
+    if least.applies(features, cost) or least.applies(features, plainer):
+        return least
+    return newton if newton.applies(features - {cost.kind}, plainer) else None
 
 
 def _solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
     assert isinstance(problems.cost, Cost)
-    method = _method_for(problems, problems.cost)
+    method = _method_for(problems.features, problems.cost, problems.cost)
     assert method is not None
     return method.solve_batch(problems, run)
 
 
 def _solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer:
-    assert isinstance(scaled.cost, Cost)
-    method = _method_for(scaled.problem, scaled.cost) if len(scaled.states) == 1 else None
+    problem, method = scaled.problem, None
+    if len(scaled.states) == 1:
+        method = _method_for(problem.features, problem.cost, scaled.cost)
     answer = method and method.solve(scaled, run, start)
     # The least powers fail where the limits conflict, or nearly.
     return answer or interior.solve(scaled, run, start, in_doubt=method is least)

@@ -12,6 +12,7 @@ from ctmbench._core.methods.demands import Demand
 from ctmbench._core.methods.least import LeastPowers
 from ctmbench._core.methods.monitor import Stop
 from ctmbench._core.methods.samples import Samples, self_ratios
+from ctmbench._core.methods.small import side_by_side
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import BatchAnswer, OutOfTimeError
 from ctmbench.backends.native.run import SETTLED, NativeRun
@@ -44,10 +45,9 @@ class Least(NamedTuple):
     method: LeastPowers
 
 
-def applies(problem: Keys, cost: Cost) -> bool:
-    """For one state. `cost` is the problem's, perhaps in a plainer form."""
-    is_level = "max" in (cost.aggregate, problem.cost.aggregate)
-    return (is_level or cost.quantity == "power") and not problem.time_budgets
+def applies(features: frozenset[str], cost: Cost) -> bool:
+    """For one state."""
+    return (cost.aggregate == "max" or cost.quantity == "power") and "time_budgets" not in features
 
 
 def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer | None:
@@ -78,7 +78,7 @@ def solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
         limits["budgets"] = rows * problems.max_power[..., None, :]
     method = _method(problems, wishes, samples.channel, run, samples.count, lambda v: v, limits)
     each = LeastPowersOnEach(samples, method, "cost" in wishes and bool(features & _MIXED))
-    each.run(run.tolerance)
+    each.run(run.tolerance, side_by_side(problems, samples))
     powers = np.maximum(each.powers, problems.min_power) if "floors" in limits else each.powers
     parts: dict[str, Any] = dict(zip(wishes, each.of_demands, strict=False))
     return run.batch_answer(_METHOD, each, Hint(powers, **parts, power_budgets=each.of_budgets))

@@ -8,6 +8,7 @@ from ctmbench._core.methods.monitor import Monitor, Stop
 from ctmbench._core.methods.newton import Newton
 from ctmbench._core.methods.objective import SmoothObjective
 from ctmbench._core.methods.samples import Samples, self_ratios
+from ctmbench._core.methods.small import side_by_side
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import BatchAnswer, OutOfTimeError
 from ctmbench.backends.native.run import SETTLED, NativeRun
@@ -22,10 +23,9 @@ _METHOD = "Newton's method"
 _FEATURES = frozenset({"self_interference", "fading", "state_probabilities"})
 
 
-def applies(problem: Keys, cost: Cost) -> bool:
-    """For one state. `cost` is the problem's, perhaps in a plainer form."""
-    is_smooth = cost.quantity != "power" and smooth_order(cost) is not None
-    return is_smooth and problem.features - _FEATURES == {problem.cost.kind}
+def applies(features: frozenset[str], cost: Cost) -> bool:
+    """For one state. The features are those beside the cost."""
+    return cost.quantity != "power" and smooth_order(cost) is not None and features <= _FEATURES
 
 
 def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer | None:
@@ -61,5 +61,5 @@ def solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
     (curve, constants), samples = CURVES[problems.cost.quantity], Samples(problems, run.deadline)
     keys = constants(problems), problems.weights, self_ratios(problems)
     each = NewtonOnEach(samples, curve, *keys, order, run.monitor)
-    each.run(run.tolerance)
+    each.run(run.tolerance, side_by_side(problems, samples))
     return run.batch_answer(_METHOD, each, Hint(each.powers))

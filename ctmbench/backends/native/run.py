@@ -48,7 +48,7 @@ class NativeRun:
 
     def batch_answer(self, method: str, ran: BatchMethod, hint: Hint) -> BatchAnswer:
         """What a method of the core found for a batch."""
-        settled, late = ran.stops <= _LAST_SETTLED, ran.stops.item(-1) == Stop.TIME_LIMIT
+        settled, late = ran.stops[()] <= _LAST_SETTLED, ran.stops.item(-1) == Stop.TIME_LIMIT
         status = f"{method} {_REASONS[Stop.TIME_LIMIT if late else Stop.CONVERGED]}"
         return BatchAnswer(hint, ran.iterations, settled, status, late)
 

@@ -1,0 +1,299 @@
+# Small known networks under caps alone, one to each lane of a vector.
+#
+# A row of a small network cannot fill a vector, but the same entry of several networks can. These
+# are Newton's method and the least powers without their branches, and so without their safeguards:
+# a network that does not soon converge is left to the general method. Lanes never mix, so an answer
+# does not depend on its neighbours. Self-interference is the diagonal of the cross gains.
+
+from libc.math cimport NAN
+
+from ctmbench._core.simd.table cimport SmallNetworks, Strided
+
+
+cdef extern from "simd.h" nogil:
+    vec lesser(vec, vec)
+    vec greater(vec, vec)
+    vec root(vec)
+
+cdef enum:
+    # Rounds of the fixed point, which cost a tenth of a step or less. More save no more steps.
+    SMOOTH_ROUNDS = 6
+    LEVEL_ROUNDS = 12
+    # Few networks that need more steps than this ever converge without a line search.
+    MOST_LANE_STEPS = 12
+
+# These three are as in methods/newton.pyx, but the longest step is shorter, for want of a search.
+cdef double LANE_BOX = 30, LANE_DAMPING = 0.05, LANE_STEP = 2
+
+
+cdef struct Lanes:
+    Index users
+    # [user][user], then [user][user + 2].
+    vec* cross
+    vec* shares
+    vec* matrix
+    # [user]. `factors` are the weights times the curve's constants.
+    vec* direct
+    vec* factors
+    vec* weights
+    vec* powers
+    vec* inverse
+    vec* marginals
+    vec* curvatures
+    vec* prices
+
+
+cdef void solve_small(const SmallNetworks* batch, double* space) noexcept nogil:
+    """`space` is aligned, and has room for 3 × users × (users + 4) vectors of four."""
+    cdef Index first = 0, lane, live, steps, i, n = batch.users
+    cdef vec* at = <vec*>space
+    cdef vec* rest = at + n * (3 * n + 2)
+    cdef Lanes s = Lanes(
+        n, at, at + n * n, at + 2 * n * n, rest, rest + n, rest + 2 * n, rest + 3 * n, rest + 4 * n,
+        rest + 5 * n, rest + 6 * n, rest + 7 * n,
+    )
+    cdef double errors[4]
+    cdef bint finished[4]
+    while first < batch.count:
+        gather(batch, first, &s)
+        if batch.is_level:
+            start_levels(&s, batch.per_nat)
+        else:
+            start_smooth(batch, &s)
+        for lane in range(LANES):
+            finished[lane] = first + lane >= batch.count
+        for steps in range(MOST_LANE_STEPS + 1):
+            store(errors, level_error(&s) if batch.is_level else smooth_error(batch, &s))
+            live = 0
+            for lane in range(LANES):
+                if not finished[lane] and 0 <= errors[lane] <= batch.aim:
+                    batch.stops[first + lane], batch.iterations[first + lane] = 0, steps
+                    for i in range(n):
+                        batch.powers[(first + lane) * n + i] = (
+                            (<double*>(s.powers + i))[lane] * row_of(batch.caps, first + lane)[i]
+                        )
+                finished[lane] |= not errors[lane] > batch.aim
+                live += not finished[lane]
+            if not live:
+                break
+            if batch.is_level:
+                level_step(&s)
+            else:
+                smooth_step(&s)
+        first += LANES
+
+
+cdef inline const double* row_of(Strided rows, Index sample) noexcept nogil:
+    return rows.first + sample * rows.step
+
+
+cdef inline void transpose(
+    Strided rows, Index first, Index last, Index size, vec* out
+) noexcept nogil:
+    """Lanes beyond the last sample repeat it."""
+    cdef Index lane, i
+    cdef const double* row[4]
+    for lane in range(LANES):
+        row[lane] = row_of(rows, min(first + lane, last))
+    for i in range(size):
+        for lane in range(LANES):
+            (<double*>(out + i))[lane] = row[lane][i]
+
+
+cdef inline void gather(const SmallNetworks* batch, Index first, Lanes* s) noexcept nogil:
+    """Scales to noise and caps of 1. A weight of 0 makes its network NaN."""
+    cdef Index i, j, n = s.users, last = batch.count - 1
+    cdef vec* caps = s.powers
+    cdef vec inverse
+    transpose(batch.gains, first, last, n * n, s.cross)
+    transpose(batch.noise, first, last, n, s.inverse)
+    transpose(batch.caps, first, last, n, caps)
+    transpose(batch.weights, first, last, n, s.weights)
+    transpose(batch.constants, first, last, n, s.factors)
+    transpose(batch.self_interference, first, last, n, s.prices)
+    for i in range(n):
+        inverse = splat(1) / s.inverse[i]
+        s.direct[i] = s.cross[i * (n + 1)] * caps[i] * inverse
+        s.cross[i * (n + 1)] = s.prices[i]
+        for j in range(n):
+            s.cross[i * n + j] *= caps[j] * inverse
+        s.factors[i] *= if_less(splat(0), s.weights[i], s.weights[i], splat(NAN))
+    for i in range(n):
+        s.powers[i] = splat(1)
+
+
+cdef inline vec inner(const vec* a, Index step, const vec* b, Index count) noexcept nogil:
+    """Two sums, so that one need not wait for the other."""
+    cdef Index k
+    cdef vec even = splat(0), odd = splat(0)
+    for k in range(count // 2):
+        even += a[2 * k * step] * b[2 * k]
+        odd += a[(2 * k + 1) * step] * b[2 * k + 1]
+    return even + odd + a[(count - 1) * step] * b[count - 1] if count % 2 else even + odd
+
+
+cdef inline void normalise(Lanes* s) noexcept nogil:
+    """Raising all powers together only ever helps. The greatest becomes exactly 1."""
+    cdef Index i
+    cdef vec peak = s.powers[0]
+    for i in range(1, s.users):
+        peak = greater(s.powers[i], peak)
+    cdef vec inverse = splat(1) / peak
+    for i in range(s.users):
+        s.powers[i] = if_less(s.powers[i], peak, s.powers[i] * inverse, splat(1))
+
+
+cdef inline void start_levels(Lanes* s, bint per_nat) noexcept nogil:
+    """Makes `cross` F and `direct` u, for which a user's level is (F p + u) / p.
+
+    Equal times are equal SINRs only if the users' factors are equal. Otherwise u is NaN.
+    """
+    cdef Index i, j, _, n = s.users
+    for i in range(n):
+        s.direct[i] = s.factors[i] / s.direct[i]
+        if per_nat:
+            s.direct[i] = if_less(
+                splat(0), magnitude(s.factors[i] - s.factors[0]), splat(NAN), s.direct[i]
+            )
+        for j in range(n):
+            s.cross[i * n + j] *= s.direct[i]
+    for _ in range(LEVEL_ROUNDS):
+        for i in range(n):
+            s.prices[i] = s.direct[i] + inner(s.cross + i * n, 1, s.powers, n)
+        s.powers, s.prices = s.prices, s.powers
+        normalise(s)
+
+
+cdef inline vec level_error(Lanes* s) noexcept nogil:
+    """The optimum lies between the lowest level and the highest, which goes to `prices[0]`."""
+    cdef Index i, n = s.users
+    cdef vec level, highest = splat(0), lowest = splat(1e300), check = splat(0)
+    for i in range(n):
+        level = (s.direct[i] + inner(s.cross + i * n, 1, s.powers, n)) / s.powers[i]
+        highest, lowest = greater(level, highest), lesser(level, lowest)
+        check += if_less(splat(0), s.powers[i], level, splat(NAN))
+    s.prices[0] = highest
+    return 1.0 - lowest / highest + 0.0 * check
+
+
+cdef inline void level_step(Lanes* s) noexcept nogil:
+    """Inverse iteration at the highest level λ (Noda, 1971). λ − F is an M-matrix: no pivots."""
+    cdef Index i, j, k, n = s.users, step = s.users + 2
+    cdef vec ratio, length = splat(1e300)
+    cdef vec* row
+    cdef vec* least = s.marginals
+    cdef vec* direction = s.curvatures
+    for i in range(n):
+        row = s.matrix + i * step
+        for j in range(n):
+            row[j] = s.cross[i * n + j]
+        row[n], row[n + 1] = s.direct[i], s.powers[i]
+    for k in range(n):
+        s.inverse[k] = splat(1) / (s.prices[0] - s.matrix[k * (step + 1)])
+        for i in range(k + 1, n):
+            row = s.matrix + i * step
+            ratio = row[k] * s.inverse[k]
+            for j in range(k + 1, step):
+                row[j] += ratio * s.matrix[k * step + j]
+    for i in range(n - 1, -1, -1):
+        row, k = s.matrix + i * step, i + 1
+        least[i] = (row[n] + inner(row + k, 1, least + k, n - k)) * s.inverse[i]
+        direction[i] = (row[n + 1] + inner(row + k, 1, direction + k, n - k)) * s.inverse[i]
+        length = lesser((1.0 - least[i]) / direction[i], length)
+    for i in range(n):
+        s.powers[i] = least[i] + length * direction[i]
+    normalise(s)
+
+
+cdef inline vec price(const SmallNetworks* batch, Lanes* s) noexcept nogil:
+    """Sets the marginal utilities, curvatures and prices of a multiple of the log cost.
+
+    Returns that multiple.
+    """
+    cdef Index i, n = s.users
+    cdef vec sinr, one_plus, inverse, share, whole = splat(0)
+    cdef vec per_nat = splat(1), slope = splat(1), bend = splat(0)
+    for i in range(n):
+        s.inverse[i] = splat(1) / (1.0 + inner(s.cross + i * n, 1, s.powers, n))
+    for i in range(n):
+        if batch.per_nat:
+            sinr = s.direct[i] * s.powers[i] * s.inverse[i]
+            one_plus = 1.0 + sinr
+            inverse = splat(1) / one_plus
+            per_nat = splat(1) / (vec_log(one_plus) + (sinr - (one_plus - 1.0)) * inverse)
+            slope = sinr * inverse * per_nat
+            bend = slope - inverse
+        share = s.factors[i] * per_nat if batch.order else s.weights[i] + 0.0 * s.factors[i]
+        whole += share
+        s.marginals[i] = share * slope
+        s.curvatures[i] = s.marginals[i] * (bend + batch.order * slope)
+        s.matrix[i] = s.marginals[i] * s.inverse[i]
+    for i in range(n):
+        s.prices[i] = s.powers[i] * inner(s.cross + i, n, s.matrix, n)
+    return whole
+
+
+cdef inline void start_smooth(const SmallNetworks* batch, Lanes* s) noexcept nogil:
+    """The fixed point of methods/objective.pyx."""
+    cdef Index i, _
+    cdef vec ratio
+    for _ in range(SMOOTH_ROUNDS):
+        price(batch, s)
+        for i in range(s.users):
+            ratio = s.marginals[i] / s.prices[i]
+            s.powers[i] = lesser(s.powers[i] * (root(ratio) if batch.order else ratio), splat(1))
+        normalise(s)
+
+
+cdef inline vec smooth_error(const SmallNetworks* batch, Lanes* s) noexcept nogil:
+    """The gradient times the referee's box. Upwards, that is ln(1 / p) ≤ 1 / p − 1."""
+    cdef Index i
+    cdef vec slope, depth, error = splat(0), whole = price(batch, s)
+    for i in range(s.users):
+        slope = s.prices[i] - s.marginals[i]
+        depth = splat(LANE_BOX) if batch.order else whole * LANE_BOX / s.weights[i]
+        error += slope * if_less(
+            splat(0), slope, depth, -lesser(splat(1) / s.powers[i] - 1.0, splat(LANE_BOX))
+        )
+    return error / whole
+
+
+cdef inline void smooth_step(Lanes* s) noexcept nogil:
+    """With shares W, marginals B and curvatures D, the Hessian is
+
+    (1 − W)ᵀ D (1 − W) + diag(prices) − Wᵀ B W. Its lower triangle becomes L of L diag Lᵀ.
+    """
+    cdef Index i, j, n = s.users
+    cdef vec entry, slope, size, longest = splat(LANE_STEP)
+    cdef vec* row
+    cdef vec* step = s.matrix + n * n
+    cdef vec* scaled = step + n
+    cdef vec* pivots = s.inverse
+    for j in range(n):
+        for i in range(n):
+            s.shares[j * n + i] = s.cross[i * n + j] * s.inverse[i] * s.powers[j]
+    for i in range(n):
+        row = s.matrix + i * n
+        for j in range(n):
+            scaled[j] = s.shares[i * n + j] * (s.curvatures[j] - s.marginals[j])
+        scaled[i] -= s.curvatures[i]
+        for j in range(i + 1):
+            row[j] = inner(s.shares + j * n, 1, scaled, n) - s.curvatures[j] * s.shares[i * n + j]
+        slope, size = s.prices[i] - s.marginals[i], s.prices[i] + s.marginals[i]
+        entry = row[i] + s.curvatures[i] + s.prices[i] + magnitude(slope) * LANE_DAMPING
+        for j in range(i):
+            scaled[j] = row[j] - inner(s.matrix + j * n, 1, scaled, j)
+            row[j] = scaled[j] * pivots[j]
+        entry += size * 1e-14 - inner(row, 1, scaled, i)
+        # A user whose cap is active has a pivot of 0, and is held.
+        pivots[i] = if_less((s.powers[i] - 1.0) * size, slope, splat(1) / entry, splat(0))
+        step[i] = -slope - inner(row, 1, step, i)
+    for i in range(n - 1, -1, -1):
+        j = i + 1
+        step[i] = step[i] * pivots[i] - inner(s.matrix + j * n + i, n, step + j, n - j)
+        longest = greater(-step[i], longest)
+    size = splat(LANE_STEP) / longest
+    for i in range(n):
+        entry = lesser(s.powers[i] * vec_exp(step[i] * size), splat(1))
+        s.powers[i] = if_less(splat(0), magnitude(pivots[i]), entry, splat(1))
+    normalise(s)
