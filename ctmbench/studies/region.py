@@ -34,6 +34,10 @@ class Region:
     gaps: Array
     """`[point]`: the referee's gap for the weighted sum of times that the point minimises."""
 
+    def __repr__(self) -> str:
+        size = f"{len(self.times)} points, worst gap {self.gaps.max():.2g}"
+        return f"<Region of {self.problem!r}: {size}>"
+
     @property
     def rates(self) -> Array:
         """Packet lengths over `times`, in bits per second."""
