@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ctmbench.model.clock import checkpoint
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
+from ctmbench.referee.outage import rayleigh
 
 # Receivers to a block. Only the blocks on the diagonal are copied, and they stay in cache.
 _BLOCK = 256
@@ -28,8 +28,18 @@ class Links:
     """No other powers give more."""
     other_rules: Callable[[], list[Array]] | None = None
     """Under quadrature: what other rules give, from which its error is estimated."""
+    outage_slopes: Array | None = None
+    """Under sampling: of the log outage, by ln sinr_per_snr."""
     conditioning: float = 1.0
     """By how much finding the SINR magnifies rounding."""
+
+    def outage_error(self) -> float:
+        """Under sampling: how far the outage of a user who transmits moves under the other rules,
+        as a share of its limit, at most."""
+        if self.other_rules is None or self.outage_slopes is None:
+            return 0.0
+        moves = np.log(np.divide(self.other_rules(), self.sinr_per_snr)) * self.outage_slopes
+        return float(np.sqrt(np.square(moves).mean(axis=0)).max(initial=0, where=self.snr > 0))
 
 
 def links_at(problem: Keys, powers: Array) -> Links:
@@ -37,21 +47,28 @@ def links_at(problem: Keys, powers: Array) -> Links:
     law, cross_law, outage = problem.fading, problem.cross_fading, problem.outage
     if law is None or cross_law is None or outage is None:
         return known_links(problem.gains, problem.noise, powers)
-    levels = problem.gains * powers / problem.noise[:, None]
+    levels = problem.gains * powers
+    levels /= problem.noise[:, None]
     snr = levels.diagonal().copy()
     np.fill_diagonal(levels, 0)
+    conditioning = 1.0
     if law.is_rayleigh and cross_law.is_rayleigh:
-        allowance = -np.log1p(-outage)
-        sinr_per_snr, shares = _rayleigh(levels, allowance)
-        product = partial(np.matmul, shares.T)
-        return Links(snr, sinr_per_snr, product, allowance, conditioning=1 + allowance.max())
+        found = rayleigh.targets(outage, levels)
+        conditioning += found.best_sinr_per_snr.max()
+    else:
+        # These need SciPy's special functions, which take a while to import.
+        from ctmbench.referee.outage import lognormal, nakagami
 
-    # These need SciPy's special functions, which take a while to import.
-    from ctmbench.referee import quadrature
-
-    rule = quadrature.nakagami if law.family == "nakagami" else quadrature.lognormal
-    sinr_per_snr, shares, best, others = rule(problem, levels)
-    return Links(snr, sinr_per_snr, partial(np.matmul, shares.T), best, others)
+        found = (nakagami if law.family == "nakagami" else lognormal).targets(problem, levels)
+    return Links(
+        snr,
+        found.sinr_per_snr,
+        partial(np.matmul, found.shares.T),
+        found.best_sinr_per_snr,
+        found.other_rules,
+        found.outage_slopes,
+        conditioning,
+    )
 
 
 def known_links(gains: Array, noise: Array, powers: Array) -> Links:
@@ -96,20 +113,3 @@ class _Cross:
         for rows, columns, block in self.blocks:
             sums[..., columns] += np.vecmat(weights[..., rows], block)
         return sums
-
-
-def _rayleigh(levels: Array, allowance: Array) -> tuple[Array, Array]:
-    """Solves a + Σ ln(1 + a × levels) = allowance. It is concave, so Newton's method climbs."""
-    sinr_per_snr = allowance / (1 + levels.sum(axis=1))
-    settled = False
-    for _ in range(200):
-        checkpoint()
-        z = levels * sinr_per_snr[:, None]
-        shares = z / (1 + z)
-        slope = sinr_per_snr + shares.sum(axis=1)
-        if settled:
-            break
-        step = (allowance - sinr_per_snr - np.log1p(z).sum(axis=1)) / slope
-        sinr_per_snr = sinr_per_snr * (1 + step)
-        settled = not np.abs(step).max() > 1e-8
-    return sinr_per_snr, shares / slope[:, None]

@@ -25,6 +25,9 @@ LAWS = [
     {"fading": "lognormal:6", "outage": 0.02},
     {"fading": "lognormal:8", "fading_correlation": 0.6, "outage": 0.3},
     {"fading": "lognormal:3", "cross_fading": "lognormal:7", "outage": 1e-3},
+    {"fading": "nakagami:40", "cross_fading": "nakagami:0.5", "outage": 0.999},
+    {"fading": "lognormal:5", "fading_correlation": 0.3, "outage": 1e-6},
+    {"fading": "lognormal:4", "outage": 0.99},
 ]
 SELF = [keys | {"self_interference": 40} for keys in ({}, LAWS[0], LAWS[4], LAWS[8])]
 

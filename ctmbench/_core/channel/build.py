@@ -54,7 +54,8 @@ def channels_of(
         return [Nakagami(*common, quantiles, law.parameter, cross_law.parameter, exact_hessian)]
     deviation, samples = sampling.wanted_deviation(problem), sampling.fading_samples(problem)
     dimensions = sampling.sample_dimensions(problem)[np.ix_(scaled.users, scaled.users)]
-    return [LogNormal(*common, quantiles, deviation, samples, dimensions, exact_hessian)]
+    rules = sampling.sample_rules(problem)[scaled.users]
+    return [LogNormal(*common, quantiles, deviation, samples, rules, dimensions, exact_hessian)]
 
 
 def stand_in(scaled: ScaledProblem, deadline: Deadline) -> StateChannel | None:

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,8 @@ class LogNormal(StateChannel):
         outage: Array,
         quantiles: Array,
         deviation: float,
-        samples: Array,
+        samples: Sequence[tuple[Array, Array]],
+        rules: NDArray[np.intp],
         dimensions: NDArray[np.intp],
         exact: bool,
     ) -> None: ...

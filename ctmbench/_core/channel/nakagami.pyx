@@ -4,8 +4,9 @@ With shape m on the wanted link and m′ on the others, z = levels / m′ and β
 
     outage = (1 / 2πi) ∫ e^ψ(t) dt / t,    ψ = t − m′ Σ ln(1 − z_j t) − m ln(1 + t / β),
 
-along any upward path between 0 and 1 / max z. The path here is a hyperbola through the saddle
-point, on which the terms do not cancel, so rare outages keep their relative precision. The
+along any upward path between 0 and 1 / max z. A path between −β and 0 gives the outage less 1.
+The path here is a hyperbola through the saddle point on the side of the smaller of the two. Its
+terms do not cancel, so rare outages and rare successes keep their relative precision. The
 trapezoidal rule on it converges geometrically; its step is set for an error of e⁻³⁶ (Weideman
 and Trefethen, "Parabolic and hyperbolic contours for computing the Bromwich integral", 2007).
 """
@@ -19,13 +20,15 @@ from ctmbench._core.runtime cimport simd
 from ctmbench._core.simd.table cimport Index
 
 cdef enum:
-    # Only guards: an integral takes some tens of nodes, and a root two or three rounds.
+    # Only guards: an integral takes some tens of nodes, or about 40 √m, and a root two or three
+    # rounds.
     MAX_NODES = 8192
     MOST_ROUNDS = 100
     # Nodes to a Hessian update: enough to fill the vector kernel, and few enough to stay in cache.
     BATCH = 16
 
-# The root's last step, per unit of shape, is taken to first order. Its square is rounding.
+# The root's last step, over the scale on which the outage bends, is taken to first order. Its
+# square is rounding.
 cdef double LAST_STEP = 1e-7
 # The saddle point is needed to a tenth of its width. A closer one saves no nodes.
 cdef double SADDLE_ERROR = 0.1
@@ -55,11 +58,11 @@ cdef class Nakagami(QuadratureChannel):
     cdef double* left
     cdef double* right
 
-    # Set by `integrate`. The outage is e^log_scale Σ Im f over the nodes; `sums` holds that sum and
-    # its first two derivatives by ln β.
+    # Set by `integrate`. The outage is residue + e^log_scale Σ Im f over the nodes; `sums` holds
+    # that sum and its first two derivatives by ln β. The residue is 1 for a path left of 0.
     cdef Node* nodes
     cdef Index count
-    cdef double log_scale
+    cdef double log_scale, residue
     cdef double sums[3]
 
     def __init__(
@@ -85,14 +88,14 @@ cdef class Nakagami(QuadratureChannel):
             bracket = Bracket(-INFINITY, INFINITY)
             for _ in range(MOST_ROUNDS):
                 self.integrate(self.shape * exp(guess), mean)
-                error = self.log_scale + log(self.sums[0] / self.outage[i])
+                error = self.log_scale + log(self.sums[0] / (self.outage[i] - self.residue))
                 slope = self.sums[1] / self.sums[0]
                 curvature = self.sums[2] / self.sums[1] - slope
-                # Halley's step on the log outage, which is concave.
+                # Halley's step on the log outage or reliability, which are concave.
                 step = -error / (slope * max(0.5, 1 - 0.5 * curvature * error / slope))
-                if fabs(step) * (1 + self.shape) < LAST_STEP:
+                if fabs(step) * (1 + fabs(slope) + fabs(curvature)) < LAST_STEP:
                     break
-                guess = guarded(&bracket, guess, error > 0, step)
+                guess = guarded(&bracket, guess, error * slope > 0, step)
             else:
                 step = 0
             self.set_shares(i, self.shape * exp(guess), step)
@@ -105,10 +108,11 @@ cdef class Nakagami(QuadratureChannel):
         self.integrate(self.shape * sinr_per_snr, self.load_scales(user))
         self.set_shares(user, self.shape * sinr_per_snr, 0)
         self.sinr_per_snr[user] = sinr_per_snr
-        cdef double scale = exp(self.log_scale), outage = min(1, scale * self.sums[0])
-        out[0] = log1p(-outage)
-        out[1] = -scale * self.sums[1] / (1 - outage)
-        out[2] = -scale * self.sums[2] / (1 - outage) - out[1] * out[1]
+        cdef double scale = exp(self.log_scale), tail = scale * self.sums[0]
+        out[0] = self.log_scale + log(-self.sums[0]) if self.residue else log1p(-tail)
+        scale = 1 / self.sums[0] if self.residue else -scale / (1 - tail)
+        out[1] = scale * self.sums[1]
+        out[2] = scale * self.sums[2] - out[1] * out[1]
         return 0
 
     cdef double load_scales(self, Index user) noexcept nogil:
@@ -118,7 +122,7 @@ cdef class Nakagami(QuadratureChannel):
         return mean
 
     cdef double saddle(self, double beta, double mean, double* curvature) noexcept nogil:
-        """Roughly where ψ − ln t is least on the real axis, and its second derivative there."""
+        """Roughly where ψ − ln |t| is least on the real axis, and its second derivative there."""
         cdef Index j, _
         cdef double m = self.shape, low = 0, high = m + 1, first, second, term, point
         for j in range(self.users):
@@ -127,8 +131,13 @@ cdef class Nakagami(QuadratureChannel):
         # Without fading on the interferers, the point would solve mean = m / (β + t) + 1 / t.
         term = mean * beta - m - 1
         first = sqrt(term * term + 4 * mean * beta)
-        point = 2 * beta / (first + term) if term > 0 else (first - term) / (2 * mean)
-        point = min(point, 0.7 * high)
+        if self.residue:
+            low, high = -beta, -beta / (m + 2)
+            term = (first + term) / (2 * mean) if term > 0 else 2 * beta / (first - term)
+            point = max(min(-term, high), 0.99 * low)
+        else:
+            point = 2 * beta / (first + term) if term > 0 else (first - term) / (2 * mean)
+            point = min(point, 0.7 * high)
         for _ in range(MOST_ROUNDS):
             first = second = 0
             for j in range(self.users):
@@ -155,6 +164,7 @@ cdef class Nakagami(QuadratureChannel):
         The angle α keeps |1 + t/β|^−m from growing, and w keeps the singularities at a distance.
         """
         cdef double curvature, m = self.shape
+        self.residue = beta * mean > m
         cdef double centre = self.saddle(beta, mean, &curvature)
         cdef double angle = min(WIDEST_ANGLE, ANGLE_BY_SHAPE / sqrt(m)), spacing = angle * M_PI / 18
         cdef double back = CONTOUR_SCALE / sqrt(curvature), up = back * cos(angle) / sin(angle)
@@ -167,7 +177,7 @@ cdef class Nakagami(QuadratureChannel):
         cdef Index k
         self.count = 0
         self.sums[0] = self.sums[1] = self.sums[2] = 0
-        while self.count < MAX_NODES and size > 1e-17 * self.sums[0]:
+        while self.count < MAX_NODES and size > 1e-17 * fabs(self.sums[0]):
             rising = exp(self.count * spacing)
             for k in range(4):
                 t_real[k] = centre - back * (rising - 1) ** 2 / (2 * rising)

@@ -113,18 +113,20 @@ cdef void normal_tail(
     const double* logs, double shift, double scale, const double* mills, double* densities,
     Index width, double* sums,
 ) noexcept nogil:
-    """With t = scale (logs + shift): stores φ(t), and sums Φ(t), φ(t) and t φ(t).
+    """With t = scale (logs + shift): multiplies the weights w that `densities` holds by φ(t), and
+    sums w Φ(t), w φ(t) and w t φ(t).
 
     `mills` holds the coefficients of (4 + a) Φ(−a) / φ(a) in powers of (a − 4) / (a + 4).
     """
     cdef Index j, k
-    cdef vec t, density, inverse, v, v2, even, odd, tail
+    cdef vec t, weight, density, inverse, v, v2, even, odd, tail
     cdef vec mass = splat(0), slope = splat(0), moment = splat(0)
     for j in range(width // LANES):
         t = (load(logs + j * LANES) + shift) * scale
         # Cutting the tail off early keeps later products clear of slow, subnormal numbers.
         v = if_less(magnitude(t), splat(30), magnitude(t), splat(30))
-        density = vec_exp(v * v * -0.5) * 0.3989422804014327
+        weight = load(densities + j * LANES)
+        density = vec_exp(v * v * -0.5) * (weight * 0.3989422804014327)
         inverse = splat(1) / (v + 4.0)
         v = (v - 4.0) * inverse
         v2 = v * v
@@ -133,7 +135,7 @@ cdef void normal_tail(
             even = even * v2 + mills[2 * k]
             odd = odd * v2 + mills[2 * k + 1]
         tail = (even + odd * v) * inverse * density
-        mass += if_less(t, splat(0), tail, 1.0 - tail)
+        mass += if_less(t, splat(0), tail, weight - tail)
         slope += density
         moment += t * density
         store(densities + j * LANES, density)
