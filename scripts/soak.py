@@ -1,6 +1,7 @@
-"""Solves the soak suite. Fails unless every problem is optimal or rightly infeasible, and no
-hostile hint proves anything false."""
+"""Solves the soak suite. Fails unless every problem is optimal or rightly infeasible, no
+hostile hint proves anything false, and SLSQP beats no bound."""
 
+import math
 import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,8 @@ import typer
 from rich.progress import track
 
 _HOSTILE_HINTS = 20
+# SLSQP tries to beat the bound of one problem in this many, if it has few enough powers.
+_RIVAL_EVERY, _RIVAL_POWERS = 7, 20
 
 
 def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
@@ -34,6 +37,11 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
             again = solve(problem)
         if again.status != solution.status:
             return again.status, f"{problem} is {again.status} by iterations: {again.message}"
+    if index % _RIVAL_EVERY == 0 and math.prod(problem.shape) <= _RIVAL_POWERS:
+        rival = solve(problem, "scipy-slsqp")
+        bound = math.inf if solution.status == "infeasible" else solution.lower_bound or 0
+        if rival.violation == 0 and rival.cost is not None and rival.cost < bound:
+            return solution.status, f"{problem}: SLSQP's cost {rival.cost} beats the bound {bound}"
     if solution.cost and solution.violation == 0 and (hint := Native().solve(problem).hint):
         rng, count = default_rng([seed, index]), 1 if problem.fading else _HOSTILE_HINTS
         for complaint in false_proofs(problem, hint, solution.cost, rng, count):

@@ -32,7 +32,7 @@ def test_underflow_proves_no_bound():
 
 @pytest.mark.parametrize("index", range(60))
 def test_no_hostile_hint_proves_anything_false(index):
-    problem = soak_problem(11, index)
+    problem = soak_problem(11, index, further=index % 3 > 0)
     if problem.name.endswith("infeasible"):
         problem = problem.replace(max_time=None, time_budgets=None, min_sinr=None)
     answer = Native().solve(problem)

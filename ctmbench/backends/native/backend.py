@@ -1,5 +1,6 @@
 """The native backend: the most specialised of our methods that applies, then the general one."""
 
+from contextlib import suppress
 from functools import lru_cache
 from importlib.metadata import version
 from types import ModuleType
@@ -9,7 +10,7 @@ import numpy as np
 from ctmbench._core import runtime
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import BatchAnswer, BatchBackend, OutOfTimeError
-from ctmbench.backends.native import interior, least, newton, sum_rate
+from ctmbench.backends.native import interior, least, newton, sum_rate, ties
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.model import clock
 from ctmbench.model.costs import Cost, CustomCost
@@ -97,6 +98,11 @@ def _solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer
     problem, method = scaled.problem, None
     if len(scaled.states) == 1:
         method = _method_for(problem.features, problem.cost, scaled.cost)
-    answer = method and method.solve(scaled, run, start)
+    if method and (answer := method.solve(scaled, run, start)):
+        return answer
     # The least powers fail where the limits conflict, or nearly.
-    return answer or interior.solve(scaled, run, start, in_doubt=method is least)
+    answer = interior.solve(scaled, run, start, in_doubt=method is least)
+    if "max" in (problem.cost.aggregate, scaled.cost.aggregate) and scaled.weights.any():
+        with suppress(TimeoutError):
+            return ties.lowered(scaled, run, answer)
+    return answer
