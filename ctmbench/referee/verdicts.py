@@ -17,6 +17,8 @@ from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.solution import Solution, Status
 
 _LARGE_QUADRATURE_ERROR = 1e-3
+# A true error of 1% is to be reported, and the estimate may fall a little short of it.
+_LARGE_OUTAGE_ERROR = 0.0075
 
 
 def examine(problem: Problem, powers: Any) -> Evaluation:
@@ -119,14 +121,17 @@ def _quadrature(point: Evaluation) -> tuple[float | None, tuple[str, ...]]:
     """Its error, and the warnings about it."""
     warnings = []
     try:
-        error = point.quadrature_error()
+        error, outage_error = point.quadrature_error(), point.links.outage_error()
     except TimeoutError:
-        error = None
+        error, outage_error = None, 0.0
         warnings.append("the time limit was reached before the quadrature error was estimated")
-    if error is not None and error > _LARGE_QUADRATURE_ERROR:
+    if error is not None and (
+        error > _LARGE_QUADRATURE_ERROR or outage_error > _LARGE_OUTAGE_ERROR
+    ):
         warnings.append(
             f"the quadrature error is about {error:.2%}, and the bound holds only up to it; "
-            "rare outages under log-normal fading are hard to sample"
+            f"an outage may be off by about {outage_error:.1%} of its limit, since log-normal "
+            "fading is sampled"
         )
     if sampling.is_rough(point.problem):
         warnings.append(

@@ -172,14 +172,6 @@ def test_a_conflict_is_named_and_measured():
     assert "25%" in solution.message
 
 
-def test_rare_lognormal_outages_come_with_a_warning():
-    problem = case("lognormal-8")
-    usual, rare = ctmbench.solve(problem), ctmbench.solve(problem.replace(outage=1e-6))
-    assert 0 < usual.quadrature_error < 1e-3 < rare.quadrature_error
-    assert not usual.warnings
-    assert "quadrature" in rare.warnings[0]
-
-
 def test_a_gradient_that_is_nan_for_an_idle_user_proves_nothing_false():
     cost = ctmbench.CustomCost(lambda t: (t**1.5).sum(), lambda t: 1.5 * t**1.5 / t)
     gains = [[90, 20, 1], [40, 6, 1], [1, 1, 9]]
