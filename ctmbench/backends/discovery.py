@@ -94,5 +94,6 @@ def create_backend(
 
 
 def describe(error: BaseException) -> str:
-    """An exception on one line."""
-    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    """An exception on one line. Ours explain themselves; any other needs its class to be clear."""
+    text = str(error) if isinstance(error, InputError) else ""
+    return " ".join((text or f"{type(error).__name__}: {error}").split()).removesuffix(":")
