@@ -1,6 +1,7 @@
 """The baseline of no power control."""
 
 from ctmbench.backends.base import Answer, Backend
+from ctmbench.errors import InputError
 from ctmbench.model.features import OPT_IN
 from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
@@ -16,6 +17,8 @@ class FullPower(Backend):
 
     def solve(self, problem: Problem) -> Answer:
         """See `Backend`."""
+        if self.options:
+            raise InputError(f"full-power has no options, but got {next(iter(self.options))!r}")
         return Answer(full_power(problem), status="full power")
 
 

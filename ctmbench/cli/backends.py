@@ -17,17 +17,17 @@ def command(
     with redirect_stdout(sys.stderr):  # A plugin may print as it loads.
         rows = [_row(name) for name in backend_names()]
     if as_json:
-        print(*map(json.dumps, rows), sep="\n")
+        print(*(json.dumps(row) for row, _ in rows), sep="\n")
     else:
         _show(rows)
 
 
-def _row(name: str) -> dict[str, Any]:
-    """Asks one backend about itself. Whatever goes wrong stays in its row."""
+def _row(name: str) -> tuple[dict[str, Any], str]:
+    """What one backend says of itself, and when it is compared. A fault stays in its row."""
     from ctmbench.backends.discovery import create_backend, describe
     from ctmbench.errors import BackendError
 
-    reason, versions, compared = None, {}, False
+    reason, versions, compared, when = None, {}, False, ""
     try:
         backend = create_backend(name)
         if missing := backend.unavailable():
@@ -35,6 +35,10 @@ def _row(name: str) -> dict[str, Any]:
         else:
             versions = {str(key): str(value) for key, value in backend.versions().items()}
             compared = bool(backend.compared_by_default)
+            if not compared:
+                when = "(compared only when named)"
+            elif backend.specialist is True:
+                when = "(compared when named, or if it accepts every problem)"
     except BackendError as error:
         reason = str(error)
     except (Exception, SystemExit) as error:
@@ -45,10 +49,10 @@ def _row(name: str) -> dict[str, Any]:
         "reason": reason,
         "versions": versions,
         "compared_by_default": compared,
-    }
+    }, when
 
 
-def _show(rows: list[dict[str, Any]]) -> None:
+def _show(rows: list[tuple[dict[str, Any], str]]) -> None:
     from rich.table import Table
 
     from ctmbench.report.terminal import output_console, plain
@@ -56,10 +60,9 @@ def _show(rows: list[dict[str, Any]]) -> None:
     table = Table(box=None, pad_edge=False)
     for heading in ("Backend", "Status", "Versions, or what is missing"):
         table.add_column(heading, overflow="fold")
-    for row in rows:
+    for row, when in rows:
         detail = row["reason"] or ", ".join(map(" ".join, row["versions"].items()))
-        if row["available"] and not row["compared_by_default"]:
-            detail = f"{detail} (compared only when named)".strip()
+        detail = f"{detail} {when}".strip()
         status = plain("ready", "green") if row["available"] else plain("unavailable", "yellow")
         table.add_row(plain(row["backend"], "bold"), status, plain(detail))
     output_console().print(table)

@@ -19,6 +19,7 @@ from ctmbench.cli.verdicts import (
     JsonOption,
     OutOption,
     check_tolerance,
+    chosen_entries,
     configured_backend,
     deliver,
 )
@@ -71,7 +72,11 @@ def command(
     tolerance: ToleranceOption = 1e-6,
     time_limit: Annotated[
         str | None,
-        Option(metavar="SECONDS", help="For each problem's optimum, and for each baseline."),
+        Option(
+            metavar="SECONDS",
+            help="For each problem's optimum, and for each baseline. "
+            "Without it, the sum-rate searches of a stack share one budget.",
+        ),
     ] = None,
 ) -> None:
     """Score given powers against the optimum and baselines.
@@ -85,7 +90,6 @@ def command(
     from ctmbench.report.scorecard import Scorecard
     from ctmbench.report.solutions import print_reading, print_remarks, print_scorecard
     from ctmbench.report.terminal import progress_bar, say
-    from ctmbench.runner.entries import named_entries
     from ctmbench.runner.policies import Policy, judge_policies
 
     check_tolerance(tolerance)
@@ -93,7 +97,8 @@ def command(
         raise InputError("there is nothing to check; give --powers FILE or --against BACKEND")
     seconds = None if time_limit is None else parse_time_limit(time_limit)
     baselines = {
-        e.label: configured_backend(e, tolerance, seconds) for e in named_entries(against or [])
+        entry.label: configured_backend(entry, tolerance, seconds)
+        for entry in chosen_entries(against or [], "--against")
     }
     files = _named_files(powers or [], taken=set(baselines))
     variables = _for_each(powers_variable, len(files), "--powers-variable")
@@ -185,6 +190,9 @@ def _for_each(values: list[str] | None, files: int, flag: str) -> list[str | Non
     from ctmbench.report.terminal import warn
 
     given = [value or None for value in values or [""]]
+    if values and not files:
+        warn(f"{flag} has no effect without --powers")
+        return []
     if files == 1 and len(given) > 1:
         warn(f"{flag} is given {len(given)} times for one --powers; the last counts")
         return given[-1:]

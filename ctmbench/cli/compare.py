@@ -15,6 +15,7 @@ from ctmbench.cli.options import (
     parse_time_limit,
     with_problem_options,
 )
+from ctmbench.cli.verdicts import chosen_entries
 from ctmbench.errors import InputError
 
 
@@ -74,15 +75,16 @@ def command(
     os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
     from ctmbench.report.runs import conducted
-    from ctmbench.report.terminal import error_console, output_console
-    from ctmbench.runner.entries import named_entries
-    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream
+    from ctmbench.report.terminal import error_console, output_console, warn
+    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
 
     sources = sources or [DEFAULT_SUITE]
     memory = None if memory_limit is None else parse_memory(memory_limit)
     limits = Limits(tolerance, parse_time_limit(time_limit), memory)
-    named = named_entries(backend or [], installed_here=scheduler is None)
+    named = chosen_entries(backend or [], "--backend", installed_here=scheduler is None)
     problems = ProblemStream(sources, source, seed=seed, limit=limit, only=only)
+    if seed and not any(map(is_suite, sources)):
+        warn("--seed is for suites, and has no effect on a file")
 
     # A batch system ends a job with SIGTERM, which deserves the same care as Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

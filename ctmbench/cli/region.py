@@ -12,7 +12,9 @@ from ctmbench.errors import InputError
 
 @with_problem_options
 def command(
-    file: Annotated[Path, typer.Argument(help="A problem or a gain matrix with two users.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A problem or a gain matrix with two users.")
+    ],
     source: ProblemOptions,
     out: Annotated[
         Path,
@@ -32,7 +34,7 @@ def command(
     from ctmbench.referee.solution import DEFAULT_TOLERANCE
     from ctmbench.report.figures import FORMATS
     from ctmbench.report.paper.regions import region_chart
-    from ctmbench.report.terminal import error_console, output_console, print_line
+    from ctmbench.report.terminal import error_console, output_console, print_line, warn
     from ctmbench.runner.entries import single_entry
     from ctmbench.studies.region import trace_region
 
@@ -48,6 +50,9 @@ def command(
             f"{file} holds {len(problems)} problems, but a region is of one; "
             "give --state-probabilities if they are fading states"
         )
+    for key in ("cost", "weights"):
+        if key in source.keys:
+            warn(f"--{key} has no effect on a region, which holds the best pairs for every cost")
     with error_console().status("Tracing the boundary"):
         region = trace_region(problems[0], points, solver)
 

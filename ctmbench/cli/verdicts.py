@@ -1,6 +1,7 @@
-"""What `solve` and `check` share: their options, and what they do with each verdict."""
+"""What the commands that solve share: their options, and what they do with each verdict."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -48,6 +49,18 @@ def check_tolerance(tolerance: float) -> None:
     """Rejects a tolerance before anything is read."""
     if not 0 < tolerance < 1:
         raise InputError(f"--tolerance is {tolerance:g}; it must be strictly between 0 and 1")
+
+
+def chosen_entries(texts: Sequence[str], flag: str, installed_here: bool = True) -> list["Entry"]:
+    """The backends that a repeated option names, once each."""
+    from ctmbench.report.terminal import warn
+    from ctmbench.runner.entries import named_entries
+
+    entries = named_entries(texts, installed_here)
+    for label, count in Counter(entry.label for entry in entries).items():
+        if count > 1:
+            warn(f"{flag} names {label} {count} times; it runs once")
+    return list({entry.label: entry for entry in entries}.values())
 
 
 def configured_backend(entry: "Entry", tolerance: float | None, seconds: float | None) -> "Backend":

@@ -3,10 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 NOTHING = "-"
 INFINITE = "inf"
+
+
+class Group(NamedTuple):
+    """A heading over neighbouring columns, with the shorter headings that they have below it."""
+
+    heading: str
+    first: int
+    columns: Sequence[str]
+
+    @property
+    def places(self) -> range:
+        """Its columns' numbers in the table."""
+        return range(self.first, self.first + len(self.columns))
 
 
 @dataclass(frozen=True)
@@ -17,6 +30,8 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str
+    group: Group | None = None
+    """For print. Elsewhere each column's heading stands alone."""
 
     @property
     def slug(self) -> str:

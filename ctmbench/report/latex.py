@@ -7,6 +7,7 @@ or too long goes on in further floats. TeX is not at hand, so widths are estimat
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from ctmbench.report.cells import INFINITE, NOTHING, Table
 from ctmbench.report.terminal import printable
@@ -83,9 +84,10 @@ def _floats(table: Table, subject: str) -> Iterator[str]:
     kind, number = "table" if room == _COLUMN else "table*", 0
     for chosen in _runs(widths, room - least):
         name_width = room - sum(widths[k] for k in chosen)
-        headings = [_wrapped(table.columns[k], widths[k] - _GAP) for k in chosen]
         lines = [_wrapped(name, name_width) for name in names]
-        for rows in _runs(dict(enumerate(map(len, lines))), _MOST_LINES - max(map(len, headings))):
+        used = max(map(_width, [table.columns[0], *chain.from_iterable(lines)]))
+        head, height = _head(table, {k: widths[k] - _GAP for k in chosen}, name_width - used)
+        for rows in _runs(dict(enumerate(map(len, lines))), _MOST_LINES - height):
             number += 1
             caption = f"{table.title}{' (continued)' * (number > 1)}: {subject}."
             yield "\n".join(
@@ -99,7 +101,7 @@ def _floats(table: Table, subject: str) -> Iterator[str]:
                     rf"\begin{{tabular*}}{{\linewidth}}"
                     rf"{{@{{\extracolsep{{\fill}}}}l{'r' * len(chosen)}@{{}}}}",
                     r"\toprule",
-                    _row(_escaped(table.columns[0]), [_stack(h, "b", "r") for h in headings]),
+                    *head,
                     r"\midrule",
                     *(
                         _row(_stack(lines[r], "t", "l"), [_figure(cells[r][k]) for k in chosen])
@@ -112,6 +114,25 @@ def _floats(table: Table, subject: str) -> Iterator[str]:
                     "",
                 ]
             )
+
+
+def _head(table: Table, widths: dict[int, float], spare: float) -> tuple[list[str], int]:
+    """The rows that head these columns, and their height in lines."""
+    texts, above = {k: table.columns[k] for k in widths}, []
+    if (group := table.group) and widths.keys() >= set(group.places):
+        texts |= zip(group.places, group.columns, strict=True)
+        before, span = list(widths).index(group.first) + 1, len(group.columns)
+        above.append(
+            "& " * before + rf"\multicolumn{{{span}}}{{c}}{{{_prose(group.heading)}}} \\ "
+            rf"\cmidrule{{{before + 1}-{before + span}}}"
+        )
+    # The room that the names leave goes to the tallest heading, a point at a time.
+    widths = dict(widths)
+    for _ in range(int(spare)):
+        widths[max(widths, key=lambda k: len(_wrapped(texts[k], widths[k])))] += 1
+    headings = [_wrapped(texts[k], width) for k, width in widths.items()]
+    row = _row(_escaped(table.columns[0]), [_stack(lines, "b", "r") for lines in headings])
+    return [*above, row], len(above) + max(map(len, headings))
 
 
 def _runs(sizes: dict[int, float], room: float) -> list[list[int]]:

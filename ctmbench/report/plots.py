@@ -133,7 +133,9 @@ class Plot:
         if self.kind == "steps":
             # A few markers, at other places on each line, in case lines lie on each other.
             places = (np.arange(3) + (0.3 + 0.382 * rank) % 1) * points / 3
-            style |= {"drawstyle": "steps-post", "markevery": places.astype(int).tolist()}
+            style["markevery"] = places.astype(int).tolist()
+            # Steps that are too fine to see would only scramble the dashes.
+            style["drawstyle"] = "steps-post" if points < MOST_POINTS else "default"
         return style
 
 
@@ -146,10 +148,9 @@ def distribution(label: str, values: ArrayLike) -> Series:
     """The share of the values that are at most x. Infinite ones count, but are not drawn."""
     ordered = np.sort(np.ravel(values))
     finite = ordered[np.isfinite(ordered)]
-    x = finite[thinned(len(finite))]
-    shares = np.searchsorted(ordered, x, side="right") / max(len(ordered), 1)
-    before = np.searchsorted(ordered, x[:1]) / max(len(ordered), 1)
-    return Series(label, np.r_[x[:1], x], np.r_[before, shares])
+    ranks = np.array(thinned(len(finite)), dtype=int)
+    x = finite[ranks]
+    return Series(label, np.r_[x[:1], x], np.r_[ranks[:1], ranks + 1] / max(len(ordered), 1))
 
 
 def _log_ticks(axis: Axis) -> None:

@@ -9,7 +9,14 @@ from ctmbench.files.problem_file import ProblemFile
 from ctmbench.model.display import counted
 from ctmbench.model.values import Array
 from ctmbench.report.cells import Cell, Table, count, digits, percent, tolerance
-from ctmbench.report.scores import Measure, how_scored, score_rows, spread_cells, spread_columns
+from ctmbench.report.scores import (
+    Measure,
+    how_scored,
+    score_rows,
+    spread_cells,
+    spread_columns,
+    spread_group,
+)
 from ctmbench.runner.policies import Verdicts
 from ctmbench.runner.scores import Mask, Score, cost_ratios
 
@@ -59,7 +66,7 @@ class Scorecard:
         size = counted(first.users, "user")
         size = f"{counted(len(problems), 'sample')} of {size}" if problems.is_stack else size
         return (
-            f"{first.cost} on {problems.name}, {size}, "
+            f"{'weighted ' * bool(np.ptp(first.weights))}{first.cost} on {problems.name}, {size}, "
             f"at a tolerance of {tolerance(self._accuracy)}"
         )
 
@@ -71,6 +78,12 @@ class Scorecard:
             return f"all {total:,} samples" if total > 1 else "the one problem"
         return f"the {covered:,} of {counted(total, 'sample')} with known powers within the limits"
 
+    @property
+    def extent(self) -> str:
+        """The same in a few words, for an axis."""
+        total, covered = len(self.covered), int(self.covered.sum())
+        return f"{covered:,} of " * (covered < total) + counted(total, "sample")
+
     def ratios(self, policy: Verdicts) -> Array:
         """For every sample. NaN where the powers break a limit or no cost is known."""
         return np.where(policy.kept(), cost_ratios(policy.costs(), self.best), math.nan)
@@ -78,13 +91,18 @@ class Scorecard:
     def tables(self) -> list[Table]:
         """The scorecard itself, and then those that qualify it."""
         note = f"Over {self.coverage}. {how_scored(self.measure, self.reference)}"
+        if any(self._infinite(policy).any() for policy in self.policies):
+            note += " So do powers that switch off a user whom the cost needs."
+        if self.measure.unit == "power":
+            note += " Powers are in the unit of their caps."
         if not self.is_proved:
             note += (
                 f" The best known is proved optimal on {self._proved.sum():,} of "
                 f"{len(self._proved):,}, so the optimum may be better."
             )
         rows = score_rows([self.ideal, *self.scores], self.measure, "Policy")
-        return [Table("Scorecard", *rows, note), *self._against_bound(), *self._where_usable()]
+        main = Table("Scorecard", *rows, note, spread_group(self.measure, self.reference, 2))
+        return [main, *self._against_bound(), *self._where_usable()]
 
     def worst_samples(self) -> Table:
         """Each policy's samples that are furthest from the best, among those with a finite cost."""
@@ -111,9 +129,12 @@ class Scorecard:
         # Rounded down, so that one failure in a million does not show as 100%.
         headline = f"{policy.name}: {optimal:,} of {total:,} optimal"
         headline += f" ({1000 * optimal // total / 10:g}%)"
+        is_unproved = (status == "suboptimal") & (self.ratios(policy) <= 1 + self._accuracy)
+        if matches := int(is_unproved.sum()):
+            headline += f", and as good as the best known on {matches:,} more"
         kinds = {words: (status == key) & self.covered for key, words in _FAULTS.items()}
         infinite = "with nothing achieved" if self.measure.is_utility else "at an infinite cost"
-        kinds[infinite] = policy.kept() & (policy.costs() == math.inf) & self.covered
+        kinds[infinite] = self._infinite(policy)
         lines = [_listed(policy, words, chosen) for words, chosen in kinds.items() if chosen.any()]
         numbers = np.flatnonzero(self.covered)[
             self._worst(self.scores[self.policies.index(policy)])
@@ -122,22 +143,33 @@ class Scorecard:
             lines.append(f"worst {'of the other ' * bool(lines)}samples: {_joined(numbers)}")
         return headline, lines
 
-    def left_out(self) -> list[str]:
-        """The samples that are not covered, each kind with its first cause."""
+    def caveats(self) -> list[str]:
+        """The samples that are not covered or have no proof, each kind with its first cause."""
         status = self.solved.column("status")
         kinds = {
             "left out as infeasible": status == "infeasible",
             "left out, with no powers known": status != "infeasible",
         }
         chosen = {words: mask & ~self.covered for words, mask in kinds.items()}
-        return [_listed(self.solved, words, mask) for words, mask in chosen.items() if mask.any()]
+        unsolved = self.covered & ~self.solved.kept()
+        chosen["with no optimum, and so scored against the best policy"] = unsolved
+        lines = [_listed(self.solved, words, mask) for words, mask in chosen.items() if mask.any()]
+        if unproved := int((~self._proved & ~unsolved[self.covered]).sum()):
+            lines.append(
+                f"{counted(unproved, 'sample')} without a proof of the optimum; more would be "
+                "proved with a longer --time-limit, which is for each, or a looser --tolerance"
+            )
+        return lines
+
+    def _infinite(self, policy: Verdicts) -> Mask:
+        return policy.kept() & (policy.costs() == math.inf) & self.covered
 
     def _worst(self, score: Score) -> np.ndarray:
         places = np.flatnonzero((score.ratios > 1 + self._accuracy) & (score.costs < math.inf))
         return places[np.argsort(-score.ratios[places], kind="stable")[:_WORST_SAMPLES]]
 
     def _against_bound(self) -> Iterator[Table]:
-        if self.is_proved:
+        if self.is_proved or not self.bounds.any():
             return
         as_share = self.measure.is_utility
         rows = [
@@ -148,7 +180,8 @@ class Scorecard:
             f"Over {self.coverage}, against the proven bound in place of the best known. "
             "The distance to the optimum lies between this table's and the scorecard's."
         )
-        yield Table("Against the bound", ["Policy", *spread_columns(as_share)], rows, note)
+        group = spread_group(self.measure, "the bound", 1)
+        yield Table("Against the bound", ["Policy", *spread_columns(as_share)], rows, note, group)
 
     def _where_usable(self) -> Iterator[Table]:
         as_share = self.measure.is_utility
@@ -163,9 +196,9 @@ class Scorecard:
             "limits at a finite cost. These flatter it, and do not compare between policies."
         )
         if rows:
-            yield Table(
-                "Where usable", ["Policy", "Samples", *spread_columns(as_share)], rows, note
-            )
+            columns = ["Policy", "Samples", *spread_columns(as_share)]
+            group = spread_group(self.measure, self.reference, 2)
+            yield Table("Where usable", columns, rows, note, group)
 
 
 def _listed(verdicts: Verdicts, words: str, chosen: Mask) -> str:

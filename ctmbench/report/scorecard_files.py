@@ -1,6 +1,7 @@
 """The folder that `check --report` writes: a page, and each figure and table as files."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -32,9 +33,7 @@ def check_folder(folder: Path, others: Sequence[Path]) -> None:
     try:
         make_folder(folder)
     except InputError as error:
-        raise InputError(
-            str(error).replace("--out ", "--report ").replace("r --out", "r --report")
-        ) from None
+        raise InputError(re.sub(r"--out\b", "--report", str(error))) from None
     check_writable(folder / _PAGE)
 
 
@@ -76,8 +75,8 @@ def _ratios(card: Scorecard) -> Plot:
     # The optimum has no line here, but keeps its place so that both figures style alike.
     series = [Series(card.ideal.name, [], [])]
     series += [distribution(s.name, own) for s, own in zip(card.scores, values, strict=True)]
-    caption = f"Over {card.coverage}, in up to {MOST_POINTS} steps. {advice}"
-    shares = Dimension("Share of samples", "share")
+    caption = f"Over {card.coverage}, drawn through up to {MOST_POINTS}. {advice}"
+    shares = Dimension(f"CDF over {card.extent}", "share")
     return Plot("ratio", f"Distance to {card.reference}", caption, axis, shares, "steps", series)
 
 
@@ -103,7 +102,7 @@ def _users(card: Scorecard) -> Plot:
         f"{'never finishing' if is_time else 'having no rate'}."
     )
     axis = Dimension(scale.heading(f"User's {words}"), "log" if is_time else "linear")
-    shares = Dimension("Share of users", "share")
+    shares = Dimension(f"CDF over the users\nof {card.extent}", "share")
     return Plot(field, f"The users' {words}s", caption, axis, shares, "steps", series)
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from ctmbench.model.costs import OBJECTIVES
 from ctmbench.model.display import Scale
 from ctmbench.model.values import Array
-from ctmbench.report.cells import NOTHING, Cell, digits, percent
+from ctmbench.report.cells import NOTHING, Cell, Group, digits, percent
 from ctmbench.runner.scores import Score
 
 # What the costs that have a short name are called. Any other is just "cost".
 _NOUNS = {
     "sum": "total time",
     "max": "max. time",
-    "power": "power",
+    "power": "total power",
     "max-min-sinr": "min. SINR",
     "product-sinr": "geom. SINR",
     "proportional-fair": "geom. rate",
@@ -28,6 +28,7 @@ class Measure(NamedTuple):
     """What people asked about: a cost or a utility, in the unit that suits the best values."""
 
     noun: str
+    unit: str
     scale: Scale
     is_utility: bool
 
@@ -36,9 +37,8 @@ class Measure(NamedTuple):
         """For this kind of cost, with these as the best costs known."""
         unit = OBJECTIVES[kind].unit
         is_utility = unit in ("SINR", "bit/s")
-        return cls(
-            _NOUNS.get(kind, "cost"), Scale.fitting(unit, _mean(best, is_utility)), is_utility
-        )
+        scale = Scale.fitting(unit, _mean(best, is_utility))
+        return cls(_NOUNS.get(kind, "cost"), unit, scale, is_utility)
 
     def cell(self, costs: Array) -> str:
         """The mean of the quantity. An SINR is averaged before it is put in dB."""
@@ -58,6 +58,13 @@ def spread_columns(as_share: bool) -> list[str]:
     if as_share:
         return ["Mean (%)", "Median (%)", "5th pct. (%)", "Worst (%)"]
     return ["Mean ratio", "Median ratio", "95th pct.", "Worst ratio"]
+
+
+def spread_group(measure: Measure | None, reference: str, first: int) -> Group:
+    """One heading over those columns, of which the first has this place."""
+    if measure is not None and measure.is_utility:
+        return Group(f"% of {reference}", first, ("Mean", "Median", "5th pct.", "Worst"))
+    return Group(f"Ratio to {reference}", first, ("Mean", "Median", "95th pct.", "Worst"))
 
 
 def spread_cells(score: Score, as_share: bool) -> list[str]:

@@ -65,7 +65,7 @@ def print_scorecard(card: Scorecard) -> None:
         print_solution(card.problems.first, card.policies[0][0], (card.reference, card.best[0]))
         return
     print_line(console, card.subject, "bold")
-    for index, table in enumerate(card.tables()):
+    for index, table in enumerate(card.tables() if card.covered.any() else ()):
         if index:
             print_line(console, table.title, "bold")
         print_table(console, table)
@@ -75,7 +75,7 @@ def print_scorecard(card: Scorecard) -> None:
         print_line(console, headline, "bold")
         for line in lines:
             print_line(console, f"  {line}")
-    for line in card.left_out():
+    for line in card.caveats():
         print_line(console, line, "yellow")
 
 

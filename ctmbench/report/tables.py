@@ -8,7 +8,7 @@ import numpy as np
 
 from ctmbench.model.display import Scale, counted
 from ctmbench.report.cells import NOTHING, Cell, Table, count, digits
-from ctmbench.report.scores import Measure, how_scored, score_rows
+from ctmbench.report.scores import Measure, how_scored, score_rows, spread_group
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
 
@@ -66,7 +66,8 @@ def scores(standings: Standings) -> Table | None:
         f"{f'The cost is {kind}. ' * bool(kind)}{how_scored(measure, 'the best known')} "
         f"The figures cover {covered} for which powers within the limits are known."
     )
-    return Table("Scores", *score_rows(scored, measure, "Backend"), note)
+    group = spread_group(measure, "the best known", 2 if measure else 1)
+    return Table("Scores", *score_rows(scored, measure, "Backend"), note, group)
 
 
 def accuracy(standings: Standings) -> Table:

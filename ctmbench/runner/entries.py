@@ -5,20 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from ctmbench.backends.base import Backend
-from ctmbench.backends.discovery import GROUP, describe, find, registered
+from ctmbench.backends.discovery import GROUP, find, registered
 from ctmbench.errors import BackendError
 from ctmbench.model.values import brief
 from ctmbench.runner.settings import Entry
 
 
 def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
-    """The entries that the user asked for, once each. A cluster may know names that we do not."""
-    texts = [text for name in names for text in _listed(name)]
-    entries = {entry.label: entry for entry in map(Entry.parse, texts)}
-    for entry in entries.values():
+    """The entries that the user asked for. A cluster may know names that we do not."""
+    entries = [Entry.parse(text) for name in names for text in _listed(name)]
+    for entry in entries:
         if installed_here or entry.backend in registered(GROUP):
             find(GROUP, entry.backend, "backend", BackendError)
-    return list(entries.values())
+    return entries
 
 
 def single_entry(text: str) -> Entry:
@@ -70,7 +69,7 @@ def _packed(backend: Any) -> Entry:
         pickled = cloudpickle.dumps(backend)
     except Exception as error:
         raise BackendError(
-            f"backend {kind.__name__} cannot be sent to its process ({describe(error)}); "
+            f"backend {kind.__name__} cannot be sent to its process ({error}); "
             "open files, locks and the like in its `prepare` or `solve`"
         ) from error
     return Entry(kind.__name__, kind.__name__, pickled=pickled)

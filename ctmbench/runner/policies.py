@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import chain, groupby
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,23 +14,20 @@ from ctmbench.backends.batching import OutOfTimeError
 from ctmbench.backends.discovery import describe
 from ctmbench.errors import InputError
 from ctmbench.files.problem_file import ProblemFile
-from ctmbench.model.batch import Batch, form_of
+from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.solution import Solution
 from ctmbench.referee.stack import SolutionStack, store, store_one
 from ctmbench.referee.verdicts import checked_powers
-from ctmbench.solving.refereeing import failure
-from ctmbench.solving.stacks import best_known, check_all
+from ctmbench.runner.effort import Effort
+from ctmbench.solving.refereeing import failure, verdict
+from ctmbench.solving.stacks import _certificate, best_known, check_all
 
-# A part is small enough to hold as problems, and large enough for the threads to share.
+# A part is large enough for the threads to share, and small enough to copy.
 _PART_SAMPLES, _PART_GAINS = 8000, 2_000_000
-# For a search, the effort is set anew after this many samples.
+# Searches are granted their effort a part at a time: about a hundredth of the stack, but no fewer.
 _PART_SEARCHES = 8
-# Nodes times users: some seconds of search. More proves more hard samples, and waits longer.
-_PATIENCE = 2e7
-# So few nodes cost about as much as the local searches that find the powers.
-_LEAST_NODES = 100
 
 Advance = Callable[[int], object]
 
@@ -74,29 +72,6 @@ class Verdicts:
         return chain.from_iterable(self.parts)
 
 
-class _Effort:
-    """Keeps a stack from waiting for searches that do not finish.
-
-    Together, those may take a fixed allowance and as many nodes as the finished ones took. After
-    that each is cut short, and still gives good powers and a true bound. It counts nodes and not
-    seconds, so that the scores do not depend on the machine.
-    """
-
-    def __init__(self, users: int) -> None:
-        # Beyond a hundred users, the work at a node grows with their square.
-        self._allowance = self._credit = _PATIENCE / (users * (1 + users / 100))
-
-    def options(self) -> dict[str, int]:
-        """Native's, for the next part."""
-        nodes = 2 * min(self._credit, self._allowance) / _PART_SEARCHES
-        return {"max_iterations": max(_LEAST_NODES, int(nodes))}
-
-    def learn(self, solved: SolutionStack) -> None:
-        """Takes account of a part."""
-        nodes = np.nan_to_num(solved.iterations)
-        self._credit += np.where(solved.status == "suboptimal", -nodes, nodes).sum()
-
-
 def judge_policies(
     problems: ProblemFile,
     policies: Sequence[Policy],
@@ -107,109 +82,153 @@ def judge_policies(
     """Native's solutions, and each policy's. `advance` is told of every one of them."""
     best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
     is_rationed = not problems.first.cost.is_convex and len(problems) > 1 and time_limit is None
-    effort = _Effort(problems.first.users)
-    for first, part in _parts(problems, _PART_SEARCHES if is_rationed else _PART_SAMPLES):
-        if isinstance(part, InputError):
-            name = problems.name_of(first)
-            bad = SolutionStack(Batch.of([problems.first.with_gains(problems.first.gains, name)]))
-            store_one(bad, 0, Solution(problem=name, status="error", message=str(part)))
+    effort = Effort(len(problems), problems.first.users)
+    most = max(_PART_SEARCHES, len(problems) // 100) if is_rationed else _PART_SAMPLES
+    # The given powers that may yet be optimal on every sample.
+    flawless = [source for _, source in policies if not isinstance(source, Backend)]
+    for chosen, batch in _parts(problems, most):
+        if isinstance(batch, SolutionStack):
             for verdicts in (best, *judged):
-                verdicts.parts.append(bad)
+                verdicts.parts.append(batch)
             advance(1 + len(policies))
             continue
-        batch = Batch.of(part)
+        options = {"max_iterations": effort.grant(len(batch))} if is_rationed else None
         solved = best_known(
-            batch,
-            tolerance=tolerance,
-            time_limit=time_limit,
-            options=effort.options() if is_rationed else None,
-            progress=advance,
+            batch, tolerance=tolerance, time_limit=time_limit, options=options, progress=advance
         )
-        effort.learn(solved)
+        if is_rationed:
+            effort.charge(solved)
+            flawless = [p for p in flawless if _prove_optimal(batch, p[chosen], solved, tolerance)]
         best.parts.append(solved)
-        for (name, source), verdicts in zip(policies, judged, strict=True):
-            if isinstance(source, Backend):
-                stack = _run(Policy(name, source), batch, solved, tolerance, advance)
+        for policy, verdicts in zip(policies, judged, strict=True):
+            if isinstance(policy.source, Backend):
+                draws = map(problems.attempt, range(len(problems))[chosen])
+                answers = _answers(policy, draws, is_first=not verdicts.parts, advance=advance)
+                stack = _judge_answers(policy.name, answers, batch, solved, tolerance)
             else:
-                powers = source[first : first + len(part)]
+                powers = policy.source[chosen]
                 stack = check_all(batch, powers, solved, tolerance=tolerance, progress=advance)
-            _explain_infinite_costs(stack, part)
+            _explain_infinite_costs(stack, batch)
             verdicts.parts.append(stack)
     return best, judged
 
 
-def _parts(problems: ProblemFile, most: int) -> Iterator[tuple[int, list[Problem] | InputError]]:
-    """Runs of sound problems of one form, and bad samples, each with the number of its first."""
-    size = max(1, min(most, _PART_GAINS // problems.first.gains.size))
-    first = 0
-    while first < len(problems):
-        draws = [problems.attempt(k) for k in range(first, min(first + size, len(problems)))]
-        for form, run in groupby(draws, lambda d: d if isinstance(d, InputError) else form_of(d)):
-            sound = [draw for draw in run if isinstance(draw, Problem)]
-            yield first, form if isinstance(form, InputError) else sound
-            first += len(sound) or 1
+def _parts(problems: ProblemFile, most: int) -> Iterator[tuple[slice, Batch | SolutionStack]]:
+    """Runs of samples. One that cannot stand in a batch comes as its verdict."""
+    if not isinstance(problems.samples, list):
+        size = max(1, min(most, _PART_GAINS // problems.first.gains.size))
+        for first in range(0, len(problems), size):
+            yield slice(first, first + size), problems.batch(slice(first, first + size))
+        return
+    # Gains that stay a list have some sample that is no matrix.
+    for index in range(len(problems)):
+        problem, name = problems.attempt(index), problems.name_of(index)
+        if isinstance(problem, Problem):
+            yield slice(index, index + 1), Batch.of([problem])
+            continue
+        bad = SolutionStack(Batch.of([problems.first.with_gains(problems.first.gains, name)]))
+        store_one(bad, 0, Solution(problem=name, status="error", message=str(problem)))
+        yield slice(index, index + 1), bad
 
 
-def _run(
-    policy: Policy, batch: Batch, best: SolutionStack, tolerance: float, advance: Advance
-) -> SolutionStack:
-    """Runs a backend. Its powers are judged all at once, against bounds that are proved already."""
-    assert isinstance(policy.source, Backend)
-    powers = np.zeros((len(batch), *batch.shape))
-    failures, words, steps = {}, np.empty(len(batch), dtype=object), np.full(len(batch), math.nan)
-    for sample in range(len(batch)):
-        answer = _answer(batch.problem(sample), policy.source, policy.name)
-        if isinstance(answer, Solution):
-            failures[sample] = answer
-        else:
-            powers[sample], words[sample] = answer.powers, str(answer.status)
-            steps[sample] = answer.iterations if isinstance(answer.iterations, int) else math.nan
+def _prove_optimal(batch: Batch, powers: Array, solved: SolutionStack, tolerance: float) -> bool:
+    """Whether all these powers are optimal. Where that hangs on a search cut short, it goes on.
+
+    So the exit status of `check` never depends on the stack's budget. The first sample that is not
+    optimal settles it, and ends the extra work.
+    """
+    stack = check_all(batch, powers, solved, tolerance=tolerance)
+    is_open = (stack.status == "suboptimal") & (stack.cost * (1 - tolerance) <= solved.cost)
+    if not (is_open | (stack.status == "optimal")).all():
+        return False
+    for first in range(0, len(batch), _PART_SEARCHES):
+        if is_open[chosen := slice(first, first + _PART_SEARCHES)].any():
+            few = Batch.of([batch.problem(sample) for sample in range(len(batch))[chosen]])
+            longer = best_known(few, tolerance=tolerance)
+            for sample, solution in enumerate(longer, first):
+                store_one(solved, sample, solution)
+            again = check_all(few, powers[chosen], longer, tolerance=tolerance)
+            if (again.status != "optimal").any():
+                return False
+    return True
+
+
+def _answers(
+    policy: Policy, draws: Iterator[Problem | InputError], is_first: bool, advance: Advance
+) -> Iterator[tuple[Problem, Any] | Solution]:
+    """For each sample, whatever the backend returned, or the verdict if it returned nothing."""
+    name, solver = policy
+    assert isinstance(solver, Backend)
+    for problem in draws:
+        if isinstance(problem, InputError):
+            yield Solution(problem="", status="error", message=str(problem))
+            advance(1)
+            continue
+        outcome: tuple[Problem, Any] | Solution
+        try:
+            if reason := refusal(solver, problem):
+                outcome = failure(problem, "unsupported", reason, name)
+            else:
+                outcome = problem, solver.solve(solver.prepare(problem))
+        except OutOfTimeError as error:
+            outcome = problem, error.answer
+        except TimeoutError as error:
+            outcome = failure(problem, "timeout", str(error) or "the time limit was reached", name)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # A panic in a Rust solver is not an Exception.
+            if is_first and isinstance(error, InputError):
+                # Such as a misspelt option, which would cost it every sample.
+                raise InputError(f"--against {name}: {error}") from None
+            outcome = failure(problem, "error", describe(error), name)
+        is_first = False
+        yield outcome
         advance(1)
+
+
+def _judge_answers(
+    name: str,
+    answers: Iterator[tuple[Problem, Any] | Solution],
+    batch: Batch,
+    best: SolutionStack,
+    tolerance: float,
+) -> SolutionStack:
+    """Powers are judged all at once, against the bounds that are proved already."""
+    powers, others = np.zeros((len(batch), *batch.shape)), {}
+    words, steps = np.empty(len(batch), dtype=object), np.full(len(batch), math.nan)
+    for sample, outcome in enumerate(answers):
+        if isinstance(outcome, Solution):
+            others[sample] = outcome
+            continue
+        problem, answer = outcome
+        if isinstance(answer, Answer) and answer.claim != "infeasible":
+            with suppress(InputError):
+                powers[sample] = checked_powers(problem, answer.powers)
+                words[sample] = str(answer.status)
+                if isinstance(answer.iterations, int):
+                    steps[sample] = answer.iterations
+                continue
+        proof = _certificate(best[sample])
+        others[sample] = verdict(
+            problem, answer, tolerance=tolerance, backend=name, certificate=proof
+        )
     stack = check_all(batch, powers, best, tolerance=tolerance)
-    store(stack, slice(None), {"backend": policy.name, "solver_status": words, "iterations": steps})
-    for sample, solution in failures.items():
-        if solution.claim == "infeasible" and best.status[sample] == "infeasible":
-            solution = replace(best[sample], backend=policy.name, solver_status=None)
+    store(stack, slice(None), {"backend": name, "solver_status": words, "iterations": steps})
+    for sample, solution in others.items():
         store_one(stack, sample, solution)
     return stack
 
 
-def _answer(problem: Problem, solver: Backend, name: str) -> Answer | Solution:
-    """Powers of the problem's shape, or else the verdict."""
-    answer: Any = None
-    try:
-        if reason := refusal(solver, problem):
-            return failure(problem, "unsupported", reason, name)
-        answer = solver.solve(solver.prepare(problem))
-    except OutOfTimeError as error:
-        answer = error.answer
-    except TimeoutError as error:
-        return failure(problem, "timeout", str(error) or "the time limit was reached", name)
-    except KeyboardInterrupt:
-        raise
-    except BaseException as error:  # A panic in a Rust solver is not an Exception.
-        return failure(problem, "error", describe(error), name)
-    if not isinstance(answer, Answer):
-        return failure(problem, "error", "solve returned no ctmbench.Answer", name)
-    if answer.powers is None or answer.claim == "infeasible":
-        message = f"the backend returned no powers: {answer.status}".removesuffix(": ")
-        return replace(failure(problem, "error", message, name), claim=answer.claim)
-    try:
-        return replace(answer, powers=checked_powers(problem, answer.powers))
-    except InputError as error:
-        return failure(problem, "violated", str(error), name)
-
-
-def _explain_infinite_costs(stack: SolutionStack, problems: Sequence[Problem]) -> None:
+def _explain_infinite_costs(stack: SolutionStack, batch: Batch) -> None:
     """Names a user whose silence is the cause, in place of a gap that says nothing."""
-    is_infinite = (stack.status == "suboptimal") & (stack.cost == math.inf)
-    for sample in np.flatnonzero(is_infinite).tolist():
-        problem, chances = problems[sample], problems[sample].state_probabilities
-        silent = (stack.powers[sample] == 0) & (problem.weights > 0)
-        users = np.flatnonzero(silent if chances is None else silent[chances > 0].any(axis=0))
-        if len(users):
-            others = f" (and {len(users) - 1} more)" * (len(users) > 1)
-            where = " in some state" * (chances is not None)
-            effect = "has no rate" if problem.cost.has_utility else "never finishes"
-            message = f"user {problem.names[users[0]]}{others} has no power{where}, so {effect}"
+    samples = np.flatnonzero((stack.status == "suboptimal") & (stack.cost == math.inf))
+    silent, where = stack.powers[samples] == 0, ""
+    if batch.state_probabilities is not None:
+        silent, where = silent[:, batch.state_probabilities > 0].any(axis=1), " in some state"
+    silent &= np.broadcast_to(batch.weights, (len(batch), batch.users))[samples] > 0
+    effect = "has no rate" if batch.cost.has_utility else "never finishes"
+    for sample, user, count in zip(samples, silent.argmax(axis=1), silent.sum(axis=1), strict=True):
+        if count:
+            others = f" (and {count - 1} more)" * (int(count) > 1)
+            message = f"user {batch.names[user]}{others} has no power{where}, so {effect}"
             store(stack, sample, {"message": message})

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 from ctmbench.backends.discovery import describe, find, gives_way, registered
 from ctmbench.errors import InputError, suggest
 from ctmbench.files.problem_file import ProblemFile
-from ctmbench.files.problems import read_problems
+from ctmbench.files.problems import load_problems
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
@@ -46,7 +46,7 @@ class AsGiven:
 
     def load(self, path: Path) -> Sequence[Problem]:
         """See `Overrides`."""
-        return read_problems(path, {})
+        return load_problems(path)
 
     def apply(self, problem: Problem) -> Problem:
         """See `Overrides`."""

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import scipy.io
 from files.program import run_here
 
 import ctmbench
+from ctmbench.runner import effort
 
 RNG = np.random.default_rng(0)
 GAINS = RNG.exponential(size=(40, 3, 3)) * (1 + 20 * np.eye(3))
@@ -120,6 +122,8 @@ def test_bad_and_infeasible_samples_are_left_out_by_name():
     "keys",
     [
         ["--cost=proportional-fair", "--total-power=2"],
+        ["--cost=product-sinr", "--self-interference=0.5", "--min-power=0.1"],
+        ["--cost=norm:2", "--fading=rayleigh", "--outage=0.1"],
         ["--cost=top:2", "--state-probabilities=equal"],
         ["--cost=power"],
         ["--max-time=1ns"],
@@ -127,12 +131,74 @@ def test_bad_and_infeasible_samples_are_left_out_by_name():
     ids=" ".join,
 )
 def test_a_report_comes_whatever_the_problem_and_the_powers(keys, tmp_path):
+    np.save("gains.npy", GAINS[:4])
+    np.save("random.npy", RANDOM[:4])
     np.save("off.npy", [1, 0, 1])
     policies = ["--powers=off.npy", "--powers=random.npy", "--against=full-power"]
     check("gains.npy", *keys, *policies, "--report=scores")
     page = (tmp_path / "scores" / "index.html").read_text()
     assert "nan" not in "".join(page.split("<td")[1:]).split("base64")[0]
     assert list(table()[1])[1:] == ["off", "random", "full-power"]
+
+
+def test_a_sample_that_is_no_matrix_costs_only_itself():
+    Path("ragged.json").write_text(json.dumps([GAINS[0].tolist(), [[1]], GAINS[2].tolist()]))
+    found = lines("ragged.json", "--powers=1,1,0", "--against=native")
+    statuses = ["suboptimal", "error", "suboptimal", "optimal", "error", "optimal"]
+    assert [line["status"] for line in found] == statuses
+    assert found[2]["message"] == "user 2 has no power, so never finishes"
+
+
+def sum_rates(powers):
+    signal = GAINS.diagonal(0, 1, 2) * powers
+    return 1e5 * np.log2(1 + signal / (1 + np.matvec(GAINS, powers) - signal)).sum(axis=1)
+
+
+@pytest.fixture
+def few_nodes(monkeypatch):
+    """Makes these small networks as hard for a stack's budget as large ones are."""
+    monkeypatch.setattr(effort, "_MOST", 0)
+    monkeypatch.setattr(effort, "_LEAST_NODES", 3)
+
+
+def test_unfinished_searches_keep_the_best_known_apart_from_the_bound(few_nodes):
+    command = ["gains.npy", "--cost=sum-rate", "--powers=random.npy", "--against=wmmse"]
+    text = " ".join(check(*command, "--report=scores").split())
+    assert "Percentages are of the best known" in text
+    assert "without a proof of the optimum; more would be proved with a longer --time-limit" in text
+    assert "as good as the best known on" in text
+    optima = ctmbench.solve_stack(GAINS, cost="sum-rate").utility
+    scores, bounded = table()[1], table("table-against-the-bound")[1]
+    assert list(scores) == ["Best known", "random", "wmmse"]
+    assert scores["random"][0] == pytest.approx(sum_rates(RANDOM).mean() / 1e3)
+    truth = 100 * np.mean(sum_rates(RANDOM) / optima)
+    assert bounded["random"][0] < truth <= scores["random"][1] + 1e-4
+
+
+def test_optimal_powers_are_proved_so_whatever_the_budget(few_nodes):
+    np.save("best.npy", ctmbench.solve_stack(GAINS, cost="sum-rate").powers)
+    text = check("gains.npy", "--cost=sum-rate", "--powers=best.npy", status=0)
+    assert "best: 40 of 40 optimal" in text
+    assert "best known" not in text
+
+
+@pytest.mark.parametrize("nodes", [50, math.inf])
+def test_the_searches_of_a_large_stack_are_bounded_and_easy_ones_finish(nodes):
+    budget, used = effort.Effort(100_000, 10), []
+    for _ in range(100):
+        used.append(min(budget.grant(1000), nodes))
+        status = np.full(1000, "optimal" if used[-1] == nodes else "suboptimal")
+        budget.charge(SimpleNamespace(status=status, iterations=np.full(1000, used[-1])))
+    assert min(used) >= 50
+    assert np.mean(used) < 600
+
+
+def test_a_problem_without_an_optimum_says_so():
+    keys = ["--cost=sum-rate", "--fading=rayleigh", "--outage=0.1"]
+    text = check("gains.npy", *keys, "--against=full-power", status=0)
+    assert "40 samples with no optimum, and so scored against the best policy" in text
+    assert "not supported with fading" in text
+    assert "Against the bound" not in text
 
 
 def test_the_exit_status_looks_only_at_the_given_powers():
@@ -183,6 +249,7 @@ def test_full_power_scales_every_user_by_one_factor():
     [
         ([], "nothing to check"),
         (["--against=wmmse"], "only the cost sum-rate"),
+        (["--against=full-power:x=1"], "error: --against full-power:x=1: full-power has no opt"),
         (["--against=ful-power"], "did you mean 'full-power'"),
         (["--powers=a=random.npy"] * 2, "two policies are named 'a'"),
         (["--powers=a=missing.npy"], "missing.npy"),
@@ -193,5 +260,13 @@ def test_full_power_scales_every_user_by_one_factor():
 )
 def test_bad_usage_gets_one_line(options, cause):
     run = run_here("check", "gains.npy", *options)
-    assert (run.returncode, run.stdout, run.stderr.count("\n")) == (2, "", 1)
-    assert cause in run.stderr
+    errors = [line for line in run.stderr.splitlines() if not line.startswith(("read", "assumed"))]
+    assert (run.returncode, run.stdout, len(errors)) == (2, "", 1)
+    assert cause in errors[0]
+
+
+def test_an_option_without_effect_gets_a_warning():
+    run = run_here("check", "gains.npy", *["--against=full-power"] * 2, "--powers-unit=mW")
+    assert run.returncode == 0
+    assert "warning: --against names full-power 2 times" in run.stderr
+    assert "warning: --powers-unit has no effect" in run.stderr

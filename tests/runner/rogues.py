@@ -200,6 +200,11 @@ class Threads(Honest):
         return Answer(problem.max_power, str({pool["num_threads"] for pool in threadpool_info()}))
 
 
+class Trims(Honest):
+    def solve(self, problem):
+        return Answer(problem.max_power, os.environ.get("MALLOC_TRIM_THRESHOLD_", "glibc's own"))
+
+
 class Spreads(Threads):
     """Asks for more threads as it starts, as a plugin's imports may."""
 

@@ -57,9 +57,11 @@ def test_each_misbehaviour_costs_only_its_own_rows(tmp_path):
 def test_timing_is_fair(tmp_path):
     site = Site(tmp_path)
     site.environment |= {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    site.environment["MALLOC_TRIM_THRESHOLD_"] = "65536"  # As Dask's nanny does.
     names = backends("phases", "remembers", "slacks", "dawdles", "threads", "ticks", "listens")
+    names += backends("spreads", "trims")
     found = site.compare("endless", "--only=2", "--time-limit=1.5", *names)
-    phases, remembers, slacks, dawdles, threads, _, listens = found
+    phases, remembers, slacks, dawdles, threads, _, listens, spreads, trims = found
     # Its first call takes longer than the time limit, so only a warm solver can be optimal.
     assert phases["status"] == "optimal"
     assert phases["setup_seconds"] >= 0.03
@@ -68,13 +70,9 @@ def test_timing_is_fair(tmp_path):
     assert remembers["solve_seconds"] >= 0.002
     assert (slacks["status"], slacks["repeats"]) == ("optimal", 1)
     assert (dawdles["status"], dawdles["repeats"]) == ("optimal", 1)
-    assert threads["solver_status"] == "{1}"
+    assert threads["solver_status"] == spreads["solver_status"] == "{1}"
+    assert trims["solver_status"] == "glibc's own"
     assert listens["solver_status"] == "0 ticks"
-
-
-def test_a_plugin_that_asks_for_threads_as_it_starts_gets_one(tmp_path):
-    (row,) = Site(tmp_path).compare("endless", "--limit=1", "--backend=spreads")
-    assert row["solver_status"] == "{1}"
 
 
 def test_jobs_run_side_by_side(tmp_path):

@@ -16,7 +16,6 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, get_worker
 from distributed.comm import get_address_host
 
-from ctmbench.backends.discovery import describe
 from ctmbench.errors import InputError
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Entry, Limits, Profile
@@ -102,8 +101,9 @@ class ClusterPool:
         try:
             yield
         except (Exception, CancelledError) as error:
+            cause = " ".join(str(error).split()) or "the connection was lost"
             raise InputError(
-                f"the Dask cluster at {self._address} failed ({describe(error)}); check that it "
+                f"the Dask cluster at {self._address} failed ({cause}); check that it "
                 "is up and that its workers have this ctmbench, then resume with the same --out"
             ) from None
 
