@@ -12,12 +12,12 @@ cdef class Allocation(Arena):
     cdef const double *upper
     cdef double *levels
     cdef double *offsets
-    cdef double *shifts
     cdef double *shares
     cdef double *prices
     cdef double *powers
 
     cdef void imitate(self, Index part, Index user, double power, double noise) noexcept nogil
     cdef double response(self, Index entry, Index user, double price) noexcept nogil
-    cdef double fit(self, double* multipliers, Index row, double accuracy) noexcept nogil
-    cdef int solve(self, double* multipliers, Index sweeps, double accuracy) except -1 nogil
+    cdef double fit(self, Index row, double now) noexcept nogil
+    cdef int solve(self, double* multipliers, double accuracy) except -1 nogil
+    cdef int respond(self, const double* multipliers) noexcept nogil

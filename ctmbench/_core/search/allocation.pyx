@@ -1,29 +1,29 @@
-"""Water-filling under the rows of a `RateModel`, by coordinate descent on their multipliers.
+"""Water-filling under the rows of a `RateModel`, where no two of them share a user.
 
-At a price π, a user takes the power level / (π + shift) − offset, or its square, within its range.
-It may be a mixture of two such `parts`, in given `shares`.
+At a price π, a user takes the power level / π − offset, or its square, within its range. It may be
+a mixture of two such `parts`, in given `shares`.
 """
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from ctmbench._core.search.rates cimport clip, marginal
+from ctmbench._core.search.rates cimport add_row_prices, clip, marginal
 
 # Of the search for one multiplier, which starts from its last value and seldom needs five.
 cdef Index MOST_STEPS = 40
 cdef double ENTRY_WORK = 15
-# Of a user's price: the slope of the rate whose curvature it has at least. More is steadier.
-cdef double PROXIMAL_SHARE = 0.1
+# The relative error in a row that counts as rounding.
+cdef double ROW_ACCURACY = 1e-14
 
 
 cdef class Allocation(Arena):
-    """The caller fills in the users, and `prices` with the multipliers' part included."""
+    """The caller fills in the users, and their `prices` without the multipliers' part."""
 
     def __init__(self, RateModel owner, Index parts):
         cdef Rates* model = &owner.rates
         cdef Index j, size = parts * model.width
         self.owner, self.model, self.parts = owner, model, parts
         self.levels, self.offsets = self.doubles(size), self.doubles(size)
-        self.shifts, self.shares = self.doubles(size), self.doubles(size)
+        self.shares = self.doubles(size)
         self.prices, self.powers = self.doubles(model.width), self.doubles(model.width)
         for j in range(size):
             self.shares[j] = 1
@@ -32,52 +32,43 @@ cdef class Allocation(Arena):
         """Gives a part the slope and the curvature of the user's weighted rate at this power.
 
         `noise` includes the interference.
-
-        A rate that counts for little beside its price is nearly linear, which would stall the
-        descent under SINR targets. So it gets more curvature, as a proximal term.
         """
         cdef Index entry = part * self.model.width + user
         cdef double own = self.model.own[user], unwanted = noise + own * power
         cdef double slope = self.model.weights[user] * marginal(power, noise, own)
         cdef double span = 1 / ((1 + own) / (unwanted + power) + own / unwanted)
-        cdef double shift = 0
-        if self.model.rows > self.model.budgets:
-            shift = max(PROXIMAL_SHARE * self.prices[user] - slope, 0)
-        self.levels[entry], self.shifts[entry] = (slope + shift) * span, shift
-        self.offsets[entry] = span - power if own else noise
+        self.levels[entry] = slope * span
+        self.offsets[entry] = span - power if own and slope else noise
 
     cdef inline double response(self, Index entry, Index user, double price) noexcept nogil:
-        price += self.shifts[entry]
         if price <= 0:
             return self.upper[user]
         cdef double power = self.levels[entry] / price - self.offsets[entry]
         return clip(power * power if self.squared else power, self.lower[user], self.upper[user])
 
-    cdef double fit(self, double* multipliers, Index row, double accuracy) noexcept nogil:
-        """Newton's method in a bracket. Returns the row's relative error before it."""
+    cdef double fit(self, Index row, double now) noexcept nogil:
+        """The row's multiplier, by Newton's method in a bracket, from its last value."""
         cdef Rates* model = self.model
         cdef const double* loads = model.loads + row * model.width
-        cdef Index step, part, j, entry
-        cdef double start = multipliers[row], now = start, low = -1, high = INFINITY, first = 0
+        cdef Index part, j, entry
+        cdef double low = -1, high = INFINITY
         cdef double excess, size, slope, price, power, term, middle, ahead, behind, change
-        for step in range(MOST_STEPS):
+        for _ in range(MOST_STEPS):
             model.work += ENTRY_WORK * self.parts * model.users
             excess, size, slope = -model.limits[row], fabs(model.limits[row]), 0
             for part in range(self.parts):
                 for j in range(model.users):
                     if loads[j] != 0:
                         entry = part * model.width + j
-                        price = self.prices[j] + (now - start) * loads[j]
+                        price = self.prices[j] + now * loads[j]
                         power, term = self.response(entry, j, price), self.shares[entry] * loads[j]
                         excess += term * power
                         size += fabs(term) * power
                         if self.lower[j] < power < self.upper[j]:
                             power = 2 * power if self.squared else power + self.offsets[entry]
-                            slope += term * loads[j] * power / (price + self.shifts[entry])
-            if fabs(excess) <= accuracy * size or (now == 0 and excess < 0):
+                            slope += term * loads[j] * power / price
+            if fabs(excess) <= ROW_ACCURACY * size or (now == 0 and excess < 0):
                 break
-            if step == 0:
-                first = fabs(excess) / size
             if excess > 0:
                 low = now
             else:
@@ -92,8 +83,8 @@ cdef class Allocation(Arena):
                             entry = part * model.width + j
                             middle = (self.lower[j] + self.upper[j]) / 2
                             middle = sqrt(middle) if self.squared else middle + self.offsets[entry]
-                            price = self.levels[entry] / middle - self.shifts[entry]
-                            change = (price - self.prices[j]) / loads[j] - (now - start)
+                            price = self.levels[entry] / middle
+                            change = (price - self.prices[j]) / loads[j] - now
                             if change > 0:
                                 ahead = min(ahead, change)
                             else:
@@ -105,22 +96,19 @@ cdef class Allocation(Arena):
             if not low < middle < high:
                 break
             now = middle
-        if now != start:
-            multipliers[row] = now
-            for j in range(model.users):
-                self.prices[j] += (now - start) * loads[j]
-        return first
+        return now
 
-    cdef int solve(self, double* multipliers, Index sweeps, double accuracy) except -1 nogil:
-        """Improves the multipliers, and leaves the `prices` and the `powers` that go with them."""
-        cdef Index row, part, j, entry
-        cdef double error
-        for _ in range(sweeps):
-            error = 0
-            for row in range(self.model.rows):
-                error = max(error, self.fit(multipliers, row, accuracy))
-            if error == 0 or self.model.rows == 1:
-                break
+    cdef int solve(self, double* multipliers, double accuracy) except -1 nogil:
+        """Leaves the multipliers and the `powers`. The `accuracy` is of the weighted sum rate."""
+        cdef Index row
+        for row in range(self.model.rows):
+            multipliers[row] = self.fit(row, multipliers[row])
+        return self.respond(multipliers)
+
+    cdef int respond(self, const double* multipliers) noexcept nogil:
+        """Leaves the `powers` that the users take at these multipliers."""
+        cdef Index part, j, entry
+        add_row_prices(self.model, multipliers, self.prices)
         for j in range(self.model.users):
             self.powers[j] = 0
             for part in range(self.parts):

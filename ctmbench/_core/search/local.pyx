@@ -6,7 +6,8 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport simd
-from ctmbench._core.search.rates cimport add_row_prices, clip, harm, multiply_transposed, sum_rate
+from ctmbench._core.search.coupled cimport allocation_for
+from ctmbench._core.search.rates cimport clip, harm, multiply_transposed, sum_rate
 
 # At least as many as the backend `wmmse` takes, so that the answer is never worse than its.
 cdef Index WMMSE_ROUNDS = 2000
@@ -14,8 +15,6 @@ cdef Index WMMSE_ROUNDS = 2000
 cdef Index TRIAL_ROUNDS = 25, FINAL_ROUNDS = 400
 cdef double TRIAL_GAIN = 1e-4, FINAL_GAIN = 1e-13
 cdef Index HALVINGS = 12
-# Over the rows, in one round. The multipliers carry over to the next.
-cdef Index SWEEPS = 12
 # The relative excess over a row that counts as rounding.
 cdef double ROW_ACCURACY = 1e-14
 
@@ -26,7 +25,7 @@ cdef class LocalSearch(Arena):
     def __init__(self, RateModel owner, const double[::1] anchor, Deadline deadline):
         cdef Rates* model = &owner.rates
         self.owner, self.model, self.deadline = owner, model, deadline
-        self.allocation = Allocation(owner, 1)
+        self.allocation = allocation_for(owner, 1, deadline)
         self.allocation.lower, self.allocation.upper = model.floors, model.caps
         self.anchor, self.incumbent = self.copy(anchor, 0), self.copy(anchor, 0)
         self.point, self.trial = self.doubles(model.width), self.doubles(model.width)
@@ -82,11 +81,12 @@ cdef class LocalSearch(Arena):
             memcpy(self.incumbent, self.point, self.model.width * sizeof(double))
 
     cdef int wmmse(self, double gain) except -1 nogil:
-        """From full power (Shi, Razaviyayn, Luo and He, 2011), under budgets alone."""
+        """From full power (Shi, Razaviyayn, Luo and He, 2011), under budgets that share no user."""
         cdef Rates* model = self.model
         cdef Index j
+        cdef double* prices = self.allocation.prices
         cdef double value, earlier = -1, unwanted
-        if model.rows > model.budgets:
+        if model.is_coupled:
             return 0
         memcpy(self.point, model.caps, model.width * sizeof(double))
         for _ in range(WMMSE_ROUNDS):
@@ -101,12 +101,12 @@ cdef class LocalSearch(Arena):
                 unwanted = model.interference[j] + model.own[j] * self.point[j]
                 self.harms[j] = model.weights[j] * model.sinr[j] / (unwanted + self.point[j])
                 self.allocation.levels[j] = model.weights[j] * sqrt(self.point[j]) / unwanted
-                self.allocation.shifts[j] = self.harms[j] * (1 + model.own[j])
                 self.allocation.offsets[j] = 0
-            multiply_transposed(model, self.harms, self.allocation.prices)
-            add_row_prices(model, self.multipliers, self.allocation.prices)
+            multiply_transposed(model, self.harms, prices)
+            for j in range(model.users):
+                prices[j] += self.harms[j] * (1 + model.own[j])
             self.allocation.squared = True
-            self.allocation.solve(self.multipliers, SWEEPS, ROW_ACCURACY)
+            self.allocation.solve(self.multipliers, 0)
             memcpy(self.point, self.allocation.powers, model.width * sizeof(double))
         return self.climb()
 
@@ -131,8 +131,7 @@ cdef class LocalSearch(Arena):
             multiply_transposed(model, self.harms, self.allocation.prices)
             for j in range(model.users):
                 self.allocation.imitate(0, j, self.point[j], model.interference[j])
-            add_row_prices(model, self.multipliers, self.allocation.prices)
-            self.allocation.solve(self.multipliers, SWEEPS, ROW_ACCURACY)
+            self.allocation.solve(self.multipliers, gain * value)
             self.repair(aim)
             earlier, step, best_step = value, 1, 0
             memcpy(self.trial, aim, size)

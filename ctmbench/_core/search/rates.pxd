@@ -36,6 +36,8 @@ cdef inline double water_filling(
 
 cdef struct Rates:
     Index users, width, rows, budgets
+    # Whether there is a target, or a user in two budgets.
+    bint is_coupled
     double work
     double *cross
     double *noise

@@ -4,6 +4,8 @@ User i's rate is ln(1 + p_i / (I_i + own_i p_i)), with I = noise + cross p. Budg
 and deadlines are the rows of loads p ≤ limits, budgets first.
 """
 
+import numpy as np
+
 from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport padded, simd
@@ -38,6 +40,9 @@ cdef class RateModel(Arena):
         for i in range(rows):
             memcpy(model.loads + i * width, &loads[i, 0], users * sizeof(double))
             model.budgets += limits[i] > 0
+        model.is_coupled = rows > model.budgets or (
+            rows > 1 and np.count_nonzero(loads, axis=0).max() > 1
+        )
         model.noise, model.own = self.copy(noise, 1), self.copy(own, 0)
         model.weights, model.floors = self.copy(weights, 0), self.copy(floors, 0)
         model.limits, model.row_errors = self.copy(limits, 0), self.copy(row_errors, 0)

@@ -33,7 +33,7 @@ cdef class Relaxation(Arena):
     cdef double evaluate(self) noexcept nogil
     cdef double blend(self, const double* ends, Index user) noexcept nogil
     cdef void mix(self) noexcept nogil
-    cdef int improve_prices(self) except -1 nogil
+    cdef int improve_prices(self, double excess) except -1 nogil
     cdef double minimise(self, double* record, double threshold) except? -1 nogil
     cdef void restore(self, const double* record) noexcept nogil
     cdef void shave(self, double threshold, double* lower, double* upper) noexcept nogil

@@ -7,7 +7,8 @@ of each receiver's range of interference.
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
-from ctmbench._core.runtime cimport padded
+from ctmbench._core.runtime cimport Deadline, padded
+from ctmbench._core.search.coupled cimport allocation_for
 from ctmbench._core.search.rates cimport (
     add_row_prices,
     clip,
@@ -29,7 +30,8 @@ cdef double NARROW = 1e-6
 # threshold that a step must remove to be followed by another. More effort saves few nodes.
 cdef Index PRICE_STEPS = 6
 cdef double DAMPING = 0.8, LEAST_PROGRESS = 0.1
-cdef double ROW_ACCURACY = 1e-9
+# Of the multipliers, as a share of that excess.
+cdef double ROW_ACCURACY = 0.02
 # The weight, in the choice of a split, of the gap that better prices would close.
 cdef double PRICE_GAP_WEIGHT = 0.1
 # No range is split nearer to its lower end than this share of it.
@@ -39,10 +41,10 @@ cdef double NARROWEST = 1e-10
 
 
 cdef class Relaxation(Arena):
-    def __init__(self, RateModel owner):
+    def __init__(self, RateModel owner, Deadline deadline):
         cdef Rates* model = &owner.rates
         cdef Index width = model.width
-        self.owner, self.model, self.allocation = owner, model, Allocation(owner, 2)
+        self.owner, self.model, self.allocation = owner, model, allocation_for(owner, 2, deadline)
         self.lower, self.upper = self.doubles(width), self.doubles(width)
         self.allocation.lower, self.allocation.upper = self.lower, self.upper
         self.prices, self.multipliers = self.doubles(width), self.doubles(padded(model.rows))
@@ -197,7 +199,7 @@ cdef class Relaxation(Arena):
             )
             self.mixed[j] = self.blend(self.powers, j)
 
-    cdef int improve_prices(self) except -1 nogil:
+    cdef int improve_prices(self, double excess) except -1 nogil:
         """At the best prices, each user is indifferent between the ends of its range.
 
         That is a fixed point of a map which never expands, but may oscillate, so it is damped.
@@ -222,8 +224,7 @@ cdef class Relaxation(Arena):
             for end in range(2):
                 least = self.interference[end * width + j]
                 self.allocation.imitate(end, j, self.powers[end * width + j], least)
-        add_row_prices(model, self.multipliers, self.allocation.prices)
-        return self.allocation.solve(self.multipliers, 1, ROW_ACCURACY)
+        return self.allocation.solve(self.multipliers, ROW_ACCURACY * excess)
 
     cdef double minimise(self, double* record, double threshold) except? -1 nogil:
         """Lowers the bound from the prices and multipliers in `record`, and leaves the best."""
@@ -235,7 +236,7 @@ cdef class Relaxation(Arena):
         for j in range(PRICE_STEPS):
             if best <= threshold:
                 break
-            self.improve_prices()
+            self.improve_prices(best - threshold)
             gain = best - self.evaluate()
             if gain > 0:
                 best = self.bound

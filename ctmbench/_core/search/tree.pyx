@@ -44,7 +44,8 @@ cdef class BranchAndBound:
         """It closes a node whose bound is within the relative `gap` of the best powers."""
         cdef Rates* model = local.model
         self.model, self.local, self.monitor = model, local, monitor
-        self.relaxation, self.factor, self.rounds = Relaxation(local.owner), 1 / (1 - gap), ROUNDS
+        self.relaxation = Relaxation(local.owner, local.deadline)
+        self.factor, self.rounds = 1 / (1 - gap), ROUNDS
         self.most_splits = most_bytes // (sizeof(double) * (4 * model.users + 2 * model.rows + 5))
         self.settled = INFINITY
         self.grow()
