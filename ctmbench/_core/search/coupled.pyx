@@ -16,10 +16,12 @@ cdef Index MOST_STEPS = 40
 cdef double STEP_SHARE = 0.99
 # Where the rows conflict, the multipliers grow without end. This much growth closes any node.
 cdef double DIVERGENCE = 1e8
+# The referee takes no tree with a far larger one.
+cdef double GREATEST_MULTIPLIER = 1e90
 # A power goes to its lower end if that end's multiplier is this share of its price.
 cdef double RESTING_SHARE = 0.01
 # Of a step for each pair, and of a multiply-add in a factorisation.
-cdef double PAIR_WORK = 30, FACTOR_WORK = 0.25
+cdef double PAIR_WORK = 150, FACTOR_WORK = 0.25
 
 
 cdef Allocation allocation_for(RateModel owner, Index parts, Deadline deadline):
@@ -242,7 +244,7 @@ cdef class CoupledAllocation(Allocation):
         cdef Index k, j, row, free = self.free
         cdef bint is_resting
         for row in range(self.binding):
-            multipliers[self.rows[row]] = self.dual[3 * free + row]
+            multipliers[self.rows[row]] = min(self.dual[3 * free + row], GREATEST_MULTIPLIER)
         for j in range(self.model.users):
             self.powers[j] = self.lower[j]
         for k in range(free):

@@ -10,6 +10,7 @@ cdef class LocalSearch(Arena):
     cdef Deadline deadline
     cdef Allocation allocation
     cdef readonly double best
+    cdef double last_work
     cdef Index turn
     cdef double *incumbent
     cdef double *anchor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport simd
@@ -20,7 +20,10 @@ cdef double ROW_ACCURACY = 1e-14
 
 
 cdef class LocalSearch(Arena):
-    """`anchor` keeps every limit, with as much room as is known."""
+    """`anchor` keeps every limit, with as much room as is known.
+
+    An ascent stops once the model's work has passed `last_work`. WMMSE does not.
+    """
 
     def __init__(self, RateModel owner, const double[::1] anchor, Deadline deadline):
         cdef Rates* model = &owner.rates
@@ -30,7 +33,7 @@ cdef class LocalSearch(Arena):
         self.anchor, self.incumbent = self.copy(anchor, 0), self.copy(anchor, 0)
         self.point, self.trial = self.doubles(model.width), self.doubles(model.width)
         self.harms, self.multipliers = self.doubles(model.width), self.doubles(model.rows)
-        self.best = sum_rate(model, self.anchor)
+        self.best, self.last_work = sum_rate(model, self.anchor), INFINITY
 
     @property
     def powers(self):
@@ -76,7 +79,7 @@ cdef class LocalSearch(Arena):
                 powers[j] /= used
 
     cdef void keep(self, double value) noexcept nogil:
-        if value > self.best:
+        if value >= self.best:
             self.best = value
             memcpy(self.incumbent, self.point, self.model.width * sizeof(double))
 
@@ -124,6 +127,8 @@ cdef class LocalSearch(Arena):
         for _ in range(rounds):
             self.keep(value)
             self.deadline.check()
+            if model.work > self.last_work:
+                break
             for j in range(model.users):
                 self.harms[j] = model.weights[j] * harm(
                     self.point[j], model.interference[j], model.own[j]
@@ -137,6 +142,10 @@ cdef class LocalSearch(Arena):
             memcpy(self.trial, aim, size)
             for _ in range(HALVINGS):
                 found = sum_rate(model, self.trial)
+                if found == earlier and step == 1:
+                    # The whole step switches off a user whose power is too small to matter.
+                    best_step = 1
+                    break
                 if found > value:
                     value, best_step = found, step
                 elif best_step or found >= earlier * (1 - gain):

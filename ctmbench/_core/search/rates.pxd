@@ -30,8 +30,9 @@ cdef inline double water_filling(
         return 2
     if own == 0:
         return weight / price - interference
-    cdef double level = weight / (price * interference)
-    return 2 * interference * (level - 1) / (1 + 2 * own + sqrt(1 + 4 * own * (1 + own) * level))
+    cdef double level = weight / (price * interference), wanted = 1 / (1 + own)
+    cdef double root = sqrt(wanted * wanted + 4 * own * wanted * level)
+    return 2 * wanted * interference * (level - 1) / (1 + own * wanted + root)
 
 
 cdef struct Rates:

@@ -6,12 +6,10 @@ from ctmbench.model.values import Array
 
 class BranchAndBound:
     tree: tuple[Any, ...]
-    bound: float
+    trend: tuple[int, float, float]
     is_full: bool
-    earlier_bound: float
-    earlier_nodes: int
     def __init__(
         self, local: LocalSearch, gap: float, most_bytes: int, monitor: Monitor
     ) -> None: ...
-    def explore(self, start: Array | None, tolerance: float) -> None: ...
+    def explore(self, start: Array | None, tolerance: float, most_work: float) -> None: ...
     def run(self, most_work: float) -> Stop: ...

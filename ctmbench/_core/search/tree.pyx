@@ -19,7 +19,9 @@ cdef Index MOST_ALONE = 24
 cdef double WMMSE_GAIN = 0.005
 # Of the work, for local searches. They matter most where the search cannot finish.
 cdef double LOCAL_SHARE = 0.1
-cdef Index FIRST_SPLITS = 128, GROWTH = 4
+# A search that looks like finishing may take this multiple of the work that it was given.
+cdef double OVERRUN = 8
+cdef Index FIRST_SPLITS = 64, GROWTH = 4
 cdef double FLOOR_MARGIN = 1e-12
 
 
@@ -30,10 +32,8 @@ cdef class BranchAndBound:
     cdef LocalSearch local
     cdef Relaxation relaxation
     cdef Monitor monitor
-    cdef Index splits, room, most_splits, waiting, rounds
-    cdef double factor, local_work, settled
-    cdef readonly double earlier_bound
-    cdef readonly Index earlier_nodes
+    cdef Index splits, room, most_splits, waiting, rounds, earlier_nodes
+    cdef double factor, local_work, settled, earlier_bound
     cdef tuple arrays
     cdef Index[::1] parents, users, queue
     cdef double[::1] points, keys
@@ -58,22 +58,32 @@ cdef class BranchAndBound:
         return (*by_split, self.arrays[4][:2 * self.splits + 1], self.rounds)
 
     @property
-    def bound(self):
-        """On the weighted sum rate, by the search's own arithmetic."""
-        return self.highest()
+    def trend(self):
+        """An earlier count of nodes, or 0; the gap then; and the gap now, by its own arithmetic."""
+        return self.earlier_nodes, self.gap(self.earlier_bound), self.gap(self.highest())
 
-    def explore(self, const double[::1] start, double tolerance):
-        """Local searches from full power, from single links, and from `start` if it is not None."""
+    @property
+    def is_full(self):
+        """Whether the tree has all the memory that it may."""
+        return self.splits == self.most_splits
+
+    def explore(self, const double[::1] start, double tolerance, double most_work):
+        """Local searches from full power, from single links, and from `start` if it is not None.
+
+        Those before WMMSE and those after it may each take `most_work`.
+        """
         cdef Index user
         cdef const double* given = NULL if start is None else &start[0]
         cdef list alone = sorted(
             [(self.model.noise[user], user) for user in range(self.model.users)]
         )[:MOST_ALONE]
         cdef Index[::1] order = np.array([pair[1] for pair in alone], dtype=np.intp)
+        self.local.last_work = self.model.work + most_work
         with nogil:
             if given:
                 self.local.start_from(given)
             self.local.wmmse(WMMSE_GAIN * tolerance)
+            self.local.last_work = self.model.work + most_work
             self.local.start_from(self.model.caps)
             for user in range(order.shape[0]):
                 self.local.start_alone(order[user])
@@ -82,27 +92,27 @@ cdef class BranchAndBound:
         """Until every node is closed, or the nodes, the work or the memory are spent."""
         cdef int stop
         with nogil:
-            stop = self.search(self.model.work + most_work)
+            stop = self.search(most_work)
         return <Stop>stop
 
-    cdef int search(self, double last_work) except -1 nogil:
+    cdef int search(self, double most_work) except -1 nogil:
         cdef Index report = 1, nodes = 0
         cdef double bound = INFINITY, began = self.model.work, before
         if not self.monitor.allows_step():
             return Stop.ITERATION_LIMIT
-        self.settled = 0
+        self.settled, self.local.last_work = 0, began + most_work
         self.open(0, 0)
         while self.waiting and self.keys[0] > self.threshold():
             if self.monitor.iterations >= report:
                 self.earlier_nodes, self.earlier_bound = nodes, bound
                 nodes, bound, report = self.monitor.iterations, self.highest(), 2 * report
-                self.monitor.record(b"search", self.local.best, 1 - self.local.best / bound, 0)
-            if (
-                self.monitor.most - self.monitor.iterations < 2
-                or self.model.work > last_work
-                or self.splits == self.most_splits
-            ):
+                self.monitor.record(b"search", self.local.best, self.gap(bound), 0)
+            if self.monitor.most - self.monitor.iterations < 2 or self.splits == self.most_splits:
                 return Stop.ITERATION_LIMIT
+            if self.model.work > self.local.last_work:
+                if self.model.work > began + OVERRUN * most_work or not self.is_closing():
+                    return Stop.ITERATION_LIMIT
+                self.local.last_work += most_work
             self.local.deadline.check()
             if self.splits == self.room:
                 with gil:
@@ -119,10 +129,13 @@ cdef class BranchAndBound:
             self.local_work += self.model.work - before
         return Stop.CONVERGED if self.settled <= self.threshold() else Stop.ROUNDING_REACHED
 
-    @property
-    def is_full(self):
-        """Whether the tree has all the memory that it may."""
-        return self.splits == self.most_splits
+    cdef bint is_closing(self) noexcept nogil:
+        """Whether the gap has lately fallen faster than the root of the nodes has grown."""
+        cdef double ratio = self.gap(self.highest()) / self.gap(self.earlier_bound)
+        return ratio * ratio * self.monitor.iterations < self.earlier_nodes
+
+    cdef double gap(self, double bound) noexcept nogil:
+        return 1 - self.local.best / bound
 
     cdef double threshold(self) noexcept nogil:
         return self.local.best * self.factor
@@ -204,8 +217,10 @@ cdef class BranchAndBound:
         return top
 
     cdef int grow(self) except -1:
-        cdef Index users = self.model.users
-        cdef Index room = min(max(GROWTH * self.room, FIRST_SPLITS), self.most_splits)
+        cdef Index users = self.model.users, room = self.most_splits
+        # Sizes count down from the greatest, so that the last copy is of a small part of it.
+        while room // GROWTH > max(self.room, FIRST_SPLITS):
+            room //= GROWTH
         arrays = (
             np.empty(room, np.intp),
             np.empty(room, np.intp),

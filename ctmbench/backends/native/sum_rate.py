@@ -25,7 +25,7 @@ from ctmbench.referee.rate_bound import NOT_BOUNDED
 _DEFAULT_WORK = 2e10
 _MOST_BYTES = 2**30
 # Shares of the tolerance and of the time limit. The rest is for the referee's rounding and work.
-_GAP_SHARE, _TIME_SHARE = 0.98, 0.7
+_GAP_SHARE, _TIME_SHARE = 0.98, 0.6
 # Well above the referee's allowance for rounding in a row.
 _ROW_ERROR = 1e-13
 # Of the convex problems that give a feasible point.
@@ -60,10 +60,9 @@ def solve(problem: Problem, backend: Backend, brief: bool = False) -> Answer:
     local = LocalSearch(_model(scaled, targets[users]), anchor[users] / caps, deadline)
     search = BranchAndBound(local, _GAP_SHARE * run.tolerance, _MOST_BYTES, run.monitor)
     is_limited = limit is not None or backend.options.get("max_iterations") is not None
+    start = None if backend.start is None else backend.start[users] / caps
     try:
-        search.explore(
-            None if backend.start is None else backend.start[users] / caps, run.tolerance
-        )
+        search.explore(start, run.tolerance, _DEFAULT_WORK)
         stop = search.run(math.inf if is_limited and not brief else _DEFAULT_WORK)
     except TimeoutError:
         stop = Stop.TIME_LIMIT
@@ -71,7 +70,7 @@ def solve(problem: Problem, backend: Backend, brief: bool = False) -> Answer:
     powers[users] = local.powers * caps
     powers, nodes = np.maximum(powers, problem.min_power), run.monitor.iterations
     if stop == Stop.ITERATION_LIMIT:
-        status, remark = "the search stopped at its limit", _outlook(search, local.best, nodes)
+        status, remark = "the search stopped at its limit", _outlook(search, nodes, brief)
     else:
         status, remark = run.stopped("the search", stop), ""
     hint = SearchHint(powers, tree=Tree(*search.tree), remark=remark)
@@ -135,14 +134,15 @@ def _model(scaled: ScaledProblem, targets: Array) -> RateModel:
     return RateModel(cross, noise, own, weights / weights.max(), floors, loads, limits, errors)
 
 
-def _outlook(search: BranchAndBound, best: float, nodes: int) -> str:
+def _outlook(search: BranchAndBound, nodes: int, brief: bool) -> str:
     """What a longer search would do, judged by this one's later part."""
     stopped = f"the search stopped after {nodes:,} nodes"
     if search.is_full:
-        return f"{stopped}, when its proof filled {_MOST_BYTES >> 30} GiB, so more time cannot help"
-    advice = "a longer time limit or a larger max_iterations would lower the bound"
-    if not search.earlier_nodes:
-        return f"{stopped}; {advice}"
-    before, now = 1 - best / search.earlier_bound, 1 - best / search.bound
-    trend = f"the gap fell from {before:.3g} to {now:.3g} since node {search.earlier_nodes:,}"
-    return f"{stopped}; {advice}, and may find better powers: {trend}"
+        return f"{stopped}, when its proof filled {_MOST_BYTES >> 20} MiB, so more time cannot help"
+    means = (
+        "solving with a time limit" if brief else "a longer time limit or a larger max_iterations"
+    )
+    earlier, before, now = search.trend
+    trend = f"; its own gap fell from {before:.3g} to {now:.3g} since node {earlier:,}"
+    advice = f"{means} would lower the bound, and may find better powers"
+    return f"{stopped}; {advice}{trend if earlier else ''}"
