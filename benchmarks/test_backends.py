@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 import ctmbench
+from ctmbench.backends.base import refusal
 from ctmbench.backends.discovery import create_backend
 from ctmbench.scenarios.suites import formulations
 from ctmbench.solving.refereeing import certify, verdict
@@ -22,7 +23,7 @@ def test_formulation(benchmark, request, name, backend):
         solver = create_backend(backend, time_limit=60)
     except ctmbench.BackendError as error:
         pytest.skip(str(error))
-    if reason := solver.unavailable() or solver.declines(problem):
+    if reason := solver.unavailable() or refusal(solver, problem):
         pytest.skip(reason)
     if not (solver.compared_by_default or request.config.option.keyword):
         pytest.skip("too slow to run unless chosen with -k")

@@ -18,6 +18,7 @@ class Row(NamedTuple):
     against: str
     ratio: float
     target: str
+    """Such as "2×", "at most 10×", or nothing."""
 
 
 def timed(call: Callable[[], Result], budget: float = 0.1) -> tuple[float, Result]:
