@@ -117,6 +117,15 @@ def test_nakagami_keeps_the_digits_of_the_smaller_tail(shape, cross_shape, outag
     assert math.exp(channel.log_sinr[0, 0]) == pytest.approx(target, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize("outage", [1e-20, 0.1, 1 - 1e-9])
+def test_rayleigh_targets_meet_the_closed_form_in_a_large_network(outage):
+    gains = np.exp(4 * np.random.default_rng(0).normal(size=(203, 203)))
+    problem = Problem(gains, fading="rayleigh", outage=outage)
+    ratios = examine(problem, problem.max_power).sinr / gains.diagonal()
+    logs = ratios + np.log1p(ratios[:, None] * gains * (1 - np.eye(203))).sum(axis=1)
+    np.testing.assert_allclose(logs, -math.log1p(-outage), rtol=3e-15)
+
+
 def test_a_steady_wanted_link_that_mostly_fails_is_solved():
     gains = [[2.4e20, 2.3e17, 3.5e16], [1.1e17, 6.9e22, 3.2e14], [1.2e18, 1.1e14, 3.6e20]]
     laws = {"fading": "nakagami:10000", "cross_fading": "nakagami:0.5"}

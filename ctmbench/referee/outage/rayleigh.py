@@ -7,8 +7,9 @@ from ctmbench.model.values import Array
 from ctmbench.referee.outage.targets import Targets
 
 _LINKS_AT_ONCE = 32_000  # few enough to stay in cache
-# After a relative step this small, the error is its square, which is rounding.
-_LAST_STEP = 1e-8
+_SHORTEST_FOLD = 16  # a shorter one costs more than it saves
+# After a relative step this small, the error is its cube, which is rounding.
+_LAST_STEP = 4e-6
 _MOST_STEPS = 200  # only a guard
 
 
@@ -23,18 +24,34 @@ def targets(outage: Array, levels: Array) -> Targets:
 
 
 def _solve(levels: Array, allowance: Array) -> Array:
-    """a + Σ ln(1 + a × levels) = allowance. The left side is concave, so Newton's method climbs."""
+    """a + Σ ln(1 + a × levels) = allowance, by Halley's method from the tangent at 0."""
     sinr_per_snr = allowance / (1 + levels.sum(axis=1))
+    z, shares = np.empty((2, *levels.shape))
     settled = False
     for _ in range(_MOST_STEPS):
         checkpoint()
-        z = levels * sinr_per_snr[:, None]
-        shares = z / (1 + z)
+        np.multiply(levels, sinr_per_snr[:, None], out=z)
+        np.divide(z, np.add(z, 1, out=shares), out=shares)
         slope = sinr_per_snr + shares.sum(axis=1)
         if settled:
             break
-        step = (allowance - sinr_per_snr - np.log1p(z).sum(axis=1)) / slope
+        step = (allowance - sinr_per_snr - _log_product(z)) / slope
+        step /= np.clip(1 - step * np.vecdot(shares, shares) / (2 * slope), 0.5, 2)
         sinr_per_snr = sinr_per_snr * (1 + step)
         settled = not np.abs(step).max() > _LAST_STEP
     np.divide(shares, slope[:, None], out=levels)
     return sinr_per_snr
+
+
+def _log_product(z: Array) -> Array:
+    """Σ ln(1 + z) along rows. Logarithms are dear, so a long row is first folded in half, by
+    (1 + x)(1 + y) = 1 + (x + y + x y), which keeps the digits of small terms."""
+    total = np.zeros(len(z))
+    while (half := z.shape[1] // 2) >= _SHORTEST_FOLD:
+        if z.shape[1] % 2:
+            total += np.log1p(z[:, -1])
+        x, y = z[:, :half], z[:, half : 2 * half]
+        z = x * y
+        z += x
+        z += y
+    return total + np.log1p(z).sum(axis=1)
