@@ -11,7 +11,7 @@ from ctmbench.model.costs import Cost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, subscript
 from ctmbench.referee.certificates import Certificate
-from ctmbench.referee.conflicts import worst_limit
+from ctmbench.referee.conflicts import excess_in_words, gap_in_words, worst_limit
 from ctmbench.referee.evaluation import Evaluation, evaluate
 from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.solution import Solution, Status
@@ -65,10 +65,7 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
     elif proof.conflict:
         message = f"no powers are feasible: {proof.conflict}"
     elif violation > tolerance:
-        excess = (
-            f"by {100 * violation:.3g}%" if violation < math.inf else "without end, at no power"
-        )
-        message = f"{' is '.join(worst_limit(point))} {excess}"
+        message = excess_in_words(worst_limit(point), violation)
     elif gap < -tolerance and violation == 0:
         status, bound = "suboptimal", 0.0 if isinstance(problem.cost, Cost) else -math.inf
         gap = relative_gap(cost, bound)
@@ -82,7 +79,7 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
     elif proof.obstacle:
         status, message = "suboptimal", f"the powers are not proved optimal: {proof.obstacle}"
     else:
-        status, message = "suboptimal", f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
+        status, message = "suboptimal", gap_in_words(tolerance, gap)
         message += f"; {proof.remark}" * bool(proof.remark)
     with np.errstate(all="ignore"):
         figures = figures_of(point, np.float64(bound))
