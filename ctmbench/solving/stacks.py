@@ -172,7 +172,9 @@ def _one_by_one(
 
 def _parts(batch: Batch, together: bool) -> list[slice]:
     most = _PART_SAMPLES if together else _PART_SAMPLES_ALONE
-    size = max(1, min(most, _PART_GAINS // batch.gains[0].size))
+    count = -(-len(batch) // max(1, min(most, _PART_GAINS // batch.gains[0].size)))
+    # An even number of equal parts leaves neither of two threads idle at the end.
+    size = -(-len(batch) // (count + count % 2 if count > 1 else 1))
     return [slice(first, first + size) for first in range(0, len(batch), size)]
 
 
