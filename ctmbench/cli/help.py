@@ -6,6 +6,8 @@ from typer.core import TyperCommand
 
 from ctmbench.cli.options import check_repeats
 
+_FIRM_HYPHEN = "\u2011"
+
 
 class PlainCommand(TyperCommand):
     """Typer's own help differs between its releases, and shows types such as <list[str]>."""
@@ -15,6 +17,10 @@ class PlainCommand(TyperCommand):
         if not ctx.resilient_parsing:
             check_repeats(self.make_parser(ctx).parse_args(args=list(args))[2])
         return super().parse_args(ctx, args)
+
+    def get_help(self, ctx: Any) -> str:
+        """Lines do not break at hyphens, which would cut names such as max-min-sinr in two."""
+        return super().get_help(ctx).replace(_FIRM_HYPHEN, "-")
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """What follows the command's name in the line of usage."""
@@ -32,7 +38,7 @@ class PlainCommand(TyperCommand):
             shown = [p for p in self.get_params(ctx) if p.param_type_name == kind]
             if rows := [(_term(p), _description(p)) for p in shown if not getattr(p, "hidden", 0)]:
                 with formatter.section(f"{kind.capitalize()}s"):
-                    formatter.write_dl(rows)
+                    formatter.write_dl([(a, b.replace("-", _FIRM_HYPHEN)) for a, b in rows])
 
 
 def _placeholder(parameter: Any) -> str:

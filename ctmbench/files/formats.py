@@ -26,6 +26,7 @@ _REFUSED = {
     b"\xfd7zXZ": "compressed with xz; unpack it",
     b"PAR1\x15": "a Parquet table; save it as CSV",
     b"ARROW1\0": "a Feather table; save it as CSV",
+    b"%%MatrixMarket": "in Matrix Market format; read it with scipy.io.mmread, and use save_npz",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
 }
 _NUMBER = r"[-+−]?(?:\.?\d[-+\d.eij]*|inf|nan)"
@@ -34,6 +35,7 @@ _JSON = re.compile(r'\s*(?:\[\s*)?\{\s*["}]')
 # Unlike a MATLAB statement, a TOML value has no semicolon and no numbers with only space between.
 _TOML = re.compile(r'^(?:\[gains\]|(?:gains|powers) *= *(?:["{]|\[[\s[]*[-+\w.]+ *,))', re.M | re.I)
 _PASTED = re.compile(
+    r"\[np\.\w+\(|"
     rf"^(?:[^\n#%[]*[=:(*])? *\[[\s[(]*{_NUMBER}(?:[\s,;)]+[-+−\d.in(]|[\]\s,;)]*$)"
     rf"|^\s*[\w.]+(?:\([:,\d]+\))? =\s*\n\s*(?:Columns? \d|{_NUMBER}(?:[ \t]|$))"
     rf"|^\s*(?:{_NUMBER} +\*|Columns 1 (?:through|and) \d+:?) *$",
@@ -88,7 +90,7 @@ def _is_matlab_4(start: bytes) -> bool:
 def _text_format(start: str, suffix: str) -> str:
     if _OCTAVE.search(start):
         return "octave"
-    is_table = start.lstrip()[:1] not in "[{" and "\n" in start.strip()
+    is_table = start.lstrip()[:1] != "[" and "{" not in start and "\n" in start.strip()
     if _JSON.match(start) or (suffix in (".json", ".jsonl") and not is_table):
         return "json"
     if (suffix == ".toml" and "=" in start) or (_TOML.search(start) and ";" not in start):

@@ -14,7 +14,7 @@ from ctmbench.files.labels import check_orientation, user_names
 from ctmbench.files.layouts import Layout, find_layout, not_square
 from ctmbench.files.pairs import find_pairs
 from ctmbench.files.readers.cells import to_number
-from ctmbench.files.readers.links import numeric_links
+from ctmbench.files.readers.links import head_links, numeric_links
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.user_axes import UserAxes, flattened
 from ctmbench.files.variables import Contents, Variable
@@ -174,7 +174,7 @@ def _stacked(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
 
 def _links(contents: Contents, options: ReadOptions) -> Contents:
     links = numeric_links(contents.values.reshape(-1, 3), options)
-    links.heading = contents.column_labels[-1] if contents.column_labels else ""
+    head_links(links, contents.column_labels or [], options)
     links.remarks.extend(contents.remarks)
     return links
 

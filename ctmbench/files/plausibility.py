@@ -5,18 +5,20 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ctmbench.files.gains import Gains
 from ctmbench.files.readers.cells import to_number
 from ctmbench.files.reading import flag
+from ctmbench.model.keys import Mask
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 
 _USUAL_LOSSES_DB = (20, 300)
 _PROBED_USERS = 1000
-# No radio path loses as little as this, in dB, so a stronger entry among weaker ones is no path.
-_STRONGEST_PATH_DB = -20
+# No radio path has more gain than this, so a stronger entry among weaker ones is no path.
+_STRONGEST_PATH = 0.01
+# The markers in use, such as 0, 127 and -1 dB, stand for at least this gain.
+_LEAST_MARKER = 0.75
 # A bare power of this many watts, beside a noise in dBm, is more likely a level.
 _USUAL_LEVELS_DBM = (10, 60)
 # Gains normalised to the noise lie near 1, to either side. Those of real paths lie far below this.
@@ -36,8 +38,16 @@ def warnings_about(gains: Gains, problem: Problem, given: Mapping[str, Any]) -> 
     lowest, highest = stored[usable].real.min(), stored[usable].real.max()
     looks_like_db = _USUAL_LOSSES_DB[0] < lowest and highest < _USUAL_LOSSES_DB[1]
 
-    if options.db and not options.signal:
-        yield from _markers(stored * (-1.0 if options.loss else 1.0), usable, options.loss)
+    if not options.signal:
+        paths = cross[cross < _LEAST_MARKER]
+        is_marked = len(np.unique(direct)) == 1 and direct[0] >= _LEAST_MARKER and paths.size
+        if is_marked and paths.max() < _STRONGEST_PATH and np.median(paths) < _STRONGEST_PATH**2:
+            yield (
+                "the diagonal is far stronger than any path; if the matrix is between nodes, give "
+                "each transmitter's receiver, as in --pairs 0:1,2:3"
+            )
+        if options.db:
+            yield from _markers(stored, linear, usable, is_direct)
 
     # Losses read as gains are all above 1, and weakest where the link is wanted.
     if cross.size and linear[usable].min() > 1 and np.median(direct) < np.median(cross):
@@ -74,20 +84,10 @@ def warnings_about_keys(keys: Mapping[str, Any]) -> Iterator[str]:
             yield f"{flag(key)} has no effect without --state-probabilities"
 
 
-def _markers(levels: Array, usable: NDArray[np.bool_], is_loss: bool) -> Iterator[str]:
-    """Round numbers far above all the paths mark a node's own entry, or a link not heard."""
-    strong = usable & (levels > _STRONGEST_PATH_DB)
-    values, paths = np.unique(levels[strong]), levels[usable & ~strong]
-    if not (0 < len(values) <= 2 and paths.size and (values % 1 == 0).all() and values[0] >= -1):
-        return
-    is_direct = np.eye(levels.shape[-1], dtype=bool)
-    if strong[:, is_direct].all() and len(np.unique(levels[:, is_direct])) == 1:
-        if np.median(paths) < 2 * _STRONGEST_PATH_DB:
-            yield (
-                "the diagonal is far stronger than any path; if the matrix is between nodes, give "
-                "each transmitter's receiver, as in --pairs 0:1,2:3"
-            )
-        strong = strong & ~is_direct
-    for level in np.unique(levels[strong & ~is_direct]) + 0.0:
-        value = 0.0 - level if is_loss else level
-        yield f"{value:g} dB is taken as a link; if it marks none, give --missing {value:g}"
+def _markers(stored: Array, linear: Array, usable: Mask, is_direct: Mask) -> Iterator[str]:
+    """Round numbers far above all the paths mark a link that is not heard."""
+    strong = usable & (linear > _STRONGEST_PATH)
+    values = np.unique(stored[strong])
+    if len(values) <= 2 and (values % 1 == 0).all() and (usable & ~strong).any():
+        for value in np.unique(stored[strong & (linear >= _LEAST_MARKER) & ~is_direct]) + 0.0:
+            yield f"{value:g} dB is taken as a link; if it marks none, give --missing {value:g}"

@@ -68,28 +68,33 @@ def read_workspace(
 def _check_choice(chosen: Variable, gains: Gains, others: list[Variable], remarks: Remarks) -> None:
     """Being the one square array does not make a variable the whole of the gains."""
     is_guess = gains.options.variable is None and not _GAINS.search(chosen.name)
-    for each in others:
-        has_users = each.size > 1 and gains.axes.form_of(each.shape) not in (None, "sample")
-        if has_users and _SIGNAL.search(each.name):
+    by_user = [
+        v for v in others if v.size > 1 and gains.axes.form_of(v.shape) not in (None, "sample")
+    ]
+    for each in by_user:
+        if _SIGNAL.search(each.name):
             doubt = f"if {each} holds the wanted gains and {chosen} the interference, give --signal"
-            if _INTERFERENCE.search(chosen.name):
-                raise InputError(f"{doubt} {each.name}")
-            if is_guess:
+            if is_guess or (_INTERFERENCE.search(chosen.name) and not gains.options.variable):
                 raise InputError(f"{doubt} {each.name}; if not, give --variable {chosen.name}")
             remarks.warnings.append(f"{doubt} {each.name}")
-    rivals = [each for each in others if each.about or each.size > max(each.shape, default=1)]
-    if not (is_guess and rivals):
+    if not (is_guess and chosen.name):
         return
-    first = gains[0]
-    is_pattern = np.allclose(first[first > 0], first.max(), atol=0)  # As of pilots, or a mask.
-    if is_pattern or any(_GAINS.search(each.name) for each in rivals):
+    rivals = [each for each in others if each.about or each.size > max(each.shape, default=1)]
+    if rivals and (_is_pattern(gains[0]) or any(_GAINS.search(each.name) for each in rivals)):
         raise InputError(
             f"only {chosen} is square, but it may not be the gains, beside {listing(rivals)}; "
             "name the gains with --variable"
         )
-    remarks.warnings.append(
-        f"{chosen} is taken as the gains by its shape alone; --variable says so, or names another"
-    )
+    doubt = f"{chosen} is taken as the gains by its shape alone; --variable says so"
+    if signals := [each for each in by_user if each.name.lower() not in (*KEYS, "powers")]:
+        remarks.warnings.append(f"{doubt}. If {signals[0]} holds the wanted gains, give --signal")
+    elif rivals or chosen.size == 1:
+        remarks.warnings.append(f"{doubt}, or names another")
+
+
+def _is_pattern(matrix: NDArray[Any]) -> bool:
+    """As of pilots, or a mask."""
+    return np.allclose(matrix[matrix > 0], matrix.max(), atol=0)
 
 
 def _by_user(variable: Variable, key: str, gains: Gains, remarks: Remarks) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """What all commands share: the help, and how the program ends."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 from files.program import run_here
 from support import CASES, run_cli
 
+from ctmbench.cli.app import app
 from ctmbench.files.atomic import atomic_path
 
 PROBLEM = CASES / "two-user-sum.json"
@@ -18,6 +20,15 @@ def test_no_summary_of_a_command_is_cut_off(arguments):
     done = run_cli(*arguments, env=os.environ | {"COLUMNS": "80"})
     assert done.returncode == 0
     assert "..." not in done.stdout.split("Commands:")[1]
+
+
+@pytest.mark.parametrize(
+    "command", [*(each.name for each in app.registered_commands), "plugin new", "plugin test"]
+)
+def test_help_is_in_the_users_terms(command):
+    text = run_here(*command.split(), "--help").stdout
+    assert "Options:" in text
+    assert not re.search(r"<\w|\{\w|\[default|TEXT|INTEGER|FLOAT|\w-\n", text)
 
 
 @pytest.mark.parametrize("options", [[], ["--json"]])

@@ -71,6 +71,8 @@ def test_a_guess_by_shape_alone_is_checked(tmp_path):
         load_problem(write(tmp_path, "data.npz", phi=np.fft.fft(np.eye(4)), A=np.ones((9, 4))))
     with pytest.warns(UserWarning, match="by its shape alone"):
         load_problem(write(tmp_path, "data.npz", A=GAINS, positions=np.ones((4, 2))))
+    with pytest.warns(UserWarning, match="by its shape alone"):
+        load_problem(write(tmp_path, "data.npz", K=np.array(3.0)))
 
 
 def test_a_sparse_stack(tmp_path):

@@ -62,7 +62,6 @@ def test_a_file_gives_its_value(run, line, samples, sinrs):
     [
         ("links-extra.csv --db --layout flat", "heads a list of links"),
         ("signal-and-interference.mat", "give --signal signal"),
-        ("signal-and-interference.mat --variable interference", "give --signal signal"),
         ("square-bystander.mat", "'pilots' (3×3) is square, but it may not be the gains"),
         ("scalar-bystander.mat", "none of 'G' (a cell array of text and numbers), 'K' (1×1)"),
         ("node-losses.csv", "give --pairs"),
@@ -87,6 +86,7 @@ def test_a_file_stops_with_its_cause(run, line, said):
         (f"node-losses.csv {NODES}", "--pairs"),
         ("marker-0.csv --db --noise -90dBm", "--missing 0"),
         ("marker-127.csv --db --noise -90dBm", "--missing 127"),
+        ("signal-and-interference.mat --variable interference", "give --signal signal"),
         ("octave-workspace.txt", "--noise @noise"),
         ("gains.csv --noise -83dBm --max-power 23", "write 23dBm"),
         ("gains.csv --sample-axis last", "--sample-axis has no effect"),
@@ -100,6 +100,32 @@ def test_a_doubt_is_spoken(run, line, said):
     result = run(line)
     assert result.returncode == 0
     assert any(said in each for each in result.stderr.splitlines() if each.startswith("warning"))
+
+
+@pytest.mark.parametrize(("mark", "option"), [("", "--empty-as-zero"), ("-", "--missing=-")])
+def test_nodes_with_a_blank_diagonal_with_and_without_labels(run, tmp_path, mark, option):
+    rows = Path("node-losses.csv").read_text().split()
+    rows = [",".join(mark if float(c) == 0 else c for c in row.split(",")) for row in rows]
+    labelled = [",7,12,30,31", *map("{},{}".format, [7, 12, 30, 31], rows)]
+    for table, pairs in [(rows, "0:1,2:3"), (labelled, "7:12,30:31")]:
+        (tmp_path / "a.csv").write_text("\n".join(table))
+        result = run(f"{tmp_path}/a.csv {NODES} {option} --pairs {pairs}")
+        assert_allclose(min(result.lines[0]["sinr"]), 10**2.027815, 2e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("1,1e-7,1e-9\n1e-7,1,2e-9\n1e-9,2e-9,1", "--pairs"),
+        ("ue,bs,gain\n1,1,4\n1,2,1\n2,1,2\n2,2,5", "'ue' is taken as the transmitter"),
+        ("ue,bs,gain\nU1,B1,4\nU1,B2,1\nU2,B1,2\nU2,B2,5", "'ue' is taken as the transmitter"),
+        ("a = [3; 4];\nB = [0.1 0.2; 0.3 0.1];", "If 'a' (2×1) holds the wanted gains"),
+    ],
+)
+def test_a_doubt_about_a_table_is_spoken(run, tmp_path, text, said):
+    (tmp_path / "a.txt").write_text(text)
+    result = run(f"{tmp_path}/a.txt")
+    assert (result.returncode, said in result.stderr) == (0, True)
 
 
 @pytest.mark.parametrize("marker", [0, 127])

@@ -21,6 +21,7 @@ PASTED = [
     "% Drop 3\nnoise = 1e-3;\nG = [2.5, ... \n 0.25  % near\n 0.125, 1.5\n];\np = [1 1];",
     "Measured gains\n[2.5 0.25\n0.125 1.5]",
     "[[2.5, 0.25], [0.125, 1.5]]",
+    "In [3]: G\nOut[3]: [[np.float64(2.5), np.float64(0.25)], [np.float32(0.125), 1.5]]",
     "gains = [[2.5, 0.25], [0.125, 1.5]]",
     "import numpy as np\nG = np.array([\n [2.5, 0.25],\n [0.125, 1.5],\n], dtype=np.float32)",
     "Out[3]: \ntensor([[2.5000, 0.2500],\n        [0.1250, 1.5000]], device='cuda:0')",

@@ -22,6 +22,7 @@ def load(tmp_path):
     ("text", "names"),
     [
         ("2.5,0.25\r\n0.125,1.5", NUMBERED),
+        ("       0     1\n0  2.500  0.25\n1  0.125  1.50", NUMBERED),
         ("2.5,0.25\r0.125,1.5\r\x1a", NUMBERED),
         ("2.5, 0.25,\n\n,,\n0.125, 1.5,\n", NUMBERED),
         ("2,5;0,25\n0,125;1,5\n", NUMBERED),
@@ -61,7 +62,7 @@ def load(tmp_path):
         ("gain;rx_id;tx_id;metres\n1,5;10;10;3\n0,25;9;10;8\n0,125;10;9;7\n2,5;9;9;2", ("9", "10")),
         ("# receiver transmitter gain\n0 0 2.5\n0 1 0.25\n1 0 0.125\n1.0 1.0 1.5\n", NUMBERED),
         ("rx,tx,gain,\nA,A,2.5\nA,B,0.25\nB,A,0.125\nB,B,1.5\n", ("A", "B")),
-        ("i,j,g\n1,1,2.5\n2,1,0.25\n1,2,0.125\n2,2,1.5\n", ("1", "2")),
+        ("1,1,2.5\n2,1,0.25\n1,2,0.125\n2,2,1.5\n", ("1", "2")),
     ],
 )
 def test_text_as_people_save_it(load, text, names):

@@ -42,6 +42,8 @@ class Sheet:
     """The first cell, of the rows read so far, whose formula has no saved value."""
     skim: Callable[[], Iterable[list[str]]] = tuple
     """For a large file: a quick, rough reading of its rows from the start, to see its size."""
+    length: Callable[[], int] = int
+    """For a large file: about how many rows are neither blank nor comments."""
 
 
 def to_number(cell: str) -> float | complex | None:
@@ -54,9 +56,9 @@ def to_number(cell: str) -> float | complex | None:
     if _GROUPED.fullmatch(cell):
         return float(re.sub(r"[^-+.\d]", "", cell))
     if re.search(r"\d", cell) and not re.search(r"[\d.]\s+[\d.]", cell):
-        for kind in (float, complex):
-            with suppress(ValueError):
-                return kind(cell.translate(_SPELLINGS))
+        cell = cell.translate(_SPELLINGS)
+        with suppress(ValueError):
+            return complex(cell) if "j" in cell.lower() else float(cell)
     return None
 
 

@@ -31,6 +31,7 @@ _SEVERAL = re.compile(r"[-+\d.eE]+\s[-+\d.eE\s]+")
 _NOT_A_TABLE = re.compile(r'\s*(?:[{[]\s*(?:["[{]|$)|<(?:\?xml|!doctype|html))', re.I)
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.I)
 _OPEN_QUOTE = re.compile(r'(?:^|[;,\t|])"(?:[^"]|"")*$')
+_FILLED_LINE = re.compile(r"\n(?=[^\n#%/])")
 _LINES_IN_A_CELL = 20
 # A smaller file is read whole within a few seconds.
 _SKIMMED_BYTES = 1 << 20
@@ -53,7 +54,14 @@ def open_sheets(path: Path, options: ReadOptions) -> Iterator[list[Sheet]]:
         delimiter, sheet.rows = _table(lines, options.decimal)
         if path.stat().st_size > _SKIMMED_BYTES:
             sheet.skim = partial(_skim, path, stream.encoding, delimiter)
+            sheet.length = partial(_length, path, stream.encoding)
         yield [sheet]
+
+
+def _length(path: Path, encoding: str) -> int:
+    with path.open(encoding=encoding, errors="replace") as stream:
+        blocks = iter(partial(stream.read, _SKIMMED_BYTES), "")
+        return sum(len(_FILLED_LINE.findall(block)) for block in blocks)
 
 
 def _skim(path: Path, encoding: str, delimiter: str) -> Iterator[list[str]]:

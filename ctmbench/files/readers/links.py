@@ -114,9 +114,21 @@ def read_links(
     index = (samples.ordered()[1][sample], ranks[receiver], ranks[sender])
     contents = _matrices(index, np.array(values), names, options, "sample" in positions)
     contents.heading = heading or ""
-    if heading is None:
-        contents.remarks.notes.append(_ASSUMED_ORDER)
     return contents
+
+
+def head_links(links: Contents, header: list[str], options: ReadOptions) -> None:
+    """Says which end is which in a list whose header, if any, does not name the two."""
+    links.heading = "".join(header[-1:])
+    if len(header) != len(USUAL_COLUMNS) or not all(header):
+        links.remarks.notes.append(_ASSUMED_ORDER)
+        return
+    sender, receiver = map(brief, header[1::-1] if options.transpose else header[:2])
+    doubt = f"the column {sender} is taken as the transmitter and {receiver} as the receiver"
+    if options.transpose:
+        links.remarks.notes.append(doubt)
+    else:
+        links.remarks.warnings.append(f"{doubt}; --transpose swaps them")
 
 
 def numeric_links(table: NDArray[Any], options: ReadOptions) -> Contents:
@@ -127,9 +139,7 @@ def numeric_links(table: NDArray[Any], options: ReadOptions) -> Contents:
     numbers, index = np.unique(ends, return_inverse=True)
     sender, receiver = index.reshape(-1, 2).T
     names = [str(int(number)) for number in numbers]
-    contents = _matrices((0 * sender, receiver, sender), table[:, 2], names, options, False)
-    contents.remarks.notes.append(_ASSUMED_ORDER)
-    return contents
+    return _matrices((0 * sender, receiver, sender), table[:, 2], names, options, False)
 
 
 class Labels:
@@ -202,12 +212,15 @@ def _matrices(
     kept = (places[receiver] >= 0) & (places[sender] >= 0)
     index, values = (sample[kept], places[receiver[kept]], places[sender[kept]]), values[kept]
     shape = (samples, users, users)
-    check_memory(9 * samples * users**2 + working_bytes(users, users), f"{users:,} users")
+    check_memory(
+        9 * samples * users**2 + working_bytes(users, users), f"solving for {users:,} users"
+    )
     flat, counts = np.unique(np.ravel_multi_index(index, shape), return_counts=True)
     if counts.max(initial=0) > 1:
         _, to, source = np.unravel_index(flat[counts.argmax()], shape)
         link = f"from {brief(names[source])} to {brief(names[to])}"
-        raise InputError(f"the link {link} is listed {counts.max()} times; keep one")
+        advice = "" if is_stack else ", or tell them apart in a column headed sample"
+        raise InputError(f"the link {link} is listed {counts.max()} times; keep one{advice}")
     gains, absent = np.zeros(shape, values.dtype), np.ones(shape, dtype=bool)
     gains[index], absent[index] = values, False
     contents = Contents(gains, absent, names) if is_stack else Contents(gains[0], absent[0], names)

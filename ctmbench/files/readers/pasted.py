@@ -17,7 +17,8 @@ from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.model.values import brief
 
-_NOISE = re.compile(r"(?:[#%]|//).*|^ *(?:>>>?|octave:\d+>|Out ?\[\d+\]:)", re.M)
+_NOISE = re.compile(r"(?:[#%]|//).*|^ *(?:>>>?|octave:\d+>|(?:In|Out) ?\[\d+\]:)", re.M)
+_TYPED = re.compile(r"np\.(?:float|complex|int)\d+\(([^()]*)\)")
 _CONTINUATION = re.compile(r"(?<=[^\s.]) *\.\.\. *\n")
 _IMAGINARY = re.compile(r"(?<=[\d.]) {0,30}([-+]) {0,30}(?=[\d.]+(?:e[-+]?\d+)?[ij])")
 _NAME = r"([A-Za-z_][\w.]*)"
@@ -38,7 +39,7 @@ _BRACKET = re.compile(r"[][]")
 def open_variables(path: Path, options: ReadOptions) -> Iterator[list[Variable]]:
     """Each array or number that the text gives, under the name that it is assigned to."""
     remarks = Remarks()
-    text = _NOISE.sub("", read_text(path, options.encoding, remarks))
+    text = _TYPED.sub(r"\1", _NOISE.sub("", read_text(path, options.encoding, remarks)))
     arrays: dict[str, list[NDArray[Any]]] = {}
     paged, position = set(), 0
     while position < len(text):

@@ -127,10 +127,12 @@ def _is_numbered_header(data: list[Row], is_square: bool, is_whole: bool) -> boo
     """Whether the first row is a header although it holds numbers, as pandas writes one."""
     margin = min(indent(row.cells) for row in data[1:])
     cells = trimmed(data[0].cells[margin:])
-    if len(cells) < 2 or len(cells) != len(trimmed(data[1].cells[margin:])):
-        return False
-    corner, *labels = cells
+    lacking = len(trimmed(data[1].cells[margin:])) - len(cells)
     firsts = [row.cells[margin] for row in data[1:]]
+    if len(cells) < 2 or lacking:
+        # Where only spaces separate, as in a printed frame, an empty corner leaves no cell.
+        return lacking == 1 and len(cells) > 1 and is_numbering(cells) and is_numbering(firsts)
+    corner, *labels = cells
     if not is_number(corner):
         is_counted = is_numbering(labels) and (len(labels) > 1 or not is_square)
         is_repeated = len(set(firsts)) == len(firsts) and set(firsts) <= set(labels)
@@ -150,6 +152,7 @@ def _read_header(form: Form, cells: list[str], firsts: list[str], is_whole: bool
         is_index = is_numbering(firsts) and (is_extra or _INDEX_HEADING.fullmatch(cells[0]))
         is_repeated = not is_number(cells[0]) and set(firsts) <= set(cells[1:])
         form.has_labels = not cells[0] or bool(is_index) or is_repeated
+    form.has_labels |= len(cells) == form.width - 1 and is_numbering(cells) and is_numbering(firsts)
     columns = form.width - form.has_labels
     if len(cells) in (columns, form.width) and all(cells[-columns:]):
         form.column_labels = cells[-columns:]

@@ -1,5 +1,6 @@
 """Reads the numbers of a table, one row at a time."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
@@ -20,10 +21,17 @@ from ctmbench.files.readers.cells import (
     to_number,
     trimmed,
 )
-from ctmbench.files.readers.links import USUAL_COLUMNS, check_users, link_columns, read_links
+from ctmbench.files.readers.links import (
+    USUAL_COLUMNS,
+    check_users,
+    head_links,
+    link_columns,
+    read_links,
+)
 from ctmbench.files.readers.table_forms import Form, NoTableError, find_form, holds_data, indent
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable
+from ctmbench.model.labels import is_numbering
 from ctmbench.model.values import brief
 
 _ROWS_BETWEEN_CHECKS = 4096
@@ -84,6 +92,9 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
         links, name = listed_links(line + 1, positions, heading), name or options.variable or ""
     else:
         form = find_form(head, is_square=options.layout not in ("flat", "blocks"))
+        if _are_gains(form, options):
+            form = Form(head[0].line, form.margin, form.width, has_labels=False)
+            sheet.remarks.warnings.append("the first row and column are taken as gains, not labels")
         if form.first_line > head[0].line:
             sheet.remarks.notes.append(f"the numbers begin on line {form.first_line}")
         if not (form.is_links or (options.layout == "links" and form.width == 3)):
@@ -93,32 +104,39 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
             is_list = columns == len(USUAL_COLUMNS) and not (options.layout or options.pairs)
             if is_list and "".join(head[-1].cells[form.margin : form.margin + 2]).isdecimal():
                 check_users(islice(sheet.skim(), form.first_line - 1, None), form.margin + 1)
-            if columns <= _WIDE_CELLS:
-                _check_length(islice(sheet.skim(), form.first_line - 1, None), columns)
+            _check_length(sheet.length() - form.first_line, columns)
             contents = _read_matrix(body(form.first_line, form.width), form, options)
             contents.remarks = sheet.remarks
             return Variable.holding(sheet.name, contents)
         positions = {role: form.margin + index for index, role in enumerate(USUAL_COLUMNS)}
         links = listed_links(form.first_line, positions, None)
-        links.heading = form.column_labels[-1] if form.column_labels else ""
+        head_links(links, [form.corner, *(form.column_labels or ())][-3:], options)
     links.remarks.extend(sheet.remarks)
     return Variable.holding(name, links, arranged=True)
+
+
+def _are_gains(form: Form, options: ReadOptions) -> bool:
+    """Between nodes, a symmetric matrix with a blank diagonal looks like a labelled table."""
+    labels = form.column_labels or []
+    if not (options.pairs and labels and form.has_labels and form.corner in options.blanks):
+        return False
+    named = {word.strip() for word in re.split("[:,]", options.pairs)}
+    return all(map(is_number, labels)) and not is_numbering(labels) and not named & set(labels)
 
 
 def _first_rows(sheet: Sheet, is_matrix: bool) -> Iterator[Row]:
     wide = 0
     for row in islice(sheet.rows, HEAD_ROWS):
-        if is_matrix and len(row.cells) > _WIDE_CELLS and wide < _WIDE_ROWS:
-            numbers = sum(map(is_number, row.cells))
-            wide += numbers > _WIDE_CELLS
-            if wide == _WIDE_ROWS:
-                _check_width(numbers - row.cells[0].isdecimal(), is_long=True)  # A label, perhaps.
+        cells = trimmed(row.cells) if is_matrix and wide < _WIDE_ROWS else []
+        if len(cells) > _WIDE_CELLS and all(map(is_number, cells[1:_WIDE_CELLS])):
+            wide += 1
+            has_label = cells[0].isdecimal() or not is_number(cells[0])
+            _check_width(len(cells) - has_label, is_long=wide == _WIDE_ROWS)
         yield row
 
 
-def _check_length(rows: Iterable[list[str]], columns: int) -> None:
+def _check_length(count: int, columns: int) -> None:
     """Counting rows is far quicker than reading their numbers."""
-    count = sum(1 for cells in islice(rows, 2 * MAX_SAMPLES) if cells and "#" not in cells[0])
     if count > MAX_SAMPLES:
         raise InputError(f"the table has more than the limit of {MAX_SAMPLES:,} rows; split it")
     check_memory(2 * 8 * count * columns, "reading it")

@@ -19,6 +19,8 @@ for k = 1:2:numel(options)
     if (isnumeric(options{k + 1}) || islogical(options{k + 1})) && ~isempty(options{k + 1})
         arrays.(name) = double(full(options{k + 1}));
         options{k + 1} = [];
+    elseif isa(options{k + 1}, 'function_handle')
+        error('ctmbench:input', '''%s'' is a function; give text or numbers', name);
     end
 end
 
