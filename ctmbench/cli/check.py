@@ -49,8 +49,8 @@ def command(
     against: Annotated[
         list[str] | None,
         Option(
-            metavar="BACKEND",
-            help="A baseline to score too, such as full-power or wmmse. Repeat it for more.",
+            metavar="NAME[:KEY=VALUE,...]",
+            help="A backend to score too, such as full-power or wmmse. Repeat it for more.",
         ),
     ] = None,
     report: Annotated[

@@ -19,7 +19,8 @@ def all_plots(standings: Standings) -> list[Plot]:
         "cost",
         "Cost against time",
         "Each backend's cost over the best known, as in the ranking, against its median time. "
-        "Lower and further left is better.",
+        "Lower and further left is better. A count beside a name is of the problems that its "
+        "mark covers, those on which it kept the limits.",
         _TIME,
         Dimension("Cost over the best known", "log", (1, 1.05)),
         "marks",
@@ -66,7 +67,9 @@ def _cost(standing: Standing) -> Series:
     seconds = standing.median_seconds
     if standing.cost_ratio is None or not 0 < seconds < math.inf:
         return Series(standing.backend, [], [])
-    return Series(standing.backend, [seconds], [standing.cost_ratio])
+    total = len(standing.score.costs)
+    share = f" (on {total - standing.missing}/{total})" * bool(standing.missing)
+    return Series(standing.backend + share, [seconds], [standing.cost_ratio])
 
 
 def _sizes(standing: Standing) -> Series:

@@ -156,7 +156,7 @@ def distribution(label: str, values: ArrayLike) -> Series:
 def _log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if high < 5 * low:
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     elif high < 300 * low:
         axis.set_major_locator(LogLocator(subs=(1, 3) if high > 30 * low else (1, 2, 5)))
 

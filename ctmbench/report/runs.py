@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -29,7 +29,9 @@ from ctmbench.runner.store.folder import Run, RunFolder, new_folder
 from ctmbench.runner.store.record import Record
 from ctmbench.runner.workers.pools import LocalPool, Pool
 from ctmbench.scenarios.settings import whole
-from ctmbench.solving.single import BackendChoice
+
+if TYPE_CHECKING:  # It would load the solver, which only the workers need.
+    from ctmbench.solving.single import BackendChoice
 
 Problems = Problem | str | os.PathLike[str]
 
@@ -63,7 +65,7 @@ class Comparison:
 
 def compare(
     problems: Problems | Iterable[Problems] = DEFAULT_SUITE,
-    backends: BackendChoice | Iterable[BackendChoice] | Mapping[str, BackendChoice] | None = None,
+    backends: "BackendChoice | Iterable[BackendChoice] | Mapping[str, BackendChoice] | None" = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float = 30.0,

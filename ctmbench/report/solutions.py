@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.console import Console
@@ -17,8 +18,10 @@ from ctmbench.model.problem import Problem
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.stack import SolutionStack
 from ctmbench.referee.verdicts import examine
-from ctmbench.report.scorecard import Scorecard
 from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
+
+if TYPE_CHECKING:  # It would load the solver, which `compare` leaves to its workers.
+    from ctmbench.report.scorecard import Scorecard
 
 _SHOWN_USERS = 100
 _WIDEST = 120
@@ -58,7 +61,7 @@ def print_remarks(path: str | Path, subject: str, remarks: Remarks) -> list[str]
     return lines + [f"warning: {warning}" for warning in remarks.warnings]
 
 
-def print_scorecard(card: Scorecard) -> None:
+def print_scorecard(card: "Scorecard") -> None:
     """The tables, and then the samples that need a look. One answer alone is shown in full."""
     console = output_console()
     if not card.problems.is_stack and len(card.policies) == 1:

@@ -16,8 +16,9 @@ PROBLEM = CASES / "two-user-sum.json"
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["-h"], ["plugin", "-h"]])
-def test_no_summary_of_a_command_is_cut_off(arguments):
-    done = run_cli(*arguments, env=os.environ | {"COLUMNS": "80"})
+def test_no_summary_of_a_command_is_cut_off(arguments, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    done = run_here(*arguments)
     assert done.returncode == 0
     assert "..." not in done.stdout.split("Commands:")[1]
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from files.program import run_here
 from files.writers import GAINS, write
-from support import CASES, run_cli
+from support import CASES
 
 
 @pytest.mark.parametrize(
     ("case", "out"), [("rayleigh-q05", "out.csv"), ("states-average-mean-of-cost", "out.mat")]
 )
 def test_what_solve_writes_is_optimal(tmp_path, case, out):
-    solved = run_cli("solve", CASES / f"{case}.json", "--out", tmp_path / out, "--json")
+    solved = run_here("solve", CASES / f"{case}.json", "--out", tmp_path / out, "--json")
     checked = run_here("check", CASES / f"{case}.json", "--powers", tmp_path / out, "--json")
     assert checked.returncode == 0, checked.stderr
     for field in ("problem", "status", "powers", "sinr", "times", "rates", "cost"):

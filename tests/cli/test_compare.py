@@ -65,16 +65,13 @@ def test_one_backend_runs_under_several_options(site):
         ("honest:scale=2", "violated"),
         ("shy", "optimal"),
     ]
+    assert "--backend names honest 2 times" in done.stderr
     assert "unlicensed: get a licence from the vendor" in done.stderr
 
 
-def test_the_time_limit_takes_a_unit(site):
-    (row,) = site.compare("endless", "--limit=1", "--backend=honest", "--time-limit=2500ms")
-    assert row["time_limit"] == 2.5
-
-
 def test_a_suite_may_give_pairs_and_repeat_names(site):
-    found = site.compare("pairs", "pairs", "--limit=6", "--backend=honest")
+    found = site.compare("pairs", "pairs", "--limit=6", "--backend=honest", "--time-limit=2500ms")
+    assert found[0]["time_limit"] == 2.5
     names = ["twin", "twin (2)", "twin (2) (2)", HOSTILE, "p0", "twin (3)"]
     assert [row["problem"] for row in found] == names
 

@@ -6,7 +6,7 @@ import pytest
 from runner.harness import Site, backends, stored
 from support import CASES, ROOT
 
-from ctmbench import InputError, backend_names
+from ctmbench import InputError
 from ctmbench.backends.discovery import create_backend
 from ctmbench.runner.plugin_kit.conformance import conformance
 from ctmbench.runner.plugin_kit.scaffold import write_plugin
@@ -74,7 +74,8 @@ def test_the_kit_checks_each_feature_that_a_backend_claims(tmp_path):
     assert "does not support min_power" in done.stdout
 
 
-@pytest.mark.parametrize("name", backend_names())
+# tests/plugins runs every backend on the cases, so a few will do here.
+@pytest.mark.parametrize("name", ["native", "cvxpy-clarabel", "scipy-lbfgsb", "perron", "wmmse"])
 def test_our_own_backends_pass_the_kit(name):
     if reason := create_backend(name).unavailable():
         pytest.skip(reason)

@@ -4,6 +4,7 @@ import gc
 import json
 import shutil
 import weakref
+from contextlib import closing
 
 import pytest
 from runner.harness import FORMAT_1
@@ -11,10 +12,12 @@ from support import CASES, EXPECTED, case
 
 from ctmbench import InputError, Problem
 from ctmbench.cli.options import ProblemOptions
+from ctmbench.runner import comparison
 from ctmbench.runner.formulations import formulation, miniature
 from ctmbench.runner.settings import Contender, Entry, Limits, Profile, parse_memory
 from ctmbench.runner.sources import ProblemStream
 from ctmbench.runner.store.folder import RunFolder, read_run
+from ctmbench.runner.workers.pools import LocalPool
 
 
 def test_options_are_typed():
@@ -88,6 +91,23 @@ def test_the_warm_up_is_another_problem_of_the_same_kind(name):
     assert isinstance(small, Problem)
     assert small.digest() != problem.digest()
     assert formulation(small) == formulation(problem).removeprefix("weighted ")
+
+
+def test_a_specialist_joins_by_default_only_if_it_accepts_every_problem(monkeypatch):
+    monkeypatch.setattr(comparison, "backend_names", lambda: ["perron", "wmmse", "native"])
+    limits, plain = Limits(1e-6, 30), Problem([[9, 1], [2, 7]])
+    fair, rate = (plain.replace(cost=cost) for cost in ("max-min-sinr", "sum-rate"))
+
+    def joined(problems, *named):
+        stream = ProblemStream([problems], ProblemOptions(), seed=0)
+        contenders, _ = comparison.line_up(pool, list(map(Entry.parse, named)), limits, stream)
+        return [contender.entry.label for contender in contenders]
+
+    with closing(LocalPool(limits, 1)) as pool:
+        assert joined([fair, fair]) == ["perron", "native"]
+        assert joined([rate]) == ["wmmse", "native"]
+        assert joined([fair, fair, rate]) == ["native"]
+        assert joined([fair, rate], "wmmse") == ["wmmse"]
 
 
 def test_a_folder_of_other_files_is_left_alone(tmp_path):
