@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ctmbench.errors import InputError
+from ctmbench.files.reading import ReadOptions, flag
 from ctmbench.model.keys import TABLE
 from ctmbench.model.values import POSITIVE, number
 
 if TYPE_CHECKING:
     from ctmbench.files.problem_file import ProblemFile
-    from ctmbench.files.reading import ReadOptions
     from ctmbench.model.problem import Problem
 
 # Each option's placeholder and help. A placeholder that ends in ",..." takes one value for each
@@ -84,15 +84,13 @@ class ProblemOptions:
 
         problems = read_problems(Path(path), self.keys | self.reading)
         if self.has_powers:
-            idle = tuple(f"{_flag(key)} has no effect" for key in _FOR_POWERS)
+            idle = tuple(f"{flag(key)} has no effect" for key in _FOR_POWERS)
             warnings = problems.remarks.warnings
             warnings[:] = [warning for warning in warnings if not warning.startswith(idle)]
         return problems
 
-    def for_powers(self, variable: str | None) -> "ReadOptions":
+    def for_powers(self, variable: str | None) -> ReadOptions:
         """The options that also hold for a file of powers."""
-        from ctmbench.files.reading import ReadOptions
-
         shared = {k: v for k, v in self.reading.items() if k in _FOR_POWERS}
         return ReadOptions(variable, **shared)
 
@@ -101,7 +99,7 @@ class ProblemOptions:
         from ctmbench.files.keys import with_keys
 
         for key in self.reading:
-            _warn_once(f"{_flag(key)} is for files, and has no effect on a suite")
+            _warn_once(f"{flag(key)} is for files, and has no effect on a suite")
         return with_keys(problem, self.keys)
 
 
@@ -145,12 +143,8 @@ def _warn_once(text: str) -> None:
     warn(text)
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
 def _parameter(key: str, placeholder: str, description: str) -> inspect.Parameter:
-    option = typer.Option(_flag(key), metavar=placeholder or None, help=description)
+    option = typer.Option(flag(key), metavar=placeholder or None, help=description)
     return inspect.Parameter(
         key,
         inspect.Parameter.KEYWORD_ONLY,
@@ -173,7 +167,7 @@ def parse_option(key: str, value: Any) -> Any:
         try:
             return json.loads(value)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{_flag(key)} is not valid JSON: {error}") from None
+            raise InputError(f"{flag(key)} is not valid JSON: {error}") from None
     if placeholder.endswith(",...") and key != "pairs":
         entries = [entry.strip() for entry in value.strip("[]").split(",")]
         is_single = len(entries) == 1 and key not in ("names", "state_probabilities")
