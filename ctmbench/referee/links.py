@@ -9,9 +9,7 @@ import numpy as np
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
 from ctmbench.referee.outage import rayleigh
-
-# Receivers to a block. Only the blocks on the diagonal are copied, and they stay in cache.
-_BLOCK = 256
+from ctmbench.referee.products import cross_gains
 
 
 @dataclass(slots=True)
@@ -73,43 +71,10 @@ def links_at(problem: Keys, powers: Array) -> Links:
 
 def known_links(gains: Array, noise: Array, powers: Array) -> Links:
     """Known channels: one, or a stack of them."""
-    # Subtracting the wanted signal from the total instead would lose a high SINR's digits.
-    cross = _Cross(gains)
+    cross = cross_gains(gains, powers)
     inverse = 1 / (cross.times(powers) + noise)
     return Links(
-        gains.diagonal(0, -2, -1) * powers / noise,
+        np.multiply(gains.diagonal(0, -2, -1), powers, np.empty_like(powers)) / noise,
         noise * inverse,
         lambda marginals: cross.transposed_times(marginals * inverse) * powers,
     )
-
-
-class _Cross:
-    """The gains without their diagonal, in blocks, of which those off the diagonal are views."""
-
-    def __init__(self, gains: Array) -> None:
-        users = gains.shape[-1]
-        self.blocks: list[tuple[slice, slice, Array]] = []
-        for first in range(0, users, _BLOCK):
-            rows = slice(first, min(users, first + _BLOCK))
-            own = gains[..., rows, rows].copy()
-            own.reshape(-1, own.shape[-1] ** 2)[:, :: own.shape[-1] + 1] = 0
-            self.blocks.append((rows, rows, own))
-            for columns in (slice(0, first), slice(rows.stop, users)):
-                if columns.start < columns.stop:
-                    self.blocks.append((rows, columns, gains[..., rows, columns]))
-
-    def times(self, powers: Array) -> Array:
-        if len(self.blocks) == 1:
-            return np.matvec(self.blocks[0][2], powers)
-        heard = np.zeros(powers.shape)
-        for rows, columns, block in self.blocks:
-            heard[..., rows] += np.matvec(block, powers[..., columns])
-        return heard
-
-    def transposed_times(self, weights: Array) -> Array:
-        if len(self.blocks) == 1:
-            return np.vecmat(weights, self.blocks[0][2])
-        sums = np.zeros(weights.shape)
-        for rows, columns, block in self.blocks:
-            sums[..., columns] += np.vecmat(weights[..., rows], block)
-        return sums
