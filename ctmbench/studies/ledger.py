@@ -45,10 +45,9 @@ class Ledger:
             raise InputError(f"{problem.name} is infeasible: {solution.message}")
         if solution.status not in ("optimal", "suboptimal"):
             error = BackendError if solution.status == "unsupported" else NoAnswerError
-            raise error(
-                f"backend {solution.backend!r} ended {problem.name} as {solution.status}: "
-                f"{solution.message}"
-            )
+            # An instance has only its class's name, which a command's user never typed.
+            who = f"backend {self.backend!r}" if isinstance(self.backend, str) else "the backend"
+            raise error(f"{who} ended {problem.name} as {solution.status}: {solution.message}")
         cost, powers, sinr, times = solution.cost, solution.powers, solution.sinr, solution.times
         assert not (cost is None or powers is None or sinr is None or times is None)
         self.worst_gap = max(self.worst_gap, 1.0 if solution.gap is None else solution.gap)
