@@ -48,7 +48,7 @@ def targets(problem: Keys, levels: Array) -> Targets:
             logs *= scales[user]
             offsets[user], densities = _solve(logs, weights, tails[user], start)
             slopes[user] = densities.sum()
-            tabulated[user] = _table()[0].take(_cells(logs, offsets[user])) @ weights
+            tabulated[user] = _look_up(_table()[0], _cells(logs, offsets[user]), weights)
             np.divide(densities, row, out=row)
         by_rank[block] = sampled @ factors.T / slopes[block, None]
         least_noise[block] = factors[0].min()
@@ -60,7 +60,7 @@ def targets(problem: Keys, levels: Array) -> Targets:
             for user, row in zip(block, sampled, strict=True):
                 np.log(row, out=row)
                 row *= scales[user]
-                found[user] = _table()[0].take(_cells(row, offsets[user])) @ weights
+                found[user] = _look_up(_table()[0], _cells(row, offsets[user]), weights)
         steps = np.log(tabulated / found) * tails / slopes
         return np.exp((offsets + steps.clip(-_FARTHEST, _FARTHEST)) / scales)
 
@@ -99,7 +99,7 @@ def _starts(sampled: Array, scales: Array, weights: Array, tails: Array) -> Arra
 def _rough_excess(logs: Array, weights: Array, tails: Array, offsets: Array) -> tuple[Array, Array]:
     """The log of the tail over its limit, and its slope, by the table."""
     cells = _cells(logs, offsets[:, None])
-    mass, rise = (column.take(cells) @ weights for column in _table())
+    mass, rise = (_look_up(column, cells, weights) for column in _table())
     return np.log(mass / tails), rise / mass
 
 
@@ -137,6 +137,11 @@ def _table() -> tuple[Array, Array]:
 
 
 def _cells(logs: Array, offsets: Array) -> NDArray[np.intp]:
+    """They may lie beyond the table's ends, which `_look_up` then gives."""
     places = logs + (offsets + _FARTHEST)
     places *= _ENTRIES
-    return places.clip(0, 2 * _FARTHEST * _ENTRIES, out=places).astype(np.intp)
+    return places.astype(np.intp)
+
+
+def _look_up(column: Array, cells: NDArray[np.intp], weights: Array) -> Array:
+    return column.take(cells, mode="clip") @ weights
