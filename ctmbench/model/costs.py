@@ -139,7 +139,7 @@ def weighted(coefficients: Array, quantities: Array) -> Array:
     return np.fmax(coefficients * quantities, 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CustomCost:
     """A smooth, convex, non-decreasing cost written in Python.
 
@@ -177,3 +177,6 @@ class CustomCost:
 
     def __str__(self) -> str:
         return self.name
+
+    def __repr__(self) -> str:
+        return f"<CustomCost {self.name!r}, with{'out' * (self.hessian is None)} a Hessian>"

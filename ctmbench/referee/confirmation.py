@@ -12,7 +12,7 @@ import numpy as np
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_bound
-from ctmbench.referee.conflicts import excess_in_words, gap_in_words, worst_limits
+from ctmbench.referee.conflicts import excess_in_words, gap_in_words, silence_in_words, worst_limits
 from ctmbench.referee.evaluation import evaluate
 from ctmbench.referee.hint import Hint
 from ctmbench.referee.products import laid_out
@@ -56,6 +56,9 @@ def grade(batch: Keys, powers: Array, bound: Array, tolerance: float) -> tuple[A
         ]
     )
     figures["message"] = messages[np.select([broken, beyond], [worst, -2], -1)]
+    if (is_infinite := ~broken & (point.cost == np.inf)).any():
+        causes = silence_in_words(batch, powers)
+        figures["message"] = np.where(is_infinite & (causes != ""), causes, figures["message"])
     figures["status"] = np.select([broken, beyond], ["violated", "suboptimal"], "optimal")
     is_plain = (bound > 0) & (point.cost > 0) & (broken | (gap >= -tolerance))
     return is_plain & is_power.all(axis=-1), figures

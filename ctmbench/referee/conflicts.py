@@ -53,6 +53,25 @@ def gap_in_words(tolerance: float, gap: float) -> str:
     return f"the gap is {gap:.3g}, above the tolerance {tolerance:g}"
 
 
+def silence_in_words(problem: Keys, powers: Array) -> Any:
+    """For each problem, who counts but has no power, which makes a cost infinite. Or else ""."""
+    silent, where = powers == 0, ""
+    if problem.state_probabilities is not None:
+        silent, where = silent[problem.state_probabilities > 0].any(axis=0), " in some state"
+    silent = silent & (problem.weights > 0)
+    effect = "has no rate" if problem.cost.has_utility else "never finishes"
+
+    def words(count: int, first: int) -> str:
+        others = f" (and {count - 1} more)" * (count > 1)
+        return f"user {problem.names[first]}{others} has no power{where}, so {effect}" * (count > 0)
+
+    # However many the problems, they need few texts.
+    codes = silent.sum(axis=-1) * problem.users + silent.argmax(axis=-1)
+    kinds, places = np.unique(codes, return_inverse=True)
+    texts = [words(*divmod(kind, problem.users)) for kind in kinds.tolist()]
+    return np.array(texts, dtype=object)[places.reshape(codes.shape)]
+
+
 def floor_conflict(problem: Keys) -> str | None:
     """If the floors alone break a cap or a power budget, that in words."""
     usage = power_usage(problem, np.broadcast_to(problem.min_power, problem.shape))

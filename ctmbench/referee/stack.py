@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmbench.model.batch import Batch, sample_name
-from ctmbench.model.display import counted, html_table
+from ctmbench.model.display import brief_array, counted, html_table
 from ctmbench.referee.solution import Solution
 
 _ARRAYS = ("powers", "sinr", "times", "rates")
@@ -18,6 +18,7 @@ _NUMBERS = (
     *("cost", "lower_bound", "gap", "violation", "utility", "upper_bound"),
     *("quadrature_error", "relaxation", "iterations"),
 )
+_SHOWN_SAMPLES = 10
 _DEFAULTS = {f.name: f.default for f in fields(Solution) if f.name not in ("problem", "names")}
 
 
@@ -65,22 +66,28 @@ class SolutionStack:
         return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
-        parts = "; ".join(" ".join(row) for row in self._summary())
-        return f"<SolutionStack of {self._size()}: {parts}>"
+        return f"<SolutionStack of {self._summary()}>"
 
     def _repr_html_(self) -> str:
-        return html_table(self._size(), [], self._summary())
+        names = [self._quantity(), "gap", "powers"]
+        rows = [
+            [k, self.status[k], *(brief_array(np.asarray(self._column(n)[k])) for n in names)]
+            for k in range(min(len(self), _SHOWN_SAMPLES))
+        ]
+        caption = self._summary() + f". The first {len(rows)}:" * (len(rows) < len(self))
+        return html_table(caption, ["sample", "status", *names], rows)
 
-    def _size(self) -> str:
-        return f"{counted(len(self), 'sample')} of {counted(self._shape[-1], 'user')}"
+    def _quantity(self) -> str:
+        return "cost" if np.isnan(self._column("utility")).all() else "utility"
 
-    def _summary(self) -> list[tuple[str, str]]:
+    def _summary(self) -> str:
         counts = Counter(self.status.tolist()).most_common()
-        rows = [("status", ", ".join(f"{count} {status}" for status, count in counts))]
-        for name in ("utility" if "utility" in self._columns else "cost", "gap"):
+        parts = [", ".join(f"{count:,} {status}" for status, count in counts)]
+        for name in (self._quantity(), "gap"):
             if len(known := self._column(name)[~np.isnan(self._column(name))]):
-                rows.append((f"median {name}", f"{np.median(known):.4g}"))
-        return rows
+                parts.append(f"median {name} {np.median(known):.4g}")
+        size = f"{counted(len(self), 'sample')} of {counted(self._shape[-1], 'user')}"
+        return f"{size}: {'; '.join(parts)}"
 
     def _column(self, name: str) -> np.ndarray:
         if name in self._columns:

@@ -11,7 +11,7 @@ from ctmbench.model.costs import Cost
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, subscript
 from ctmbench.referee.certificates import Certificate
-from ctmbench.referee.conflicts import excess_in_words, gap_in_words, worst_limit
+from ctmbench.referee.conflicts import excess_in_words, gap_in_words, silence_in_words, worst_limit
 from ctmbench.referee.evaluation import Evaluation, evaluate
 from ctmbench.referee.rounding import GREATEST_POWER
 from ctmbench.referee.solution import Solution, Status
@@ -76,6 +76,8 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
         )
     elif gap <= tolerance:
         status, message = "optimal", ""
+    elif cost == math.inf and (message := silence_in_words(problem, point.powers)):
+        status = "suboptimal"
     elif proof.obstacle:
         status, message = "suboptimal", f"the powers are not proved optimal: {proof.obstacle}"
     else:

@@ -22,7 +22,7 @@ from ctmbench.referee.stack import SolutionStack, store, store_one
 from ctmbench.referee.verdicts import checked_powers
 from ctmbench.runner.effort import Effort
 from ctmbench.solving.refereeing import failure, verdict
-from ctmbench.solving.stacks import _certificate, best_known, check_all
+from ctmbench.solving.stacks import best_known, certificate_of, check_all
 
 # A part is large enough for the threads to share, and small enough to copy.
 _PART_SAMPLES, _PART_GAINS = 8000, 2_000_000
@@ -108,7 +108,6 @@ def judge_policies(
             else:
                 powers = policy.source[chosen]
                 stack = check_all(batch, powers, solved, tolerance=tolerance, progress=advance)
-            _explain_infinite_costs(stack, batch)
             verdicts.parts.append(stack)
     return best, judged
 
@@ -208,7 +207,7 @@ def _judge_answers(
                 if isinstance(answer.iterations, int):
                     steps[sample] = answer.iterations
                 continue
-        proof = _certificate(best[sample])
+        proof = certificate_of(best[sample])
         others[sample] = verdict(
             problem, answer, tolerance=tolerance, backend=name, certificate=proof
         )
@@ -217,18 +216,3 @@ def _judge_answers(
     for sample, solution in others.items():
         store_one(stack, sample, solution)
     return stack
-
-
-def _explain_infinite_costs(stack: SolutionStack, batch: Batch) -> None:
-    """Names a user whose silence is the cause, in place of a gap that says nothing."""
-    samples = np.flatnonzero((stack.status == "suboptimal") & (stack.cost == math.inf))
-    silent, where = stack.powers[samples] == 0, ""
-    if batch.state_probabilities is not None:
-        silent, where = silent[:, batch.state_probabilities > 0].any(axis=1), " in some state"
-    silent &= np.broadcast_to(batch.weights, (len(batch), batch.users))[samples] > 0
-    effect = "has no rate" if batch.cost.has_utility else "never finishes"
-    for sample, user, count in zip(samples, silent.argmax(axis=1), silent.sum(axis=1), strict=True):
-        if count:
-            others = f" (and {count - 1} more)" * (int(count) > 1)
-            message = f"user {batch.names[user]}{others} has no power{where}, so {effect}"
-            store(stack, sample, {"message": message})

@@ -130,7 +130,7 @@ def check_all(
     stack, together = SolutionStack(batch), not batch.features & ONE_BY_ONE
 
     def judge(problem: Problem, sample: int) -> Solution:
-        proof = _certificate(best[sample])
+        proof = certificate_of(best[sample])
         judged = verdict(problem, Answer(powers[sample]), tolerance=tolerance, certificate=proof)
         return replace(judged, solver_status=None)
 
@@ -146,7 +146,7 @@ def check_all(
     return stack
 
 
-def _certificate(best: Solution) -> Certificate | None:
+def certificate_of(best: Solution) -> Certificate | None:
     """What the referee proved on its way to this verdict."""
     if best.status == "infeasible":
         return Certificate(np.inf, best.relaxation, best.message)

@@ -56,6 +56,7 @@ def test_a_notebook_compares_its_own_classes_and_shows_tables(tmp_path, monkeypa
     assert run.index("<td>Half</td>") < run.index("<td>Crashes</td>")
     assert "<td>&lt;b&gt;</td>" in solution
     assert "1 optimal" in stack
+    assert "<td>0</td><td>optimal</td>" in stack
 
 
 def test_heuristics_come_out_in_their_true_order_without_an_exact_solver(tmp_path):
@@ -120,13 +121,21 @@ def test_to_dict_is_the_line_that_solve_prints(name):
     assert ctmbench.solve(case(name)).to_dict() == line
 
 
+def test_an_infinite_cost_names_its_cause():
+    gains, powers, keys = np.eye(3), [0, 0, 1], {"weights": [0, 1, 1], "names": list("abc")}
+    stack = ctmbench.check_stack([gains] * 3, [powers, [1, 0, 0], [0, 1, 1]], **keys)
+    cause = "has no power, so never finishes"
+    assert stack.message.tolist() == [f"user b {cause}", f"user b (and 1 more) {cause}", ""]
+    assert ctmbench.check(ctmbench.Problem(gains, **keys), powers).message == stack.message[0]
+
+
 def test_every_public_object_has_a_short_repr():
     problem = case("cellular-sum")
     solution = ctmbench.solve(problem)
     objects = [
         solution, ctmbench.solve_rates(problem), ctmbench.solve_stack([problem.gains]),
         ctmbench.trace_region(case("two-user-sum")), ctmbench.ScaledProblem.of(problem),
-        ctmbench.SmoothProgram(problem), ctmbench.Channel(problem),
+        ctmbench.SmoothProgram(problem), ctmbench.Channel(problem), ctmbench.CustomCost(sum, abs),
         ctmbench.Answer(solution.powers, hint=ctmbench.Hint(solution.powers)),
     ]  # fmt: skip
     for text in map(repr, objects):

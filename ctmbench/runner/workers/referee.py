@@ -10,7 +10,7 @@ from ctmbench.referee.hint import SearchHint
 from ctmbench.referee.solution import Solution
 from ctmbench.runner.workers import answers, wire
 from ctmbench.solving.refereeing import certify, verdict
-from ctmbench.solving.stacks import _certificate, best_known
+from ctmbench.solving.stacks import best_known, certificate_of
 
 _FIELDS = (
     "status", "message", "cost", "lower_bound", "gap", "violation", "quadrature_error",
@@ -25,7 +25,7 @@ class Referee:
         """Takes the next problem, and proves the bound against which all its answers are judged."""
         self._problem, self._tolerance = pickle.loads(pickled), tolerance
         best = best_known(Batch.of([self._problem]), tolerance=tolerance, threads=1)[0]
-        self._certificate = _certificate(best) or certify(self._problem, None, tolerance)
+        self._certificate = certificate_of(best) or certify(self._problem, None, tolerance)
         # So a heuristic is scored against the optimum, even if no exact solver takes part.
         self._best_cost = best.cost if best.status in ("optimal", "suboptimal") else None
 
