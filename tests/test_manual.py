@@ -24,7 +24,8 @@ def test_the_examples_on_a_page_run(page, tmp_path):
                 continue
             for line in re.findall(r"^\$ ctmbench (.*)", text.replace("\\\n", " "), re.M):
                 result = run_cli(*shlex.split(line, comments=True))
-                assert result.returncode == 0, (line, result.stderr)
+                status = 1 if line.endswith("# exit status 1") else 0
+                assert result.returncode == status, (line, result.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
