@@ -1,5 +1,6 @@
 """Finds backends, ours and everyone else's, through entry points."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -8,6 +9,9 @@ from typing import Any
 from ctmbench.backends.base import Backend
 from ctmbench.errors import BackendError, InputError, suggest
 from ctmbench.referee.solution import DEFAULT_TOLERANCE
+
+# A C++ library lists the calls that led to an error, and gives the cause after the last.
+_SOURCE_PLACE = re.compile(r"\.[ch]pp:\d+: ")
 
 GROUP = "ctmbench.backends"
 DEFAULT_BACKEND = "native"
@@ -94,6 +98,9 @@ def create_backend(
 
 
 def describe(error: BaseException) -> str:
-    """An exception on one line. Ours explain themselves; any other needs its class to be clear."""
-    text = str(error) if isinstance(error, InputError) else ""
-    return " ".join((text or f"{type(error).__name__}: {error}").split()).removesuffix(":")
+    """An exception on one line, with its class unless it is a complaint that explains itself."""
+    *places, text = _SOURCE_PLACE.split(" ".join(str(error).split()))
+    is_complaint = isinstance(error, InputError) or type(error) in (ValueError, TypeError)
+    if text and (is_complaint or places):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")
