@@ -38,7 +38,7 @@ cdef class Relaxation(Arena):
     cdef void restore(self, const double* record) noexcept nogil
     cdef void shave(self, double threshold, double* lower, double* upper) noexcept nogil
     cdef Index choose_split(
-        self, const double* lower, const double* upper, double* point
+        self, const double* lower, const double* upper, bint at_cap, double* point
     ) noexcept nogil
     cdef double middle(
         self, Index user, double lower, double upper, const double* gaps

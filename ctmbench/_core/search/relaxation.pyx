@@ -38,6 +38,8 @@ cdef double PRICE_GAP_WEIGHT = 0.1
 cdef double LEAST_SHARE = 0.05
 # A relatively narrower range is not split.
 cdef double NARROWEST = 1e-10
+# A range from here to the cap is as good as a point.
+cdef double NEAR_CAP = 1 - 1e-9
 
 
 cdef class Relaxation(Arena):
@@ -300,11 +302,12 @@ cdef class Relaxation(Arena):
                 edges[j] += inward * step * (1 - MARGIN)
 
     cdef Index choose_split(
-        self, const double* lower, const double* upper, double* point
+        self, const double* lower, const double* upper, bint at_cap, double* point
     ) noexcept nogil:
         """The power that adds most to the gap and where to split it, or −1 if none can be split.
 
         A receiver's gap is shared among the powers by their parts in its range of interference.
+        A split `at_cap` asks whether a power is at its cap, unless the box already says of one.
         """
         cdef Rates* model = self.model
         cdef Index j, user = -1, width = model.width
@@ -312,6 +315,11 @@ cdef class Relaxation(Arena):
         cdef double* scores = gaps + width
         cdef double* spends = scores + width
         cdef double span, rate, score, best = -1, relaxed = 0, spent = 0
+        cdef bint reaches_cap = False
+        for j in range(model.users):
+            at_cap &= lower[j] < NEAR_CAP
+            reaches_cap |= upper[j] >= 1
+        at_cap &= reaches_cap
         self.mix()
         self.mix()
         sum_rate(model, self.mixed)
@@ -328,10 +336,12 @@ cdef class Relaxation(Arena):
         rate = PRICE_GAP_WEIGHT * fabs(self.bound - relaxed) / spent if spent > 0 else 0
         for j in range(model.users):
             score = (scores[j] + rate * spends[j]) * (upper[j] - lower[j])
+            if at_cap and upper[j] < 1:
+                continue
             if score > best and upper[j] - lower[j] > NARROWEST * upper[j]:
                 user, best = j, score
         if user >= 0:
-            point[0] = self.middle(user, lower[user], upper[user], gaps)
+            point[0] = NEAR_CAP if at_cap else self.middle(user, lower[user], upper[user], gaps)
         return user
 
     cdef double middle(

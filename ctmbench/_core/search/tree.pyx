@@ -11,8 +11,9 @@ from ctmbench._core.search.rates cimport Rates
 from ctmbench._core.search.relaxation cimport Relaxation
 from ctmbench._core.simd.table cimport Index
 
-# How often each box is tightened. A round costs the referee as much as it costs the search.
-ROUNDS = 4
+# How often each box is tightened. A round costs the referee as much as it costs the search, and
+# with few users it saves too few nodes.
+cdef Index MOST_ROUNDS = 4, USERS_FOR_A_ROUND = 2
 # Of the starts from a single link, which are the optimum where interference is strong.
 cdef Index MOST_ALONE = 24
 # As a share of the tolerance. The backend `wmmse` stops sooner.
@@ -21,6 +22,7 @@ cdef double WMMSE_GAIN = 0.005
 cdef double LOCAL_SHARE = 0.1
 # A search that looks like finishing may take this multiple of the work that it was given.
 cdef double OVERRUN = 8
+cdef Index FEW_AT_CAP = 2
 cdef Index FIRST_SPLITS = 64, GROWTH = 4
 cdef double FLOOR_MARGIN = 1e-12
 
@@ -45,7 +47,8 @@ cdef class BranchAndBound:
         cdef Rates* model = local.model
         self.model, self.local, self.monitor = model, local, monitor
         self.relaxation = Relaxation(local.owner, local.deadline)
-        self.factor, self.rounds = 1 / (1 - gap), ROUNDS
+        self.factor = 1 / (1 - gap)
+        self.rounds = min(max(model.users // USERS_FOR_A_ROUND - 1, 1), MOST_ROUNDS)
         self.most_splits = most_bytes // (sizeof(double) * (4 * model.users + 2 * model.rows + 5))
         self.settled = INFINITY
         self.grow()
@@ -181,7 +184,9 @@ cdef class BranchAndBound:
         self.enter(node)
         self.relaxation.restore(&self.prices[node, 0])
         self.relaxation.shave(self.threshold(), lower, upper)
-        self.users[split] = self.relaxation.choose_split(lower, upper, &self.points[split])
+        self.users[split] = self.relaxation.choose_split(
+            lower, upper, self.splits_at_caps(), &self.points[split]
+        )
         if self.users[split] < 0:
             self.settled = max(self.settled, bound)
             return 0
@@ -191,6 +196,16 @@ cdef class BranchAndBound:
         self.splits += 1
         self.monitor.iterations += 2
         return 0
+
+    cdef bint splits_at_caps(self) noexcept nogil:
+        """Without budgets some user is at its cap, and asking which takes a dimension away.
+
+        That halves the nodes where few users are there, and adds to them where many are.
+        """
+        cdef Index j, count = 0
+        for j in range(self.model.users):
+            count += self.local.incumbent[j] >= 1
+        return count <= FEW_AT_CAP and not self.model.budgets
 
     cdef void push(self, Index node, double key) noexcept nogil:
         """The queue is a binary heap."""
