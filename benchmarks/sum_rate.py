@@ -62,7 +62,9 @@ def sizes() -> None:
             proved = sum(solution.status == "optimal" for solution in found)
             nodes = median(solution.iterations for solution in found)
             gap = median(solution.gap for solution in found)
-            print(f"| {network.__name__} | {users} | {proved} | {nodes:,} | {gap:.2g} |", flush=True)
+            print(
+                f"| {network.__name__} | {users} | {proved} | {nodes:,} | {gap:.2g} |", flush=True
+            )
 
 
 def largest_cellular() -> None:

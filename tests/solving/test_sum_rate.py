@@ -99,6 +99,22 @@ def test_tight_targets_take_few_nodes(network, share):
     assert solution.violation < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("gains", "powers", "held"),
+    [
+        ([[2e5, 5e9, 0], [3e10, 4e8, 0], [0, 3e6, 4e6]], [2.4e-4, 1.1e-4, 1], [1, 1, 0]),
+        (d2d_network(6).gains * 1e12, np.ones(6), np.ones(6)),
+    ],
+)
+def test_targets_copied_from_known_powers_leave_almost_no_room(gains, powers, held):
+    problem = Problem(gains, cost="sum-rate")
+    known = ctmbench.check(problem, powers)
+    problem = problem.replace(min_sinr=known.sinr * held)
+    solution = ctmbench.solve(problem, options={"max_iterations": 10_000})
+    assert solution.status == "optimal"
+    assert solution.utility >= known.utility * (1 - 1e-6)
+
+
 def test_a_deadline_is_a_target():
     problem = iid_network(5)
     target = 0.5 * fairest(problem)

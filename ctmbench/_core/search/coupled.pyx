@@ -14,6 +14,8 @@ from ctmbench._core.search.rates cimport Rates
 cdef Index MOST_STEPS = 40
 # The share of the way to the boundary that a step may go.
 cdef double STEP_SHARE = 0.99
+# Of the first error in the rows. Targets that are nearly tight conflict by very little.
+cdef double LEAST_RESIDUAL = 1e-10
 # Where the rows conflict, the multipliers grow without end. This much growth closes any node.
 cdef double DIVERGENCE = 1e8
 # The referee takes no tree with a far larger one.
@@ -101,7 +103,7 @@ cdef class CoupledAllocation(Allocation):
                 self.primal[k] += length * self.primal_step[k]
                 self.dual[k] += length * self.dual_step[k]
             residual *= 1 - length
-            if gap + residual * first <= accuracy:
+            if gap <= accuracy and residual <= LEAST_RESIDUAL:
                 break
         self.finish(multipliers)
         return 0

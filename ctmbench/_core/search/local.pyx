@@ -19,6 +19,11 @@ cdef Index HALVINGS = 12
 cdef double ROW_ACCURACY = 1e-14
 
 
+cdef inline double blend(double power, double anchor, double odds) noexcept nogil:
+    """Their mean, with the weights 1 and `odds`. No subtraction loses the smaller one's digits."""
+    return (power + odds * anchor) / (1 + odds) if odds < INFINITY else anchor
+
+
 cdef class LocalSearch(Arena):
     """`anchor` keeps every limit, with as much room as is known.
 
@@ -45,25 +50,24 @@ cdef class LocalSearch(Arena):
         cdef Rates* model = self.model
         cdef Index row, j
         cdef const double* loads
-        cdef double used, spare, share = 1
+        cdef double excess, spare, odds = 0
         model.work += model.rows * model.width
         for row in range(model.rows):
             loads = model.loads + row * model.width
-            used = simd.dot(loads, powers, model.width) - model.limits[row]
-            if used > ROW_ACCURACY * fabs(model.limits[row]):
-                spare = max(model.limits[row] - simd.dot(loads, self.anchor, model.width), 0)
+            excess = simd.dot(loads, powers, model.width) - model.limits[row]
+            if excess > ROW_ACCURACY * fabs(model.limits[row]):
+                spare = model.limits[row] - simd.dot(loads, self.anchor, model.width)
+                spare = spare if spare > 0 else 0
                 if model.rows > model.budgets:
-                    share = min(share, spare / (spare + used))
+                    odds = max(odds, excess / spare)
                     continue
                 # Among budgets alone, lowering some users cannot break another row.
                 for j in range(model.users):
                     if loads[j] != 0:
-                        powers[j] = self.anchor[j] + (powers[j] - self.anchor[j]) * (
-                            spare / (spare + used)
-                        )
-        if share < 1:
+                        powers[j] = blend(powers[j], self.anchor[j], excess / spare)
+        if odds:
             for j in range(model.users):
-                powers[j] = self.anchor[j] + share * (powers[j] - self.anchor[j])
+                powers[j] = blend(powers[j], self.anchor[j], odds)
 
     cdef void fill_up(self, double* powers) noexcept nogil:
         """Raises all powers together to a cap or a budget, which raises every SINR."""
