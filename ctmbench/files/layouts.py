@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ctmbench.errors import InputError
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Variable, shape_text
@@ -166,7 +168,8 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
 
 
 def _has_node_numbers(variable: Variable) -> bool:
-    """Whether two neighbouring columns look like the two ends of links."""
+    """Whether two neighbouring columns look like the two ends of links, whose numbers recur."""
     table = variable.load().values.reshape(_squeezed(variable.shape))[:, :4].real
-    is_whole = ((table >= 0) & (table % 1 == 0)).all(axis=0) & (table != table[0]).any(axis=0)
-    return bool((is_whole[1:] & is_whole[:-1]).any())
+    is_end = ((table >= 0) & (table % 1 == 0)).all(axis=0)
+    is_end &= [1 < len(np.unique(column)) < len(column) for column in table.T]
+    return bool((is_end[1:] & is_end[:-1]).any())

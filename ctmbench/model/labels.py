@@ -86,7 +86,13 @@ def user_order(labels: Labels, names: Labels, warn: Callable[[str], object]) -> 
 
 
 def from_pandas(gains: Any, keys: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """Gains with their columns in the order of their rows, and keys with the frame's names."""
+    """Gains with their columns in the order of their rows, and keys with the frame's names.
+
+    In a list of frames, all take the order of the first.
+    """
+    if isinstance(gains, list | tuple) and gains and getattr(gains[0], "columns", None) is not None:
+        keys = from_pandas(gains[0], keys)[1]
+        return [from_pandas(frame, keys)[0] for frame in gains], keys
     if not hasattr(gains, "iloc") or gains.ndim != 2 or gains.shape[0] != gains.shape[-1]:
         return gains, dict(keys)
     rows, columns = _labels(gains, "index"), _labels(gains, "columns")

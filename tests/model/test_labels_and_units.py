@@ -21,6 +21,12 @@ def test_a_frame_is_read_as_its_csv_file_is(tmp_path):
     assert_array_equal(problem.replace(gains=shuffled[::-1]).gains, FRAME)
 
 
+def test_frames_in_a_list_take_the_order_of_the_first():
+    states = Problem([FRAME[NAMES[::-1]], FRAME[::-1]], state_probabilities=[0.5, 0.5])
+    assert_array_equal(states.gains, [FRAME, FRAME])
+    assert states.names == tuple(NAMES)
+
+
 def test_a_series_goes_by_its_labels():
     budgets = [{"coefficients": SERIES, "limit": 1}]
     problem = Problem(FRAME, weights=SERIES, power_budgets=budgets).replace(noise=SERIES)
