@@ -2,7 +2,8 @@
 
 Take any global optimum. It lies in the root's box, and a box that is tightened keeps it. It then
 lies in a slab that was shaved off, in one of the node's children, or in a node that has none. So
-the greatest bound on any such slab or node holds for it, whatever the tree is.
+the greatest bound on any such slab or node holds for it, whatever the tree is. The descent
+meets no node twice, since the root has no parent and every other node has one.
 """
 
 import math
@@ -123,6 +124,4 @@ def _sound(tree: object, model: RateBound) -> Tree | None:
             return None
         if part.size and not (part.min() >= 0 and part.max() <= greatest):
             return None
-    # A node comes before its children, so every path ends.
-    is_ordered = (tree.parents <= np.arange(0, 2 * splits, 2)).all()
-    return tree if is_ordered and type(tree.rounds) is int and tree.rounds <= _MOST_ROUNDS else None
+    return tree if type(tree.rounds) is int and tree.rounds <= _MOST_ROUNDS else None

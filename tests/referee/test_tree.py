@@ -66,9 +66,20 @@ def test_what_a_split_leaves_out_is_bounded():
     tree = Tree(zero, zero, np.zeros(1), kept, np.zeros((3, 2)), 0)
     assert bound(problem, tree) >= ctmbench.solve(problem).utility
     # Nor may a node be closed by being its own child.
-    parents, users, boxes = np.array([0, 3]), np.zeros(2, np.intp), np.repeat(kept, 2, 0)
+    parents, users, boxes = np.array([1, 0]), np.zeros(2, np.intp), np.repeat(kept, 2, 0)
     looped = Tree(parents, users, np.zeros(2), boxes, np.zeros((5, 2)), 0)
-    assert bound(problem, looped) == bound(problem, None)
+    assert bound(problem, looped) >= ctmbench.solve(problem).utility
+
+
+def test_the_two_slabs_of_a_box_reach_its_bound():
+    random, model = default_rng(0), RateBound(iid_network(5).replace(self_interference=0.1))
+    boxes = np.sort(random.random((2, 5, 40)), axis=0)
+    priced, places = model.price(boxes, random.exponential(0.1, (5, 40))), np.arange(200)
+    lower, upper = boxes.reshape(2, -1)
+    middle = (lower + upper) / 2
+    halves = model.slabs(priced, places, lower, middle), model.slabs(priced, places, middle, upper)
+    assert np.maximum(*halves) == pytest.approx(np.tile(priced.bounds, 5), rel=1e-12)
+    assert (np.minimum(*halves) < np.tile(priced.bounds, 5)).all()
 
 
 def test_each_beginning_of_a_tree_gives_a_bound_that_falls_to_the_optimum():
