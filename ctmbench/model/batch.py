@@ -8,7 +8,7 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.gains import has_plain_links, square_array
 from ctmbench.model.keys import DERIVED, PER_USER, TABLE, Keys
-from ctmbench.model.labels import in_users_order
+from ctmbench.model.labels import from_pandas, in_users_order
 from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.problem import FORMAT, Problem, check_names, parse_keys
 from ctmbench.model.values import MAGNITUDE, Array, is_list
@@ -58,7 +58,7 @@ class Batch(Keys):
     @classmethod
     def from_arrays(cls, gains: Any, keys: Mapping[str, Any]) -> "Batch":
         """Takes the keys of a `Problem`, of which per-user ones may be `[sample][user]`."""
-        shared = dict(keys)
+        gains, shared = from_pandas(gains, keys)
         check_names(shared, shared.pop("format", FORMAT))
         states = "" if shared.get("state_probabilities") is None else "[state]"
         layout = f"[sample]{states}[receiver][transmitter]"

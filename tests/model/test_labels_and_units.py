@@ -25,6 +25,8 @@ def test_frames_in_a_list_take_the_order_of_the_first():
     states = Problem([FRAME[NAMES[::-1]], FRAME[::-1]], state_probabilities=[0.5, 0.5])
     assert_array_equal(states.gains, [FRAME, FRAME])
     assert states.names == tuple(NAMES)
+    stack = ctmbench.solve_stack([FRAME[NAMES[::-1]], FRAME[::-1]], noise=SERIES)
+    assert_allclose(stack.cost, ctmbench.solve(Problem(FRAME, noise=SERIES)).cost)
 
 
 def test_a_series_goes_by_its_labels():
