@@ -118,10 +118,10 @@ class Keys:
         "Reads a stack as fading states; 'equal' for equal odds.", feature=True)
     power_limit: str = _row(
         parsers.one_of("short-term", "average"), "short-term", "KIND",
-        "With states: short-term (the default) or average.")
+        "With states: short-term or average. Default: short-term.")
     expectation: str = _row(
         parsers.one_of("cost-of-mean", "mean-of-cost"), "cost-of-mean", "KIND",
-        "With states: cost-of-mean (the default) or mean-of-cost.")
+        "With states: cost-of-mean or mean-of-cost. Default: cost-of-mean.")
     # fmt: on
 
     @cached_property

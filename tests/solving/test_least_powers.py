@@ -93,3 +93,18 @@ def test_nobody_worse_off_and_the_least_sum_among_the_fairest(seed):
     free = Problem(10 ** rng.normal(size=(users, users)) * (1 + 100 * np.eye(users)))
     solved(free.replace(max_time=ctmbench.check(free, np.ones(users)).times))
     solved(free.replace(max_time=solved(free.replace(cost="max")).cost))
+
+
+@pytest.mark.parametrize("cost", ["max", "max-min-sinr", "top:1", "power"])
+def test_floors_that_tie_with_caps_budgets_and_targets(cost):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        users = rng.choice([2, 3, 5, 24])
+        gains = rng.integers(0, 8, (users, users)) + np.diag(rng.integers(5, 40, users))
+        floors = rng.choice([0.25, 0.5, 1], users)
+        problem = Problem(gains, cost=cost, min_power=floors * (rng.random(users) < 0.8))
+        targets = ctmbench.check(Problem(gains), floors).sinr * (rng.random(users) < 0.6)
+        solved(problem)
+        solved(problem.replace(min_sinr=targets))
+        everyone = {"users": list(range(users)), "limit": floors.sum()}
+        solved(problem.replace(min_power=floors, power_budgets=[everyone]))

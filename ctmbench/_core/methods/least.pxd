@@ -48,7 +48,7 @@ cdef class LeastPowers(Arena):
     cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil
     cdef double level_at(self, const double* sinr) noexcept nogil
     cdef int measure(self, bint first) except -1 nogil
-    cdef void choose(self, bint first) noexcept nogil
+    cdef void choose(self, bint first, double tie) noexcept nogil
     cdef double level_step(self, bint exact) noexcept nogil
     cdef int solve(self, bint transposed) except -1 nogil
     cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil

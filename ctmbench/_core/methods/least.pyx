@@ -44,6 +44,8 @@ cdef double AIM = 0.005, UNCACHED_AIM = 0.5
 cdef double MARGIN = 0.2, LEAST_MARGIN = 1e-14
 # An error that has stopped falling below this is rounding.
 cdef double ROUNDING_ERROR = 1e-11
+# Demands this close, as a share, may be in either order through rounding.
+cdef double TIE = 1e-12
 # In ln p. A step may overshoot without bound where the shares nearly sum to 1.
 cdef double LOWEST = -350
 # In logs. A level that must rise by this much is not what keeps the limits from being met.
@@ -225,7 +227,7 @@ cdef class LeastPowers(Arena):
         if self.self_ratios:
             for i in range(users):
                 sinr[i] /= 1 + self.self_ratios[i] * sinr[i]
-        self.choose(first)
+        self.choose(first, 0)
         self.error, self.excess = 0, -INFINITY
         for i in range(users):
             check += needs[i]
@@ -257,8 +259,11 @@ cdef class LeastPowers(Arena):
         self.error = fabs(self.error) + 0 * check
         return 0
 
-    cdef void choose(self, bint first) noexcept nogil:
-        """At `first`, it takes the level from x, and an eased demand wherever there is one."""
+    cdef void choose(self, bint first, double tie) noexcept nogil:
+        """At `first`, it takes the level from x, and an eased demand wherever there is one.
+
+        A floor is chosen only where it asks more than any demand, by `tie` in the log.
+        """
         cdef Index i, k, users = self.channel.users
         cdef double* needs = self.needs
         cdef double* asked
@@ -284,7 +289,7 @@ cdef class LeastPowers(Arena):
         for i in range(users):
             if self.policy[i] == FLOOR or (
                 self.floors and self.floors[i] > 0 and not (first and self.gives[i])
-                and self.log_floors[i] - self.x[i] > needs[i]
+                and self.log_floors[i] - self.x[i] > needs[i] + tie
             ):
                 needs[i], self.gives[i], self.policy[i] = self.log_floors[i] - self.x[i], 0, FLOOR
             self.all_eased &= self.gives[i] > 0
@@ -362,10 +367,20 @@ cdef class LeastPowers(Arena):
 
     cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil:
         """At the point last measured. The outputs start at 0."""
-        cdef Index i, k, users = self.channel.users, budget = self.binding - users
-        cdef double total = 0
+        cdef Index i, k, users = self.channel.users
+        cdef double total = 0, level = self.level
         cdef double* slopes = self.needs
         cdef const double* prices = self.prices
+        if self.has_level and not self.all_eased:
+            # Where the level ties with a floor or a target, the policy that proves it is the one
+            # that a slightly lower level would have.
+            self.level = self.level_at(self.sinr) * (1 - self.error - TIE)
+            self.choose(False, TIE)
+            self.level = level
+            if not self.solve(False):
+                return 0
+            self.level_step(False)
+        cdef Index budget = self.binding - users
         if self.has_level and budget >= 0:
             prices = self.budgets + budget * users
         for i in range(users):
