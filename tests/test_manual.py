@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 
+import numpy as np
 import pytest
 from support import ROOT, run_cli
 
@@ -26,6 +27,19 @@ def test_the_examples_on_a_page_run(page, tmp_path):
                 result = run_cli(*shlex.split(line, comments=True))
                 status = 1 if line.endswith("# exit status 1") else 0
                 assert result.returncode == status, (line, result.stderr)
+
+
+def test_the_lines_in_the_readmes_table_run(tmp_path):
+    text, rng = PAGES[0].read_text(), np.random.default_rng(0)
+    # The other commands take long, and have tests of their own.
+    lines = re.findall(r"\| `ctmbench ((?:solve|check|plugin) [^`]*)` \|", text)
+    assert len(lines) > 5
+    with contextlib.chdir(tmp_path):
+        exec(next(code for language, code in BLOCK.findall(text) if language == "python"), {})
+        np.savez("uplink.npz", signal=1 + rng.random(4), interference=rng.random((4, 4)), noise=1)
+        for line in lines:
+            result = run_cli(*shlex.split(line))
+            assert result.returncode == 0, (line, result.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
