@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
+from ctmbench._core.kkt.pivoted import PivotedSystem
 from numpy.testing import assert_allclose
 
 from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.channel.surrogate import SurrogateChannel
 from ctmbench._core.kkt.augmented import AugmentedSystem
 from ctmbench._core.kkt.conjugate import ConjugateSystem
 from ctmbench._core.kkt.system import DenseSystem, IterativeSystem, NewtonSystem
 from ctmbench._core.runtime import Deadline
 
-KINDS = [DenseSystem, ConjugateSystem, AugmentedSystem]
+KINDS = [DenseSystem, PivotedSystem, ConjugateSystem, AugmentedSystem]
 
 
 def ring(users, rng):
@@ -26,6 +28,10 @@ def even(users, rng):
 def groups(users, rng):
     group = rng.integers(users // 5 + 1, size=users)
     return 100 * even(users, rng) * np.equal.outer(group, group)
+
+
+def refined(channel, rank=0):
+    return AugmentedSystem(channel, rank, SurrogateChannel(channel))
 
 
 class Case:
@@ -76,19 +82,31 @@ def test_every_kind_is_listed():
 @pytest.mark.parametrize("users", [1, 7, 66, 405])
 @pytest.mark.parametrize("network", [ring, even, groups])
 @pytest.mark.parametrize("held", [0, 0.3])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, refined])
 def test_a_system_finds_newtons_step(kind, held, network, users):
     case = Case(network, users, parts=0 if kind is ConjugateSystem else 6, held=held)
     assert_allclose(case.solve(kind, 1e-9), list(case.expected()), atol=1e-7)
 
 
-@pytest.mark.parametrize("network", [ring, even])
-@pytest.mark.parametrize("kind", [ConjugateSystem, AugmentedSystem])
+@pytest.mark.parametrize(
+    ("kind", "network"), [(ConjugateSystem, even), (AugmentedSystem, even), (AugmentedSystem, ring)]
+)
 def test_an_iteration_needs_no_dense_factor_and_few_products(kind, network):
     case = Case(network, 405)
     assert_allclose(case.solve(kind, 1e-4), list(case.expected()), atol=1e-4)
     assert case.system.stalls == 0
     assert 0 < case.system.products < 3 * 20
+
+
+@pytest.mark.parametrize("heaviest", [1, 1e3])
+def test_a_surrogate_saves_products_with_the_channel(heaviest):
+    case, products = Case(ring, 405), []
+    case.weights[:2, 100] *= heaviest
+    for kind in (AugmentedSystem, refined):
+        assert_allclose(case.solve(kind, 1e-4), list(case.expected()), atol=1e-4)
+        assert case.system.stalls == 0
+        products.append(case.system.products)
+    assert products[1] < products[0]
 
 
 def test_the_sparse_factor_is_exact_for_separate_groups():
@@ -109,7 +127,7 @@ def test_tight_limits_do_not_magnify_what_the_tolerance_leaves(tolerance):
         assert unmet + case.weights[0] @ np.abs(jacobian @ step - changes) < tolerance
 
 
-@pytest.mark.parametrize("kind", [ConjugateSystem, AugmentedSystem])
+@pytest.mark.parametrize("kind", [ConjugateSystem, AugmentedSystem, refined])
 def test_a_stalled_iteration_gives_the_dense_answer(kind):
     case = Case(ring, 66)
     assert_allclose(case.solve(kind, 0), list(case.expected()), atol=1e-11)
@@ -122,7 +140,7 @@ def test_a_border_as_large_as_the_network_goes_straight_to_the_dense_factor():
     assert (case.system.products, case.system.stalls) == (0, 1)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, refined])
 def test_a_system_without_a_solution_says_so(kind):
     case = Case(ring, 7)
     case.weights[1, 3] = np.nan

@@ -8,6 +8,8 @@ import ctmbench
 from ctmbench import Problem
 from ctmbench._core.kkt import choice
 from ctmbench._core.kkt.system import IterativeSystem
+from ctmbench.backends.native import Native
+from ctmbench.referee.confirmation import confirm
 from ctmbench.scenarios.cellular import cellular_gains
 from ctmbench.scenarios.soak import soak_problem
 
@@ -27,6 +29,11 @@ def systems(monkeypatch):
 
         monkeypatch.setattr(choice, name, record)
     return chosen
+
+
+def take_large_paths(monkeypatch):
+    for name in ("ITERATIVE_FROM", "SURROGATE_FROM", "UNSCALED_FROM"):
+        monkeypatch.setattr(choice, name, 0)
 
 
 @pytest.fixture(scope="module")
@@ -66,9 +73,37 @@ def test_a_large_problem_needs_no_dense_factor(name, plain, systems):
     assert 0 < sum(system.products for system in systems) < 600
 
 
+@pytest.mark.parametrize("name", ["deadline", "targets", "sites", "top", "time-budget"])
+def test_a_surrogate_takes_most_products_and_one_solve_is_enough(name, plain, systems, monkeypatch):
+    best, problem = plain
+    take_large_paths(monkeypatch)
+    solution = ctmbench.solve(problem.replace(**LARGE[name](best)))
+    assert (solution.status, solution.violation) == ("optimal", 0)
+    (system,) = systems
+    assert system.stalls == 0
+    assert system.products < system.rough_products / 2
+
+
+@pytest.mark.parametrize("users", [57, USERS, 701])
+@pytest.mark.parametrize("cost", ["sum", "norm:4", "product-sinr", "proportional-fair"])
+def test_newton_stops_where_the_referee_can_prove_the_gap(cost, users):
+    noise, caps, weights = 10 ** np.random.default_rng(users).uniform(-1, 1, (3, users))
+    gains = cellular_gains(users) * noise[:, None] / caps
+    problem = Problem(gains, noise=noise, max_power=caps, weights=weights, cost=cost)
+    for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7):
+        assert confirm(problem, Native(tolerance=tolerance).solve(problem).hint, tolerance)[0]
+
+
+def test_a_sample_does_not_depend_on_those_before_it(monkeypatch):
+    take_large_paths(monkeypatch)
+    gains = np.array([cellular_gains(99, 0, index) for index in range(6)])
+    forwards, backwards = (ctmbench.solve_stack(g, threads=1).powers for g in (gains, gains[::-1]))
+    assert np.array_equal(forwards, backwards[::-1])
+
+
 @pytest.mark.parametrize("name", [name for name in EXPECTED if not name.startswith(("nak", "log"))])
 def test_the_reference_cases(name, monkeypatch):
-    monkeypatch.setattr(choice, "ITERATIVE_FROM", 0)
+    take_large_paths(monkeypatch)
     assert ctmbench.solve(case(name)).status == EXPECTED[name]["status"]
 
 
@@ -78,6 +113,6 @@ def test_a_slice_of_the_soak(monkeypatch, systems):
         if problem.fading is None or problem.fading.is_rayleigh:
             expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
             with monkeypatch.context() as lowered:
-                lowered.setattr(choice, "ITERATIVE_FROM", 0)
+                take_large_paths(lowered)
                 assert ctmbench.solve(problem).status == expected, problem
     assert sum(getattr(system, "products", 0) for system in systems) > 1000

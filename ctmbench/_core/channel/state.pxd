@@ -19,12 +19,18 @@ cdef class StateChannel(Arena):
     cdef double* powers
     cdef double* sinr
     cdef double* sinr_per_snr
+    # A known channel's shares are per_interference × cross × emitted. Where the gains are scaled,
+    # these two are `sinr_per_snr` and `powers`.
+    cdef double* per_interference
+    cdef double* emitted
 
     cdef double* shares
     cdef bint shares_current
     cdef double* scratch
     cdef double* factors
     cdef double* sent
+    cdef Index panel_rows
+    cdef bint backwards
 
     # The caller sets these, to select the Hessian Σ curvatures ∇s ∇sᵀ − marginals ∇²s.
     cdef double* marginals
@@ -35,7 +41,13 @@ cdef class StateChannel(Arena):
     cdef void gradient(self, const double* marginals, double* out) noexcept nogil
     cdef void clear_hessian_weights(self) noexcept nogil
     cdef int hessian(self, double* out) except -1 nogil
+    cdef Index begin_pass(self) noexcept nogil
+    cdef (Index, Index) panel(self, Index number) noexcept nogil
+
+    # What a known channel overrides if it holds its gains otherwise. `first` is a multiple of 4.
     cdef void find_known_sinr(self, Index first, Index rows) noexcept nogil
+    cdef void multiply_rows(self, Index first, Index rows, double* sent, double* out) noexcept nogil
+    cdef void add_rows(self, Index first, Index rows, double* out) noexcept nogil
 
     # What a fading law overrides.
     cdef int find_sinr(self) except -1 nogil

@@ -21,12 +21,13 @@ cdef class StateChannel(Arena):
         if not 0 < users == cross.shape[0] == cross.shape[1]:
             raise ValueError("the channel's arrays differ in size")
         self.users, self.width, self.deadline = users, width, deadline
-        self.cross_owner = cross
+        self.cross_owner, self.panel_rows = cross, cached_rows(users)
         self.cross = &cross[0, 0]
         self.direct = self.copy(direct, 1)
         self.sinr = self.copy(direct, 1)
         self.powers = self.doubles(width)
         self.sinr_per_snr = self.doubles(width)
+        self.per_interference, self.emitted = self.sinr_per_snr, self.powers
         self.marginals = self.doubles(width)
         self.curvatures = self.doubles(width)
         self.factors = self.doubles(2 * width)
@@ -69,28 +70,58 @@ cdef class StateChannel(Arena):
             self.scratch[i * (width + 1)] = -self.curvatures[i]
         return dense.add_gram(shares, self.scratch, users, out, width, self.deadline)
 
+    cdef Index begin_pass(self) noexcept nogil:
+        """Returns the number of panels. It starts with those that the last one left in cache."""
+        self.backwards = not self.backwards
+        return (self.users + self.panel_rows - 1) // self.panel_rows
+
+    cdef (Index, Index) panel(self, Index number) noexcept nogil:
+        """Its first row, and how many it has."""
+        cdef Index first = number * self.panel_rows
+        if self.backwards:
+            first = (self.users - 1) // self.panel_rows * self.panel_rows - first
+        return first, min(self.panel_rows, self.users - first)
+
     cdef int find_sinr(self) except -1 nogil:
         """Sets `sinr` = sinr_per_snr × direct × powers."""
-        self.find_known_sinr(0, self.users)
+        cdef Index number, first, rows
+        for number in range(self.begin_pass()):
+            first, rows = self.panel(number)
+            self.find_known_sinr(first, rows)
         return 0
 
     cdef void find_known_sinr(self, Index first, Index rows) noexcept nogil:
-        cdef Index i, users = self.users
-        simd.multiply(
-            self.cross + first * users, users, rows, users, self.powers, self.sinr_per_snr + first
-        )
+        cdef Index i
+        self.multiply_rows(first, rows, self.powers, self.sinr_per_snr)
         for i in range(first, first + rows):
             self.sinr_per_snr[i] = 1 / (1 + self.sinr_per_snr[i])
             self.sinr[i] = self.direct[i] * self.powers[i] * self.sinr_per_snr[i]
 
+    cdef void multiply_rows(
+        self, Index first, Index rows, double* sent, double* out
+    ) noexcept nogil:
+        """These rows of out = cross × sent."""
+        cdef Index users = self.users
+        simd.multiply(self.cross + first * users, users, rows, users, sent, out + first)
+
+    cdef void add_rows(self, Index first, Index rows, double* out) noexcept nogil:
+        """Adds these rows' part of crossᵀ × factors to out."""
+        cdef Index users = self.users
+        simd.add_transposed(
+            self.cross + first * users, users, rows, users, self.factors + first, out
+        )
+
     cdef double* share_matrix(self) except NULL nogil:
         """W, in padded rows."""
+        cdef Index i
         if not self.shares:
             self.shares = self.doubles(self.users * self.width)
         if not self.shares_current:
             simd.scale_both(
-                self.cross, self.users, self.sinr_per_snr, self.powers, self.shares, self.width
+                self.cross, self.users, self.per_interference, self.emitted, self.shares, self.width
             )
+            for i in range(self.users):
+                self.shares[i * (self.width + 1)] = 0
             self.shares_current = True
         return self.shares
 
@@ -105,57 +136,52 @@ cdef class StateChannel(Arena):
         """out = W step."""
         cdef Index i
         for i in range(self.users):
-            self.factors[i] = self.powers[i] * step[i]
-        simd.multiply(self.cross, self.users, self.users, self.users, self.factors, out)
+            self.sent[i] = self.emitted[i] * step[i]
+        self.multiply_rows(0, self.users, self.sent, out)
         for i in range(self.users):
-            out[i] *= self.sinr_per_snr[i]
+            out[i] *= self.per_interference[i]
 
     cdef void transposed_product(self, const double* marginals, double* out) noexcept nogil:
         """out = Wᵀ marginals."""
         cdef Index i
         for i in range(self.users):
-            self.factors[i] = marginals[i] * self.sinr_per_snr[i]
-            out[i] = 0
-        simd.add_transposed(self.cross, self.users, self.users, self.users, self.factors, out)
+            self.factors[i] = marginals[i] * self.per_interference[i]
+        memset(out, 0, self.users * sizeof(double))
+        self.add_rows(0, self.users, out)
+        self.backwards = False
         for i in range(self.users):
-            out[i] *= self.powers[i]
+            out[i] *= self.emitted[i]
 
     cdef void fused_product(
         self, const double* step, const double* scales, const double* offsets, double* heard,
         double* out,
     ) noexcept nogil:
         """heard = W step and out = Wᵀ (scales × heard + offsets), reading the gains once."""
-        cdef Index i, first = 0, users = self.users, rows = cached_rows(users)
-        cdef const double* panel
+        cdef Index i, number, first, rows, users = self.users
         for i in range(users):
-            self.sent[i] = self.powers[i] * step[i]
-            out[i] = 0
-        while first < users:
-            rows, panel = min(rows, users - first), self.cross + first * users
-            simd.multiply(panel, users, rows, users, self.sent, heard + first)
+            self.sent[i] = self.emitted[i] * step[i]
+        memset(out, 0, users * sizeof(double))
+        for number in range(self.begin_pass()):
+            first, rows = self.panel(number)
+            self.multiply_rows(first, rows, self.sent, heard)
             for i in range(first, first + rows):
-                heard[i] *= self.sinr_per_snr[i]
-                self.factors[i] = (scales[i] * heard[i] + offsets[i]) * self.sinr_per_snr[i]
-            simd.add_transposed(panel, users, rows, users, self.factors + first, out)
-            first += rows
+                heard[i] *= self.per_interference[i]
+                self.factors[i] = (scales[i] * heard[i] + offsets[i]) * self.per_interference[i]
+            self.add_rows(first, rows, out)
         for i in range(users):
-            out[i] *= self.powers[i]
+            out[i] *= self.emitted[i]
 
     cdef double share(self, Index receiver, Index transmitter) noexcept nogil:
+        """Of another user's transmitter."""
         cdef double gain = self.cross[receiver * self.users + transmitter]
-        return gain * self.powers[transmitter] * self.sinr_per_snr[receiver]
+        return gain * self.emitted[transmitter] * self.per_interference[receiver]
 
     cdef Index list_interferers(self, Index receiver, double least, int* out) noexcept nogil:
         """Writes the transmitters whose shares are above `least`, and returns their number."""
-        cdef Index j, count = 0
-        cdef const double* gains = self.cross + receiver * self.users
-        cdef const double* powers = self.powers
-        least /= self.sinr_per_snr[receiver]
-        for j in range(self.users):
-            if gains[j] * powers[j] > least:
-                out[count] = j
-                count += 1
-        return count
+        return simd.list_above(
+            self.cross + receiver * self.users, self.emitted,
+            least / self.per_interference[receiver], self.users, receiver, out,
+        )
 
     cdef int add_curvature(self, double* out) except -1 nogil:
         """Supplies Wᵀ diag(d) W − Σ b_i ∇²s_i, as a part added to out plus Wᵀ scratch.

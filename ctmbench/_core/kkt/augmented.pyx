@@ -26,6 +26,11 @@ from ctmbench._core.simd.table cimport Index
 # If a direction leaves more than this share of the residual, that residual is nearly the last
 # one, and would give nearly the same direction again.
 cdef double STAGNATION = 0.9
+# A round of refinement aims at this share of its residual, but not below this share of the
+# tolerance. The surrogate is no closer to the channel than that.
+cdef double REFINEMENT = 0.03, REFINED_AIM = 0.5
+# Refinement ends at a round that leaves this share, since the channel's own products do as well.
+cdef double SLOW_REFINEMENT = 0.5
 # No row weighs less than this share of the mean, so that none is divided by 0.
 cdef double LEAST_WEIGHT = 1e-12
 
@@ -46,12 +51,13 @@ cdef class AugmentedSystem(IterativeSystem):
 
     # The directions so far, and their images, which are orthonormal.
     cdef Index count
+    cdef bint are_rough
     cdef double* directions
     cdef double* images
     cdef double* components
 
-    def __init__(self, StateChannel channel not None, Index rank=0):
-        IterativeSystem.__init__(self, channel, rank)
+    def __init__(self, StateChannel channel not None, Index rank=0, surrogate=None):
+        IterativeSystem.__init__(self, channel, rank, surrogate)
         cdef Index size = 2 * self.width
         self.preconditioner = SparseModel(channel, rank)
         self.whole_diagonal = self.doubles(self.width)
@@ -92,31 +98,67 @@ cdef class AugmentedSystem(IterativeSystem):
         self, const double* gradient, const double* marginals, double tolerance, double* step,
         double* changes,
     ) except -1 nogil:
-        cdef Index j, size = 2 * self.width
-        cdef double norm, previous = INFINITY
-        cdef const double* source
-        memset(self.solution, 0, size * sizeof(double))
+        memset(self.solution, 0, 2 * self.width * sizeof(double))
         memcpy(self.solution, gradient, self.users * sizeof(double))
         self.preconditioner.solve(self.solution, marginals)
-        self.multiply(self.solution, marginals, self.residual)
-        for j in range(self.users):
-            self.residual[j] += self.weights[j] * gradient[j]
-        self.orthogonalise(self.residual, self.solution, 0, self.count)
-        while True:
-            norm = self.bound * sqrt(simd.dot(self.residual, self.residual, size))
-            if norm <= tolerance:
-                break
-            source = self.residual
-            if norm > STAGNATION * previous:
-                source = self.images + (self.count - 1) * size
-            if not norm < INFINITY or self.count == self.most_products or not self.extend(source):
-                return 0
-            self.orthogonalise(self.residual, self.solution, self.count - 1, 1)
-            previous = norm
+        if self.surrogate is None or self.is_on_surrogate:
+            self.find_residual(gradient, marginals)
+        else:
+            self.refine(gradient, marginals, tolerance)
+        if not self.reduce(tolerance):
+            return 0
         memcpy(step, self.solution, self.users * sizeof(double))
         if changes:
             memcpy(changes, self.solution + self.width, self.users * sizeof(double))
         return 1
+
+    cdef double norm(self) noexcept nogil:
+        return self.bound * sqrt(simd.dot(self.residual, self.residual, 2 * self.width))
+
+    cdef int find_residual(self, const double* gradient, const double* marginals) except -1 nogil:
+        cdef Index j
+        self.multiply(self.solution, marginals, self.residual)
+        for j in range(self.users):
+            self.residual[j] += self.weights[j] * gradient[j]
+        return 0
+
+    cdef int refine(
+        self, const double* gradient, const double* marginals, double tolerance
+    ) except -1 nogil:
+        """Iterative refinement: the surrogate corrects the channel's residuals, while that pays."""
+        cdef double norm = INFINITY, previous
+        self.is_on_surrogate = True
+        self.find_residual(gradient, marginals)
+        while True:
+            self.is_on_surrogate = True
+            self.reduce(max(REFINED_AIM * tolerance, REFINEMENT * self.norm()))
+            self.is_on_surrogate = False
+            self.find_residual(gradient, marginals)
+            previous, norm = norm, self.norm()
+            if self.is_spent() or not tolerance < norm < SLOW_REFINEMENT * previous:
+                return 0
+
+    cdef int reduce(self, double tolerance) except -1 nogil:
+        """Improves the solution until its residual is within the tolerance, or it stalls."""
+        cdef double norm, previous = INFINITY
+        cdef const double* source
+        if self.norm() <= tolerance:
+            return 1
+        if self.are_rough != self.is_on_surrogate:
+            self.count, self.are_rough = 0, self.is_on_surrogate
+        self.orthogonalise(self.residual, self.solution, 0, self.count)
+        while True:
+            norm, source = self.norm(), self.residual
+            if norm <= tolerance:
+                return 1
+            if self.count == self.most_products:
+                self.count = 0
+            elif norm > STAGNATION * previous:
+                source = self.images + (self.count - 1) * 2 * self.width
+            if not norm < INFINITY or self.is_spent() or not self.extend(source):
+                return 0
+            self.orthogonalise(self.residual, self.solution, self.count - 1, 1)
+            previous = norm
 
     cdef int extend(self, const double* source) except -1 nogil:
         """Adds the direction that the preconditioner gives for a residual, if it is a new one."""
@@ -158,8 +200,6 @@ cdef class AugmentedSystem(IterativeSystem):
         cdef Index j, width = self.width
         cdef const double* changes = pair + width
         cdef const RankOne* part
-        self.channel.deadline.check()
-        self.products += 1
         for j in range(self.users):
             self.offsets[j] = (
                 self.channel.curvatures[j] * changes[j] + (marginals[j] if marginals else 0)
@@ -168,7 +208,7 @@ cdef class AugmentedSystem(IterativeSystem):
             part = self.parts + j
             if part.on_links:
                 add_multiple(part, part.strength * project(part, changes), self.offsets)
-        self.channel.fused_product(pair, self.scales, self.offsets, out + width, out)
+        self.fused_product(pair, self.scales, self.offsets, out + width, out)
         for j in range(self.rank):
             part = self.parts + j
             if not part.on_links:

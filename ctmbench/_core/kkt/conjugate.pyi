@@ -1,5 +1,8 @@
 from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.channel.surrogate import SurrogateChannel
 from ctmbench._core.kkt.system import IterativeSystem
 
 class ConjugateSystem(IterativeSystem):
-    def __init__(self, channel: StateChannel) -> None: ...
+    def __init__(
+        self, channel: StateChannel, surrogate: SurrogateChannel | None = None
+    ) -> None: ...

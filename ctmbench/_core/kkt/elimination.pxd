@@ -33,6 +33,7 @@ cdef class Elimination(Arena):
     cdef int solve(self, const double* gradient, double tolerance, double* step) except -1 nogil
 
     cdef int build_blocks(self, build) except -1
+    cdef void allow_rough(self, bint rough) noexcept nogil
     cdef void load_parts(self, Index term) noexcept nogil
     cdef void load_block(self, Index state, const double* damping) noexcept nogil
     cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil

@@ -94,6 +94,12 @@ cdef class Elimination(Arena):
                 return 0
         return self.factor_coupling() if self.coupled else 1
 
+    cdef void allow_rough(self, bint rough) noexcept nogil:
+        """Whether the next solves may take their products from a surrogate."""
+        cdef Index s
+        for s in range(self.program.states):
+            (<NewtonSystem>self.blocks[s]).rough = rough
+
     cdef void load_parts(self, Index term) noexcept nogil:
         cdef Index r, i
         cdef PyObject* own = self.program.terms[term]

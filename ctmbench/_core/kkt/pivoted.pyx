@@ -8,6 +8,7 @@ direction to rounding once a² is below it, and limits with no room need it.
 """
 
 cimport cython
+from libc.math cimport INFINITY, isnan
 from libc.string cimport memcpy, memset
 
 from ctmbench._core.channel.state cimport StateChannel
@@ -45,10 +46,12 @@ cdef class PivotedSystem(NewtonSystem):
         for i in range(users):
             # A lower row is multiplied by its curvature if that is small, so that it may be 0.
             scale = min(1, self.curvatures[i])
+            if isnan(self.curvatures[i]):
+                return 0
             for j in range(users):
                 entry = shares[i * width + j] - (i == j)
                 matrix[i * size + j] = self.upper.matrix[min(i, j) * width + max(i, j)]
-                matrix[j * size + users + i] = entry
+                matrix[j * size + users + i] = entry if self.diagonal[j] < INFINITY else 0
                 matrix[(users + i) * size + j] = scale * entry
                 matrix[(users + i) * size + users + j] = 0
             matrix[(users + i) * (size + 1)] = -1 / max(1, self.curvatures[i])
@@ -62,7 +65,7 @@ cdef class PivotedSystem(NewtonSystem):
         cdef Index j, users = self.users
         cdef double* solution = self.solution
         for j in range(users):
-            solution[j] = -gradient[j]
+            solution[j] = -gradient[j] if self.diagonal[j] < INFINITY else 0
             solution[users + j] = -marginals[j] / max(1, self.curvatures[j]) if marginals else 0
         dense.solve_general(self.matrix, self.pivots, solution, 2 * users)
         memcpy(step, solution, users * sizeof(double))

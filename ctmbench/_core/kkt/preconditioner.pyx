@@ -25,8 +25,9 @@ cdef enum:
 cdef double[LEVELS] STRONG_SHARES = [1e-9, 1e-3, 0.1, 0.3]
 # The factor's work, per gain. More saves fewer products than it costs.
 cdef double WORK = 2
-# The factor by which a power may move before the links are chosen again, which costs a few passes.
-cdef double MOVED = 2
+# The links are chosen again, which costs a few passes, once this share of the powers have moved by
+# this factor.
+cdef double MOVERS = 0.05, MOVED = 2
 
 
 @cython.final
@@ -72,11 +73,10 @@ cdef class SparseModel(Arena):
         return self.factor_border() if self.border else 1
 
     cdef bint has_moved(self) noexcept nogil:
-        cdef Index j
+        cdef Index j, moved = 0
         for j in range(self.users):
-            if not 1 / MOVED < self.channel.powers[j] / self.chosen_powers[j] < MOVED:
-                return True
-        return False
+            moved += not 1 / MOVED < self.channel.powers[j] / self.chosen_powers[j] < MOVED
+        return moved > MOVERS * self.users
 
     cdef bint choose(self, double least) noexcept nogil:
         """Finds the pattern for the shares above `least`, unless it is too much work."""

@@ -1,4 +1,5 @@
 from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.channel.surrogate cimport SurrogateChannel
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
@@ -36,6 +37,10 @@ cdef class NewtonSystem(Arena):
     cdef RankOne* parts
     cdef Index rank
 
+    # Where there is a surrogate, a `solve` that is `rough` may take its products from that.
+    cdef SurrogateChannel surrogate
+    cdef bint rough
+
     cdef void restart(self) noexcept nogil
     cdef int factor(self) except -1 nogil
     cdef int solve(
@@ -56,12 +61,17 @@ cdef class DenseSystem(NewtonSystem):
 
 
 cdef class IterativeSystem(NewtonSystem):
-    cdef readonly Index products, stalls
-    cdef Index most_products, recent_stalls
+    cdef readonly Index products, rough_products, stalls
+    cdef Index most_products, recent_stalls, effort
     cdef DenseSystem fallback
-    cdef bint is_dense
+    cdef bint is_dense, is_on_surrogate
 
     cdef int fall_back(self) except -1 nogil
+    cdef int fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) except -1 nogil
+    cdef bint is_spent(self) noexcept nogil
 
     # What an iteration overrides. Each returns 0 if it stalls.
     cdef int prepare(self) except -1 nogil

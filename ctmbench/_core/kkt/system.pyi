@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.channel.surrogate import SurrogateChannel
 from ctmbench.model.values import Array
 
 class NewtonSystem:
@@ -21,4 +22,8 @@ class DenseSystem(NewtonSystem): ...
 
 class IterativeSystem(NewtonSystem):
     products: int
+    rough_products: int
     stalls: int
+    def __init__(
+        self, channel: StateChannel, rank: int = 0, surrogate: SurrogateChannel | None = None
+    ) -> None: ...

@@ -23,6 +23,8 @@ cdef enum:
     USERS_PER_PRODUCT = 20
     # After this many stalls in a row, the iteration is no longer tried.
     MOST_STALLS = 3
+    # Products with a surrogate that cost about as much as one with its channel.
+    ROUGH_PER_PRODUCT = 8
 
 # Relative shifts of the diagonal where it has no factor. The first is rounding, and costs no digit.
 cdef double FIRST_SHIFT = 4e-16, SHIFT_GROWTH = 100, LAST_SHIFT = 1e3
@@ -49,7 +51,8 @@ cdef class NewtonSystem(Arena):
         """Solves K step = −gradient − Jᵀ marginals, and sets changes = J step.
 
         `marginals` and `changes` may both be NULL. The sum of the residual's magnitudes, and of the
-        changes' errors times b, is within the tolerance. Returns 0 if K turns out to be singular.
+        changes' errors times b, is within the tolerance; if `rough`, perhaps only for the
+        surrogate. Returns 0 if K turns out to be singular.
         """
         raise NotImplementedError
 
@@ -167,17 +170,22 @@ cdef class IterativeSystem(NewtonSystem):
     It takes −∇²s_i to be diag(W_i) − W_i W_iᵀ, which under fading is only close to the truth.
     """
 
-    def __init__(self, StateChannel channel not None, Index rank=0):
+    def __init__(self, StateChannel channel not None, Index rank, SurrogateChannel surrogate):
         NewtonSystem.__init__(self, channel, rank)
+        self.surrogate = surrogate
         self.most_products = LEAST_PRODUCTS + self.users // USERS_PER_PRODUCT
 
     cdef void restart(self) noexcept nogil:
         self.recent_stalls, self.is_dense = 0, False
+        if self.surrogate is not None:
+            self.surrogate.has_links = False
 
     cdef int factor(self) except -1 nogil:
         if not self.is_dense:
             self.recent_stalls = 0
         self.is_dense = False
+        if self.surrogate is not None:
+            self.surrogate.match(self.prices)
         return (self.recent_stalls < MOST_STALLS and self.prepare()) or self.fall_back()
 
     cdef int solve(
@@ -185,6 +193,11 @@ cdef class IterativeSystem(NewtonSystem):
         double* changes,
     ) except -1 nogil:
         if not self.is_dense:
+            self.effort, self.is_on_surrogate = 0, self.rough and self.surrogate is not None
+            if self.is_on_surrogate:
+                if self.iterate(gradient, marginals, tolerance, step, changes):
+                    return 1
+                self.effort, self.is_on_surrogate = 0, False
             if self.iterate(gradient, marginals, tolerance, step, changes):
                 return 1
             if not self.fall_back():
@@ -201,6 +214,25 @@ cdef class IterativeSystem(NewtonSystem):
         self.recent_stalls += 1
         self.is_dense = self.fallback.factor()
         return self.is_dense
+
+    cdef int fused_product(
+        self, const double* step, const double* scales, const double* offsets, double* heard,
+        double* out,
+    ) except -1 nogil:
+        """The channel's or the surrogate's, counted."""
+        if self.is_on_surrogate:
+            self.surrogate.fused_product(step, scales, offsets, heard, out)
+            self.rough_products += 1
+            self.effort += 1
+        else:
+            self.channel.fused_product(step, scales, offsets, heard, out)
+            self.products += 1
+            self.effort += ROUGH_PER_PRODUCT
+        return self.channel.deadline.check()
+
+    cdef bint is_spent(self) noexcept nogil:
+        """Whether this solve has had all its products."""
+        return self.effort >= ROUGH_PER_PRODUCT * self.most_products
 
     cdef int prepare(self) except -1 nogil:
         return 0

@@ -29,6 +29,12 @@ cdef enum:
     PATIENCE = 25
     PATIENCE_BY_CAUTION = 15
     MOST_BACKTRACKS = 20
+    # A setback is a rise of the error, or a longer wait for progress than this. A surrogate may
+    # give the far steps until the first, and the predictors until there have been this many.
+    ROUGH_PATIENCE = 2
+    MOST_SETBACKS = 3
+    # Further steps at the target, to end within the limits. An excess costs a second solve.
+    MOST_STEPS_INWARDS = 2
 
 # The referee's gap is the gradient times the depth of its box, which is typically this, in ln p.
 cdef double TYPICAL_BOX = 10
@@ -80,7 +86,7 @@ cdef class InteriorPoint(Arena):
     cdef Program program
     cdef Elimination system
     cdef Pairs pairs
-    cdef Index size, count
+    cdef Index size, count, setbacks
     cdef bint relaxing, begun, inside
     cdef double caution, barrier
 
@@ -150,7 +156,7 @@ cdef class InteriorPoint(Arena):
 
     cdef int minimise(self, double target, double highest_price) except -1 nogil:
         cdef double least = INFINITY, milestone = INFINITY, dearest = 0, cheapest = INFINITY
-        cdef Index waited = 0
+        cdef Index waited = 0, inwards = 0 if self.relaxing or self.inside else MOST_STEPS_INWARDS
         cdef Stop stop = Stop.NOT_FINITE
         if not self.begun:
             self.begin()
@@ -159,6 +165,7 @@ cdef class InteriorPoint(Arena):
         self.copy_point(&self.best, &self.point)
         while isfinite(self.error):
             self.record()
+            self.setbacks += self.error >= least or waited > ROUGH_PATIENCE
             if self.error < least:
                 least = self.error
                 self.copy_point(&self.best, &self.point)
@@ -171,7 +178,9 @@ cdef class InteriorPoint(Arena):
             if self.scale < cheapest / COST_PROGRESS:
                 cheapest, waited = self.scale, 0
             if self.error <= target:
-                return Stop.CONVERGED
+                if self.infeasibility < 0 or not inwards:
+                    return Stop.CONVERGED
+                inwards -= 1
             if self.limit_price > highest_price and self.infeasibility > 0:
                 if self.error > FAR_ERROR:
                     return Stop.MULTIPLIERS_DIVERGE
@@ -316,7 +325,9 @@ cdef class InteriorPoint(Arena):
         cdef double primal, dual, gap = 0, aim
         for k in range(self.count):
             pairs.comp_residual[k] = -pairs.slack[k] * pairs.dual[k]
+        self.system.allow_rough(self.setbacks < MOST_SETBACKS)
         self.find_step(PREDICTOR_ACCURACY)
+        self.system.allow_rough(not self.setbacks and self.error > FAR_ERROR)
         primal = min(1, step_to_boundary(pairs.slack, pairs.slack_step, self.count))
         dual = min(1, step_to_boundary(pairs.dual, pairs.dual_step, self.count))
         for k in range(self.count):

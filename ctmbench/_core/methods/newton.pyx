@@ -5,10 +5,11 @@ It follows Bertsekas, "Projected Newton methods for optimization problems with s
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs
+from libc.math cimport INFINITY, M_LN2, exp, fabs
 from libc.string cimport memcpy
 
 from ctmbench._core.methods.monitor cimport Stop
+from ctmbench._core.methods.objective cimport ROUNDS
 from ctmbench._core.runtime cimport largest
 from ctmbench._core.simd.table cimport Index
 
@@ -18,12 +19,15 @@ cdef enum:
     # Beyond these, the interior-point method is the better use of the time.
     MOST_STEPS = 60
     MOST_BACKTRACKS = 30
+    # The surrogate is given up after this many steps that leave `SLOW` of the gradient.
+    MOST_SLOW_STEPS = 3
+    # Of the fixed point on the surrogate. Together they cost about a pass over the gains.
+    SURROGATE_ROUNDS = 16
 
-# The referee's gap is the gradient times the depth of its box, in ln p. Nothing else guards this
-# method's estimate, so it takes a deep box: too shallow a one costs a second solve.
-cdef double DEEPEST_BOX = 30
-# The share of the tolerance to aim at, which leaves the rest to the estimate's own error.
-cdef double AIM = 0.5
+# The share of the tolerance to aim at. The rest is for the referee's allowance for rounding.
+cdef double AIM = 0.8
+# In ln p. Under fading, a target can exceed the SNR, and the referee's box is deeper by as much.
+cdef double FADING_DEPTH = 4
 # An error that has stopped falling below this is rounding.
 cdef double ROUNDING_ERROR = 1e-10
 cdef double ROUNDING = 1e-14
@@ -36,6 +40,12 @@ cdef double DAMPING = 0.05
 # Tighter steps cost products, and looser ones cost steps.
 cdef double LOOSEST_STEP = 0.1
 cdef double LAST_STEP_AIM = 0.3
+# A step's relative accuracy is this times the gradient, which keeps convergence quadratic.
+cdef double FORCING = 16
+# The share of the target that `tilt` may use, and the share of the tilt that a step may miss by.
+cdef double TILT = 0.8, TILT_MISS = 0.1
+# The relative accuracy of a step on the surrogate, which is no closer than this to the channel.
+cdef double SURROGATE_ACCURACY = 0.05, SLOW = 0.4
 # Armijo's rule: the share of the promised decrease that a step must keep, and its next length.
 cdef double SUFFICIENT_DECREASE = 1e-4
 cdef double BACKTRACK = 0.4
@@ -52,6 +62,15 @@ cdef class Newton(Arena):
         self.trial = self.doubles(width)
         self.step = self.doubles(width)
         self.gradient = self.doubles(width)
+        self.tilts = self.doubles(width)
+        self.deeper = 0 if choice.is_known(self.channel) else FADING_DEPTH
+        if self.system.surrogate is not None:
+            weights = <double[:self.channel.users]>cost.weights
+            self.surrogate_cost = SmoothObjective(
+                self.system.surrogate, cost.curve, weights, cost.order
+            )
+            # A batch rewrites them for each sample.
+            self.surrogate_cost.weights = cost.weights
 
     def run(self, double[::1] log_powers, double tolerance, bint warm):
         """Improves the log powers in place, even if it is interrupted. Returns why it stopped."""
@@ -70,11 +89,8 @@ cdef class Newton(Arena):
     cdef int minimise(self, double tolerance, bint warm) except -1 nogil:
         """`error` estimates the relative gap that the referee will be able to prove."""
         cdef Index _
-        cdef double previous = INFINITY, target = AIM * tolerance
-        self.system.restart()
-        if not warm:
-            self.cost.fixed_point(self.x)
-        self.log_cost = self.cost.measure(self.x)
+        cdef double previous = INFINITY, earlier = INFINITY, target = AIM * tolerance
+        self.begin(warm)
         for _ in range(MOST_STEPS):
             self.differentiate()
             self.monitor.record("Newton", exp(self.log_cost), self.error, 0)
@@ -84,29 +100,46 @@ cdef class Newton(Arena):
                 return Stop.ROUNDING_REACHED
             if not self.monitor.allows_step():
                 return Stop.ITERATION_LIMIT
-            previous = self.error
+            # A group that hears no noise and no one else has nothing to give to a tilt.
+            self.may_tilt &= self.error < previous or self.log_cost < earlier - target
+            previous, earlier = self.error, self.log_cost
             if not self.find_step(target):
                 return Stop.SINGULAR
             if not self.search():
                 return Stop.NO_DESCENT
         return Stop.STALLED
 
+    cdef int begin(self, bint warm) except -1 nogil:
+        self.system.restart()
+        # The order of a sum must not depend on the samples before.
+        self.channel.backwards = False
+        self.cost.find_box()
+        self.may_tilt, self.slow_steps, self.residual = True, 0, INFINITY
+        if not warm and self.surrogate_cost is None:
+            self.cost.fixed_point(self.x, ROUNDS)
+        elif not warm:
+            self.cost.fixed_point(self.x, 1)
+            self.cost.measure(self.x)
+            self.cost.find_prices()
+            self.system.surrogate.match(self.cost.prices)
+            self.surrogate_cost.fixed_point(self.x, SURROGATE_ROUNDS)
+        self.log_cost = self.cost.measure(self.x)
+        return 0
+
     cdef void differentiate(self) noexcept nogil:
         cdef Index j
-        cdef double slope, depth = DEEPEST_BOX
+        cdef double slope, depth, room = self.log_cost + M_LN2 - self.cost.box_base + self.deeper
         self.cost.find_prices()
         self.error = 0
         for j in range(self.channel.users):
             slope = self.gradient[j] = self.cost.prices[j] - self.channel.marginals[j]
-            # One user can lose what all the others gain before a geometric mean doubles.
-            if not self.cost.order:
-                depth = DEEPEST_BOX / self.cost.fractions[j]
+            depth = max(1, self.cost.box_offsets[j] + self.x[j] + self.cost.box_rates[j] * room)
             self.error += slope * depth if slope > 0 else slope * self.x[j]
 
     cdef int find_step(self, double target) except -1 nogil:
         """Holds the users whose caps are active, and takes Newton's step for the rest."""
         cdef Index j, users = self.channel.users
-        cdef double order = self.cost.order, decrease = 0, scale = 1, size, whole = 0
+        cdef double order = self.cost.order, decrease = 0, scale = 1, size
         cdef double* damping = self.system.diagonal
         cdef double* marginals = self.channel.marginals
         for j in range(users):
@@ -121,13 +154,7 @@ cdef class Newton(Arena):
                 damping[j] = INFINITY
             else:
                 damping[j] = fabs(self.gradient[j]) * DAMPING + ROUNDING * size
-                whole += fabs(self.gradient[j])
-        cdef double accuracy = max(
-            min(LOOSEST_STEP, self.error), LAST_STEP_AIM * target / self.error
-        )
-        if not self.system.factor():
-            return 0
-        if not self.system.solve(self.gradient, NULL, accuracy * whole, self.step, NULL):
+        if not self.solve(target, 0 if order else self.tilt(target)):
             return 0
         if order > 1:
             # That was the step for Σ v^p. The norm's Hessian is less by (p − 1) g gᵀ.
@@ -138,10 +165,54 @@ cdef class Newton(Arena):
             self.step[j] = self.step[j] * scale if damping[j] < INFINITY else -self.x[j]
         return 1
 
+    cdef int solve(self, double target, double tilted) except -1 nogil:
+        """Takes Newton's system from the surrogate for as long as its steps gain quickly."""
+        cdef Index j
+        cdef double residual = 0
+        for j in range(self.channel.users):
+            residual += fabs(self.gradient[j]) if self.system.diagonal[j] < INFINITY else 0
+        self.slow_steps += residual > SLOW * self.residual
+        self.residual = residual
+        self.system.rough = self.surrogate_cost is not None and self.slow_steps < MOST_SLOW_STEPS
+        cdef double accuracy = max(
+            min(LOOSEST_STEP, max(FORCING * residual, TILT_MISS * tilted / residual)),
+            LAST_STEP_AIM * target / self.error,
+        )
+        if self.system.rough:
+            accuracy = SURROGATE_ACCURACY
+        return self.system.factor() and self.system.solve(
+            self.gradient, NULL, accuracy * residual, self.step, NULL
+        )
+
+    cdef double tilt(self, double target) noexcept nogil:
+        """Adds a slight linear term to the cost, so that the step ends where every slope is a
+        little below 0. Returns the sum of its slopes.
+
+        The proof weighs such a slope by the way up to the cap, and a positive one by the depth of
+        the box, which for a geometric mean is thousands of times as much. The slopes' sum cannot
+        rise, so the users at their caps must have that much to give.
+        """
+        cdef Index j
+        cdef double spare = 0, free = 0, error = 0
+        cdef const double* marginals = self.channel.marginals
+        for j in range(self.channel.users):
+            if self.system.diagonal[j] < INFINITY:
+                free += marginals[j]
+                error -= marginals[j] * self.x[j]
+            else:
+                spare -= self.gradient[j]
+        cdef double share = TILT * target / max(error, free)
+        if not (self.may_tilt and share * free < 0.01 * spare):
+            share = 0
+        for j in range(self.channel.users):
+            self.tilts[j] = share * marginals[j] if self.system.diagonal[j] < INFINITY else 0
+            self.gradient[j] += self.tilts[j]
+        return share * free
+
     cdef int search(self) except -1 nogil:
         """Backtracks along the step, projected onto the caps. Returns 0 if nothing is gained."""
         cdef Index j, _, users = self.channel.users
-        cdef double length = 1, promised, log_cost, peak
+        cdef double length = 1, promised, log_cost, peak, tilted
         for j in range(users):
             if self.step[j] * length < -LONGEST_STEP:
                 length = -LONGEST_STEP / self.step[j]
@@ -152,10 +223,12 @@ cdef class Newton(Arena):
                 promised += self.gradient[j] * (self.trial[j] - self.x[j])
             # Raising all powers together only ever helps.
             peak = largest(self.trial, users)
+            tilted = 0
             for j in range(users):
                 self.trial[j] -= peak
+                tilted += self.tilts[j] * (self.trial[j] - self.x[j])
             log_cost = self.cost.measure(self.trial)
-            if log_cost - self.log_cost <= (
+            if log_cost + tilted - self.log_cost <= (
                 SUFFICIENT_DECREASE * min(0, promised) + ROUNDING * (1 + fabs(log_cost))
             ):
                 self.x, self.trial, self.log_cost = self.trial, self.x, log_cost

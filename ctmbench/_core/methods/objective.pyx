@@ -9,14 +9,14 @@ utility, and the two are equal at the optimum for every user below its cap (Huan
 from libc.math cimport log
 from libc.string cimport memset
 
-from ctmbench._core.runtime cimport largest, simd
+from ctmbench._core.runtime cimport largest, padded, simd
 from ctmbench._core.simd.table cimport Index
+
+from ctmbench._core.kkt import choice
 
 cdef enum:
     # From this many users, the gains no longer fit in a core's own cache.
     UNCACHED = 400
-    # A round costs two products and a Newton step about twenty. More rounds save no more steps.
-    ROUNDS = 6
 
 # In ln p. A longer fall overshoots where the price is that of a single, drowned neighbour.
 cdef double LONGEST_FALL = 8
@@ -34,11 +34,13 @@ cdef class SmoothObjective(Arena):
         if not weights.shape[0] == channel.users == curve.users:
             raise ValueError("the weights, the curve and the channel differ in size")
         self.channel, self.curve, self.order = channel, curve, order
-        self.fused = order in (0, 1) and type(channel) is StateChannel and channel.users >= UNCACHED
+        self.fused = order in (0, 1) and choice.is_known(channel) and channel.users >= UNCACHED
         self.weights = self.copy(weights, 0)
         self.fractions = self.doubles(channel.width)
         self.prices = self.doubles(channel.width)
         self.ratios = self.doubles(channel.width)
+        self.box_offsets = self.doubles(2 * channel.width)
+        self.box_rates = self.box_offsets + channel.width
 
     cdef double measure(self, const double* x) except? -1 nogil:
         """Returns the log cost at x, and sets `fractions` to its derivatives by each ln v."""
@@ -74,24 +76,23 @@ cdef class SmoothObjective(Arena):
     cdef int evaluate_and_price(self, const double* x) except -1 nogil:
         """On a known channel: evaluates it, and sets `prices` up to a factor.
 
-        Four rows at a time serve both products, so the gains are read from memory once.
+        A few rows at a time serve both products, so the gains are read from memory once.
         """
-        cdef Index i, panel, first, rows, users = self.channel.users
+        cdef Index i, number, first, rows, users = self.channel.users
         cdef double* factors = self.channel.factors
         self.channel.set_powers(x)
         memset(self.prices, 0, users * sizeof(double))
-        for panel in range(self.channel.width // 4):
-            first, rows = 4 * panel, min(4, users - 4 * panel)
+        for number in range(self.channel.begin_pass()):
+            first, rows = self.channel.panel(number)
             self.channel.find_known_sinr(first, rows)
-            self.curve.evaluate(self.channel.sinr, first, 4)
+            self.curve.evaluate(self.channel.sinr, first, padded(rows))
             for i in range(first, first + rows):
-                factors[i] = self.weights[i] * self.curve.slopes[i] * self.channel.sinr_per_snr[i]
+                factors[i] = self.weights[i] * self.curve.slopes[i]
                 factors[i] *= self.curve.values[i] if self.order else 1
-            simd.add_transposed(
-                self.channel.cross + first * users, users, rows, users, factors + first, self.prices
-            )
+                factors[i] *= self.channel.per_interference[i]
+            self.channel.add_rows(first, rows, self.prices)
         for i in range(users):
-            self.prices[i] *= self.channel.powers[i]
+            self.prices[i] *= self.channel.emitted[i]
         return 0
 
     cdef void find_prices(self) noexcept nogil:
@@ -102,7 +103,29 @@ cdef class SmoothObjective(Arena):
         if not self.fused:
             self.channel.transposed_product(self.channel.marginals, self.prices)
 
-    cdef int fixed_point(self, double* x) except -1 nogil:
+    cdef void find_box(self) noexcept nogil:
+        """How far each power can fall before the cost is sure to double, even with no interference.
+
+        The referee's gap is the gradient times the depth of such a box. In a geometric mean, one
+        user can lose all that the others gain at their best.
+        """
+        cdef Index i, users = self.channel.users, width = self.channel.width
+        cdef double* offsets = self.box_offsets
+        cdef double whole = 0
+        self.box_base = 0
+        if not self.order:
+            self.curve.of_sinr(self.channel.direct, 0, width)
+            simd.log(self.curve.values, self.ratios, width)
+            for i in range(users):
+                whole += self.weights[i]
+            self.box_base = simd.dot(self.weights, self.ratios, width) / whole
+        for i in range(users):
+            offsets[i] = self.channel.direct[i] / self.curve.constants[i]
+            offsets[i] *= 1 / self.weights[i] if self.order else self.curve.values[i]
+            self.box_rates[i] = 1 if self.order else whole / self.weights[i]
+        simd.log(offsets, offsets, width)
+
+    cdef int fixed_point(self, double* x, Index rounds) except -1 nogil:
         """Moves each log power by part of ln(marginal utility / price), within x ≤ 0.
 
         Newton's method gains only a factor e per step on a far-off exponential; this does not
@@ -110,7 +133,7 @@ cdef class SmoothObjective(Arena):
         """
         cdef Index i, _, users = self.channel.users
         cdef double rate = 0.5 / self.order if self.order else 1
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             self.measure(x)
             self.find_prices()
             for i in range(users):
@@ -125,6 +148,6 @@ cdef class SmoothObjective(Arena):
         cdef Index i
         cdef double* x = self.copy(log_powers, 0)
         with nogil:
-            self.fixed_point(x)
+            self.fixed_point(x, ROUNDS)
         for i in range(self.channel.users):
             log_powers[i] = x[i]

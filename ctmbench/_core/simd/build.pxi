@@ -17,6 +17,7 @@ cdef Kernels kernels = Kernels(
     dot=dot,
     multiply=multiply,
     add_transposed=add_transposed,
+    list_above=list_above,
     scale_both=scale_both,
     scale_rows=scale_rows,
     add_scaled_rows=add_scaled_rows,

@@ -3,6 +3,10 @@
 from libc.math cimport sqrt
 
 
+cdef extern from "simd.h" nogil:
+    int lanes_above(vec, vec)
+
+
 cdef double dot(const double* a, const double* b, Index width) noexcept nogil:
     cdef Index j
     cdef vec sums = splat(0)
@@ -84,6 +88,29 @@ cdef void add_transposed(
     while i < rows:
         add_four(a + i * step, 0, columns, y[i], 0, 0, 0, out)
         i += 1
+
+
+cdef Index list_above(
+    const double* a, const double* b, double least, Index size, Index but, int* out
+) noexcept nogil:
+    """Lists each j, but one, whose a[j] b[j] is above `least`, and returns their number.
+
+    It is quick where they are few. `out` has room for `size`.
+    """
+    cdef Index j = 0, k, count = 0
+    cdef int found
+    while j + 2 * LANES <= size:
+        found = lanes_above(load(a + j) * load(b + j), splat(least))
+        found |= lanes_above(load(a + j + LANES) * load(b + j + LANES), splat(least)) << LANES
+        if found:
+            for k in range(2 * LANES):
+                out[count] = j + k
+                count += (found >> k) & (j + k != but)
+        j += 2 * LANES
+    for k in range(j, size):
+        out[count] = k
+        count += a[k] * b[k] > least and k != but
+    return count
 
 
 cdef void scale_both(

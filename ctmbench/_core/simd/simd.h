@@ -98,6 +98,17 @@ static inline vec root(vec v) {
 
 static inline vec magnitude(vec v) { return from_bits(to_bits(v) & 0x7fffffffffffffffULL); }
 
+/* Bit k says whether a > b in lane k. */
+static inline int lanes_above(vec a, vec b) {
+#if LANES == 4
+    return _mm256_movemask_pd((__m256d)(a > b));
+#elif LANES == 2
+    return (a[0] > b[0]) | (a[1] > b[1]) << 1;
+#else
+    return a > b;
+#endif
+}
+
 /* 2^k, given k + 1.5 * 2^52, whose low bits hold the whole number k. */
 static inline vec power_of_two(vec shifted) { return from_bits((to_bits(shifted) + 1023) << 52); }
 

@@ -36,6 +36,7 @@ cdef struct Kernels:
     void (*multiply)(const double*, Index, Index, Index, const double*, double*) noexcept nogil
     void (*add_transposed)(
         const double*, Index, Index, Index, const double*, double*) noexcept nogil
+    Index (*list_above)(const double*, const double*, double, Index, Index, int*) noexcept nogil
     void (*scale_both)(
         const double*, Index, const double*, const double*, double*, Index) noexcept nogil
     void (*scale_rows)(const double*, const double*, double*, Index, Index) noexcept nogil

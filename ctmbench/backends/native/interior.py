@@ -25,7 +25,7 @@ from ctmbench.model.values import Array
 _DIVERGENCE = 1e3
 # The accuracy of the cost, aimed at and accepted, as shares of the tolerance and at best. The last
 # digits take a step or two, and the referee's gap can be 30 times the method's error.
-_TARGET, _ENOUGH = (1e-3, 1e-13), (0.03, 1e-9)
+_TARGET, _ENOUGH = (0.02, 1e-13), (0.03, 1e-9)
 # In the log of the limits. With less room than this, they are eased until they have it: by the
 # first, which the method resolves well, or by the second, if the first would lower the cost.
 _ROOMS = (1e-13, 6e-15)

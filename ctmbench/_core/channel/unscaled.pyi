@@ -1,0 +1,3 @@
+from ctmbench._core.channel.state import StateChannel
+
+class UnscaledChannel(StateChannel): ...
