@@ -81,6 +81,14 @@ class Scs(ConicBackend):
     solver, package, remedy = "SCS", "scs", "pip install scs"
     compared_by_default = False
 
+    def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
+        if scaled.outage is not None:
+            return [Attempt()]
+        # Its defaults finish many problems early. Where a maximum or targets hold the links level,
+        # they stall near a gap of 1e-3, and plain steps at a fixed scale do not.
+        plain = {"adaptive_scale": False, "scale": 0.005, "acceleration_lookback": 0, "alpha": 1.8}
+        return [Attempt(settings={"max_iters": 5000}), Attempt(0.25, plain), Attempt()]
+
     def settings(self, seconds: float | None) -> dict[str, Any]:
         settings = dict.fromkeys(("eps_abs", "eps_rel"), self.tolerance / 100)
         return {**settings, "time_limit_secs": seconds or 0.0}
@@ -91,4 +99,5 @@ class Scs(ConicBackend):
         if info["status_val"] == -5:  # SCS catches Ctrl-C itself.
             raise KeyboardInterrupt
         claim, late = claims.get(info["status_val"]), "time_limit" in info["status"]
-        return Outcome(info["status"], result["x"], info["iter"], claim, timed_out=late)
+        error = max(info["gap"], info["res_pri"], info["res_dual"])
+        return Outcome(info["status"], result["x"], info["iter"], claim, error, late)
