@@ -61,7 +61,10 @@ def _add_linear_limits(model: Any, program: SmoothProgram) -> None:
 
 
 def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None) -> None:
-    start, caps = np.zeros_like(scaled.direct), scaled.max_log_powers
+    budgets, caps = scaled.power_budgets, scaled.max_log_powers
+    # Full power, or an even share of a user's tightest budget.
+    loads = ((budgets > 0) * budgets.sum(axis=1, keepdims=True)).max(axis=0, initial=1.0)
+    start = np.tile(-np.log(loads), (len(scaled.states), 1))
     floors = np.full(start.shape, -np.inf)
     if scaled.min_power is not None:
         np.log(scaled.min_power, out=floors, where=scaled.min_power > 0)
