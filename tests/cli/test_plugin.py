@@ -6,9 +6,10 @@ import pytest
 from runner.harness import Site, backends, stored
 from support import CASES, ROOT
 
-from ctmbench import InputError
+from ctmbench import InputError, check, solve
 from ctmbench.backends.discovery import create_backend
-from ctmbench.runner.plugin_kit.conformance import conformance
+from ctmbench.model.features import OPT_IN
+from ctmbench.runner.plugin_kit.conformance import _ALLOWANCE, _problems, conformance
 from ctmbench.runner.plugin_kit.scaffold import write_plugin
 from ctmbench.runner.settings import Entry
 
@@ -69,9 +70,29 @@ def test_the_kit_fails_a_backend_that_claims_too_much(tmp_path):
 def test_the_kit_checks_each_feature_that_a_backend_claims(tmp_path):
     done = Site(tmp_path).run("plugin", "test", "forgetful")
     failed = [line for line in done.stdout.splitlines() if line.startswith("FAIL")]
-    assert {line.split()[1].rstrip(",") for line in failed} >= {"min_sinr", "product-sinr"}
+    assert any("sum, min_sinr" in line for line in failed)
+    assert any("product-sinr, weights" in line for line in failed)
     assert all("min_sinr" in line or "product-sinr" in line for line in failed)
     assert "does not support min_power" in done.stdout
+
+
+def without(problem, feature):
+    if feature == "coefficients":
+        (budget,) = problem.power_budgets
+        return problem.replace(power_budgets=[{"users": budget.users, "limit": budget.limit}])
+    return problem.replace(**({"cost": "sum"} if problem.cost == feature else {feature: None}))
+
+
+def test_no_feature_of_the_kits_problems_can_be_ignored():
+    seen = set()
+    for problem in _problems():
+        solution = solve(problem)
+        assert solution.status == ("infeasible" if "infeasible" in problem.name else "optimal")
+        for feature in problem.features & OPT_IN if solution.status == "optimal" else ():
+            judged = check(problem, solve(without(problem, feature)).powers)
+            assert max(judged.gap, judged.violation) > 10 * _ALLOWANCE, (problem.name, feature)
+            seen.add(feature)
+    assert seen == OPT_IN
 
 
 # tests/plugins runs every backend on the cases, so a few will do here.

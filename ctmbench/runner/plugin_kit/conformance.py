@@ -118,26 +118,33 @@ def _problems() -> Iterator[Problem]:
 
 
 def _with_further_features(base: Problem) -> Iterator[Problem]:
-    """Each feature that `supports` can name: alone, and under each cost that it can name.
+    """Each key that `supports` can name, under sum, max and each cost that it can name.
 
-    Every limit binds, so a backend that claims a feature and ignores it is caught.
+    Every key moves the optimum, so a backend that claims a feature and ignores it is caught.
     """
     ramp = np.arange(1, base.users + 1)
     fairest = solve(base.replace(cost="max-min-sinr"))
-    features: dict[str, dict[str, Any]] = {
-        "self_interference": {"self_interference": 3 * ramp[::-1]},
-        "min_sinr": {"min_sinr": 0.97 * (fairest.utility or 0.0) * (ramp != 2)},
-        "min_power": {"min_power": 0.9 * (ramp % 3 == 2)},
-        "coefficients": {"power_budgets": [{"coefficients": ramp - 1, "limit": 1}]},
-    }
-    for name, keys in features.items():
-        yield base.replace(name=name, **keys)
-    longest = np.max(np.asarray(fairest.times))
-    for cost in (cost for cost in OBJECTIVES if cost in OPT_IN):
+    for cost in ("sum", "max", *(cost for cost in OBJECTIVES if cost in OPT_IN)):
         # Without a limit on the links, the least power is none.
-        deadlines = 2 * longest if OBJECTIVES[cost].quantity == "power" else None
+        is_power = OBJECTIVES[cost].quantity == "power"
+        deadlines = 2 * np.max(np.asarray(fairest.times)) if is_power else None
         own = base.replace(cost=cost, name=cost, max_time=deadlines)
-        yield own
-        yield own.replace(name=f"{cost}, weights", weights=ramp - 1, bandwidth=1e5 * ramp)
-        for name, keys in features.items():
+        if cost in OPT_IN:
+            yield own
+            yield own.replace(name=f"{cost}, weights", weights=ramp - 1, bandwidth=1e5 * ramp)
+        free = solve(own)
+        powers, sinr = np.asarray(free.powers), np.asarray(free.sinr)
+        quietest = np.arange(base.users) == powers.argmin()
+        # At a low SINR, self-interference adds to a time, but hardly moves the sum's best powers.
+        gains = base.gains * (1 + np.eye(base.users) * (30 if cost == "sum" else 0))
+        variants: dict[str, dict[str, Any]] = {
+            "self_interference": {"gains": gains, "self_interference": gains.diagonal() / ramp**3},
+            "min_sinr": {"min_sinr": quietest * (1.5 * sinr + 0.5)},
+            "min_power": {"min_power": quietest * (0.75 * powers + 0.25)},
+        }
+        for name, keys in variants.items():
             yield own.replace(name=f"{cost}, {name}", **keys)
+        # A budget that the least powers break cannot be met.
+        name = f"{_INFEASIBLE} coefficients" if is_power else f"{cost}, coefficients"
+        budget = {"coefficients": 2 * (ramp - 1), "limit": 1.4 * (ramp - 1) @ powers}
+        yield own.replace(name=name, power_budgets=[budget])
