@@ -27,7 +27,7 @@ _HIGHEST_SINR = 1e8
 
 
 def inverse_iteration(network: Network, powers: Array) -> Iterates:
-    """Inverse iteration with Noda's shift, the highest level, and a step back to the power limit."""
+    """With Noda's shift, the highest level, and a step back to the power limit."""
     matrix, noise, level = network.matrix(), network.noise, math.inf
     needs = matrix.dot(powers) + noise
     for _ in range(_WARM_UP):

@@ -1,4 +1,4 @@
-"""An untimed, very accurate solve, at whose point the referee can prove a tight bound.
+"""A very accurate solve, at whose point the referee can prove a tight bound.
 
 It serves costs written in Python, which the native backend cannot take. SciPy finds the optimum
 as closely as function values can tell, which leaves a gradient near 1e-8. Newton's method on the
