@@ -84,7 +84,7 @@ def test_a_surrogate_takes_most_products_and_one_solve_is_enough(name, plain, sy
     assert system.products < system.rough_products / 2
 
 
-@pytest.mark.parametrize("users", [57, USERS, 701])
+@pytest.mark.parametrize("users", [57, USERS, 401])
 @pytest.mark.parametrize("cost", ["sum", "norm:4", "product-sinr", "proportional-fair"])
 def test_newton_stops_where_the_referee_can_prove_the_gap(cost, users):
     noise, caps, weights = 10 ** np.random.default_rng(users).uniform(-1, 1, (3, users))

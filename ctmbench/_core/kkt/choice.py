@@ -11,7 +11,7 @@ from ctmbench._core.kkt.system import DenseSystem, NewtonSystem
 # From this many users, an iteration costs less than a dense factor. Tests and the soak lower it.
 ITERATIVE_FROM = 150
 # From this many, an iteration gains by a sparse surrogate of a known channel.
-SURROGATE_FROM = 700
+SURROGATE_FROM = 300
 # From this many, a scaled copy of the gains costs more than it saves.
 UNSCALED_FROM = 200
 

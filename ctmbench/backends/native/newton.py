@@ -20,6 +20,8 @@ from ctmbench.model.values import Array
 from ctmbench.referee.hint import Hint
 
 _METHOD = "Newton's method"
+# A stand-in's optimum is no nearer than this to the fading channel's.
+_STAND_IN_TOLERANCE = 0.1
 _FEATURES = frozenset({"self_interference", "fading", "state_probabilities"})
 
 
@@ -41,7 +43,7 @@ def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer 
     try:
         if not warm and (rough := stand_in(scaled, run.deadline)):
             newton = Newton(SmoothObjective(rough, curve, scaled.weights, order), Monitor())
-            warm = newton.run(log_powers, 1, False) == Stop.CONVERGED
+            warm = newton.run(log_powers, _STAND_IN_TOLERANCE, False) == Stop.CONVERGED
         newton = Newton(SmoothObjective(channel, curve, scaled.weights, order), run.monitor)
         stop = newton.run(log_powers, run.tolerance, warm)
     except TimeoutError:
