@@ -38,17 +38,16 @@ class Perron(Backend):
 
     def solve(self, problem: Problem) -> Answer:
         began, most = perf_counter(), self._most_iterations()
-        network, claim = Network(problem), None
+        network = Network(problem)
         with np.errstate(all="ignore"):
             for count, (powers, gap) in enumerate(self._iterates(network), 1):  # noqa: B007
                 if self.time_limit is not None and perf_counter() - began > self.time_limit:
                     raise TimeoutError(f"the time limit was reached in {count} iterations")
-                if gap <= self.tolerance:
-                    claim = "optimal"
-                if claim or count >= most:
+                if gap <= self.tolerance or count >= most:
                     break
         status = f"the users' levels agree to {gap:.1e}"
-        return Answer(network.in_own_units(powers), status, claim, count)
+        powers = network.in_own_units(powers)
+        return Answer(powers, status, "optimal" if gap <= self.tolerance else None, count)
 
     def _iterates(self, network: Network) -> Iterator[tuple[Array, float]]:
         powers = np.ones(len(network.noise))
