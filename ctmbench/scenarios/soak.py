@@ -1,6 +1,6 @@
 """Random problems that mix every feature, to find what breaks a solver."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from ctmbench.scenarios.counted import Counted
 from ctmbench.solving.refereeing import certify
 
 SIZE = 10_000
+Network = Callable[[Generator, int, int, bool], Array]
+"""As `random_ratios`."""
 
 
 def soak(seed: int) -> Iterator[Problem]:
@@ -31,6 +33,13 @@ def soak_problem(seed: int, index: int, further: bool = False) -> Problem:
     )
     most = 8 if channel == "lognormal" else 60
     users = int(rng.integers(1, (most if rng.random() < 0.6 else 8) + 1))
+    return random_problem(rng, f"soak-{index}", channel, users, further, random_ratios)
+
+
+def random_problem(
+    rng: Generator, name: str, channel: str, users: int, further: bool, network: Network
+) -> Problem:
+    """Random keys on a network. `channel` is "known", "states" or the family of a fading law."""
     tied = rng.random() < 0.15
     states = int(rng.integers(1, 7)) if channel == "states" else 1
 
@@ -39,7 +48,7 @@ def soak_problem(seed: int, index: int, further: bool = False) -> Problem:
 
     noise = varied(0.1, 10) * _log_uniform(rng, 1e-19, 1e3)
     caps = varied(0.1, 10) * _log_uniform(rng, 1e-3, 1e3)
-    gains = _ratios(rng, users, states, tied) * noise[:, None] / caps
+    gains = network(rng, users, states, tied) * noise[:, None] / caps
     keys: dict[str, Any] = {
         "noise": noise,
         "max_power": caps,
@@ -53,7 +62,7 @@ def soak_problem(seed: int, index: int, further: bool = False) -> Problem:
         keys |= _states(rng, states)
     elif channel != "known":
         keys |= _fading(rng, channel) | {"outage": _outages(rng, 1 if tied else users)}
-    problem = Problem(gains if channel == "states" else gains[0], name=f"soak-{index}", **keys)
+    problem = Problem(gains if channel == "states" else gains[0], name=name, **keys)
     if further:
         problem = _with_further_features(rng, problem, tied)
     is_limited = rng.random() < (0.9 if problem.cost == "power" else 0.55)
@@ -71,7 +80,7 @@ def _some(rng: Generator, users: int, share: float) -> Array:
     return mask.astype(float)
 
 
-def _ratios(rng: Generator, users: int, states: int, tied: bool) -> Array:
+def random_ratios(rng: Generator, users: int, states: int, tied: bool) -> Array:
     """Signal- and interference-to-noise ratios, `[state][receiver][transmitter]`."""
     low, high = np.sort(rng.uniform(-60, 80, 2))
     if rng.random() < 0.6:

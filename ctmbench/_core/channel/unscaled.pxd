@@ -4,7 +4,6 @@ from ctmbench._core.channel.state cimport StateChannel
 cdef class UnscaledChannel(StateChannel):
     cdef const double* noise
     cdef const double* caps
-    cdef bint backwards
 
     cdef void point_at(
         self, const double* gains, const double* noise, const double* caps

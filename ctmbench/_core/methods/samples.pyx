@@ -8,6 +8,8 @@ cimport numpy as np
 from ctmbench._core.channel.unscaled cimport UnscaledChannel
 from ctmbench._core.runtime cimport Deadline, simd
 
+from ctmbench._core.kkt import choice
+
 np.import_array()
 
 
@@ -25,15 +27,15 @@ cdef class Rows:
 
 @cython.final
 cdef class Samples:
-    """`problems` is a batch or one problem. Unless `scaled`, the gains are read where they lie."""
+    """`problems` is a batch or one problem."""
 
-    def __init__(self, problems, Deadline deadline not None, bint scaled=True):
+    def __init__(self, problems, Deadline deadline not None):
         cdef Index users = problems.users
         self.users, self.count = users, problems.gains.size // (users * users)
         self.gains = Rows(problems.gains, users * users, self.count)
         self.noise = Rows(problems.noise, users, self.count)
         self.caps = Rows(problems.max_power, users, self.count)
-        if scaled:
+        if users < choice.UNSCALED_FROM:
             cross = np.empty((users, users))
             self.cross = <double*>np.PyArray_DATA(cross)
             self.channel = StateChannel(np.empty(users), cross, deadline)

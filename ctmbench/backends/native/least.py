@@ -25,8 +25,6 @@ from ctmbench.referee.hint import Hint
 
 _METHOD = "the least-powers method"
 _MIXED = frozenset({"max_time", "min_sinr", "min_power"})
-# From this many users, scaling a copy of the gains costs more than reading them unscaled.
-_UNSCALED_FROM = 200
 
 
 class Wish(NamedTuple):
@@ -69,7 +67,7 @@ def solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer 
 def solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
     """On known channels without states."""
     wishes, features = _wishes(problems), problems.features
-    samples = Samples(problems, run.deadline, problems.users < _UNSCALED_FROM)
+    samples = Samples(problems, run.deadline)
     limits = {"self_ratios": self_ratios(problems)}
     if "min_power" in features:
         limits["floors"] = problems.min_power / problems.max_power
