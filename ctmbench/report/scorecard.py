@@ -65,10 +65,8 @@ class Scorecard:
         problems, first = self.problems, self.problems.first
         size = counted(first.users, "user")
         size = f"{counted(len(problems), 'sample')} of {size}" if problems.is_stack else size
-        return (
-            f"{'weighted ' * bool(np.ptp(first.weights))}{first.cost} on {problems.name}, {size}, "
-            f"at a tolerance of {tolerance(self._accuracy)}"
-        )
+        cost = "weighted " * bool(np.ptp(first.weights)) + f"cost {first.cost}"
+        return f"{cost} on {problems.name}, {size}, at a tolerance of {tolerance(self._accuracy)}"
 
     @property
     def coverage(self) -> str:

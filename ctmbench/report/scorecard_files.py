@@ -75,8 +75,8 @@ def _ratios(card: Scorecard) -> Plot:
     # The optimum has no line here, but keeps its place so that both figures style alike.
     series = [Series(card.ideal.name, [], [])]
     series += [distribution(s.name, own) for s, own in zip(card.scores, values, strict=True)]
-    caption = f"Over {card.coverage}, drawn through up to {MOST_POINTS}. {advice}"
-    shares = Dimension(f"CDF over {card.extent}", "share")
+    caption = f"Over {card.coverage}, thinned to {MOST_POINTS} points a line. {advice}"
+    shares = Dimension(f"CDF over\n{card.extent}", "share")
     return Plot("ratio", f"Distance to {card.reference}", caption, axis, shares, "steps", series)
 
 

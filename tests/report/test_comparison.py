@@ -10,10 +10,10 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
+from files.program import run_here
 from markdown_it import MarkdownIt
 from runner.harness import FORMAT_1, Site, backends, result, stored
 from runner.rogues import HOSTILE
-from support import run_cli
 
 from ctmbench.report.comparison import write_report
 from ctmbench.report.terminal import plain
@@ -105,7 +105,7 @@ def test_the_page_works_offline_at_desktop_and_phone_width(run):
 
 def test_a_format_1_folder_still_opens_and_merges(run, tmp_path):
     old = shutil.copytree(FORMAT_1, tmp_path / "old")
-    done = run_cli("report", old, run[1], old, "--out", tmp_path / "merged")
+    done = run_here("report", old, run[1], old, "--out", tmp_path / "merged")
     assert done.returncode == 0, done.stderr
     assert "damaged" not in done.stdout
     with (tmp_path / "merged" / "results.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -138,9 +138,9 @@ def test_an_unfinished_run_is_redrawn_with_a_warning(tmp_path):
     record, results = folder / "run.json", folder / "results.jsonl"
     record.write_text(record.read_text().replace('"finished": true', '"finished": false'))
     results.write_bytes(results.read_bytes()[:-20])
-    assert run_cli("report", folder).returncode == 0
+    assert run_here("report", folder).returncode == 0
     page = (folder / "report.html").read_text()
     assert "is unfinished" in page
     assert "1 damaged line" in page
-    missing = run_cli("report", tmp_path)
+    missing = run_here("report", tmp_path)
     assert (missing.returncode, missing.stderr.count("\n")) == (2, 1)
