@@ -144,7 +144,8 @@ def false_hints(
 
 
 def _mutated(tree: Tree, random: Generator) -> Tree:
-    parents, users, points, boxes, prices = (np.array(part) for part in tree[:5])
+    parents, users = tree.parents.copy(), tree.users.copy()
+    points, boxes, prices = tree.points.copy(), tree.boxes.copy(), tree.prices.copy()
     splits, rounds = len(parents), tree.rounds
     hit = random.random(splits) < random.choice([0.02, 0.3, 1])
     match random.integers(9):

@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ctmbench import Answer, Backend, Problem, ScaledProblem
 
@@ -16,6 +17,8 @@ _NOT_TAKEN = ("fading", "state_probabilities", "time_budgets")
 _GAP, _FEASIBILITY = 0.5, 0.1
 # SCIP's own default, and the least that its linear solver works to.
 _LOOSEST, _TIGHTEST = 1e-6, 1e-9
+# Of a cap. SCIP's interior-point heuristic leaves such powers where it means 0.
+_TRACE = 1e-4
 
 
 class _Program(NamedTuple):
@@ -102,10 +105,25 @@ class Scip(Backend):
             raise TimeoutError("SCIP reached the time limit")
         if not model.getNSols():
             return Answer(None, status, "infeasible" if status == "infeasible" else None, nodes)
-        floors = 0 if scaled.min_power is None else scaled.min_power
-        fractions = np.clip([model.getVal(power) for power in variables], floors, 1)
+        fractions = _rounded(scaled, [model.getVal(power) for power in variables])
         with np.errstate(divide="ignore"):
             powers = scaled.powers(np.log(fractions))
         return Answer(
             powers, status, "optimal" if status in ("optimal", "gaplimit") else None, nodes
         )
+
+
+def _rounded(scaled: ScaledProblem, values: list[float]) -> NDArray[np.float64]:
+    """Within their ranges, and without traces of power if that raises the sum rate."""
+    floors = 0 if scaled.min_power is None else scaled.min_power
+    own = 0 if scaled.self_interference is None else scaled.self_interference[0]
+    weights = scaled.weights * scaled.problem.bandwidth[scaled.users]
+    powers = np.clip(values, floors, 1)
+    is_free = np.isinf(scaled.max_time) & (scaled.problem.min_sinr[scaled.users] == 0)
+    return max(
+        powers,
+        np.where(is_free & (powers < floors + _TRACE), floors, powers),
+        key=lambda p: (
+            weights @ np.log1p(scaled.direct[0] * p / (1 + scaled.cross[0] @ p + own * p))
+        ),
+    )

@@ -63,6 +63,13 @@ def test_scip_agrees(name):
     assert solution.cost == pytest.approx(COSTS[name], rel=1e-4)
 
 
+def test_scip_leaves_no_trace_of_power_in_a_link_that_is_off():
+    pytest.importorskip("pyscipopt")
+    solution = ctmbench.solve(iid_network(6, index=19), "scip")
+    assert solution.status == "optimal"
+    assert np.count_nonzero(solution.powers) == 1
+
+
 def test_the_suite_is_proved():
     problems = list(networks.sum_rate(0))
     assert len({p.name for p in problems}) == len({p.digest() for p in problems}) == len(problems)
