@@ -26,6 +26,8 @@ lint: setup
 
 soak: setup
 	$(BIN)/python scripts/soak.py $(ARGS)
+	$(BIN)/python scripts/soak_large.py $(ARGS)
+	$(BIN)/python scripts/soak_sum_rate.py $(ARGS)
 
 bench: setup
 	$(BIN)/pytest benchmarks -o addopts= --benchmark-autosave \

@@ -3,8 +3,11 @@
 import re
 import sys
 
+import fading
 import general
+import large
 import specialists
+import sum_rate
 from threadpoolctl import threadpool_limits
 from timing import Row
 
@@ -13,6 +16,9 @@ PARTS = {
     "power": specialists.least_power,
     "smooth": specialists.smooth,
     "stacks": specialists.stacks,
+    "large": large.rows,
+    "fading": fading.rows,
+    "sum-rate": sum_rate.rows,
     "sizes": general.sizes,
     "states": general.states,
     "kernels": general.kernels,
@@ -24,7 +30,7 @@ def line(row: Row) -> str:
     measured = f"{row.ratio:,.0f}×" if row.ratio >= 99.5 else f"{row.ratio:.3g}×"
     if row.target:
         target = float(re.sub(r"[^\d.]", "", row.target))
-        if row.ratio > target if row.target.startswith("at most") else row.ratio < target:
+        if row.ratio > target if row.target.lower().startswith("at most") else row.ratio < target:
             measured = f"**{measured}, not met**"
     return f"| {row.work} | {row.against} | {row.target} | {measured} |"
 

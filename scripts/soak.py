@@ -22,6 +22,7 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
 
     from ctmbench import solve
     from ctmbench._core.kkt import choice
+    from ctmbench._core.methods import small
     from ctmbench.backends.native import Native
     from ctmbench.scenarios.hints import false_proofs
     from ctmbench.scenarios.soak import soak_problem
@@ -32,8 +33,9 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     if solution.status not in (expected, "unsupported"):
         return solution.status, f"{problem} is {solution.status}: {solution.message}"
     if backend == "native":
-        # These problems are small, so they take the large ones' iterations only if told to.
-        with patch.object(choice, "ITERATIVE_FROM", 0):
+        # These problems are small, so they take the large ones' methods only if told to.
+        sizes = {"ITERATIVE_FROM": 0, "SURROGATE_FROM": 0, "UNSCALED_FROM": 0}
+        with patch.multiple(choice, **sizes), patch.object(small, "MOST_USERS", 0):
             again = solve(problem)
         if again.status != solution.status:
             return again.status, f"{problem} is {again.status} by iterations: {again.message}"

@@ -108,3 +108,9 @@ def test_floors_that_tie_with_caps_budgets_and_targets(cost):
         solved(problem.replace(min_sinr=targets))
         everyone = {"users": list(range(users)), "limit": floors.sum()}
         solved(problem.replace(min_power=floors, power_budgets=[everyone]))
+
+
+def test_a_target_binds_though_the_first_level_asks_for_more():
+    shared = [{"users": [0, 1], "limit": 0.003}]
+    problem = Problem(1e5 * np.eye(2), cost="max", min_sinr=[0, 200], power_budgets=shared)
+    assert solved(problem).sinr == pytest.approx([100, 200])

@@ -249,7 +249,8 @@ cdef class LeastPowers(Arena):
             self.log_usage[k] = log(margin)
             self.excess = max(self.excess, self.log_usage[k] + 0.5 * LEAST_MARGIN)
         if self.has_level:
-            if not self.all_eased:
+            # A level that is not reached may hide a demand that asks less.
+            if self.demand_count > 1 or not self.all_eased:
                 highest, lowest = max(highest, 0), min(lowest, 0)
             else:
                 # Equal needs are equal levels only as far as the users' curves are alike.
