@@ -60,8 +60,8 @@ def sizes() -> None:
         for users in counts:
             found = [ctmbench.solve(network(users, index=index)) for index in range(_NETWORKS)]
             proved = sum(solution.status == "optimal" for solution in found)
-            nodes = median(solution.iterations for solution in found)
-            gap = median(solution.gap for solution in found)
+            nodes = median(solution.iterations or 0 for solution in found)
+            gap = median(solution.gap or 0 for solution in found)
             print(
                 f"| {network.__name__} | {users} | {proved} | {nodes:,} | {gap:.2g} |", flush=True
             )
