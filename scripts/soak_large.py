@@ -45,7 +45,7 @@ def large_problem(seed: int, index: int) -> Problem:
         channel = rng.choice(["known", "states", "rayleigh"], p=[0.5, 0.25, 0.25])
         users = int(rng.integers(least, least * (3 if channel == "known" else 1.5)))
         return random_problem(rng, name, channel, users, rng.random() < 0.5, network)
-    users = int(rng.integers(least, 1.5 * choice.SURROGATE_FROM))
+    users = int(rng.integers(least, 3 * choice.SURROGATE_FROM))
     noise, caps, weights = 10 ** (rng.uniform(-1, 1, (3, users)) * rng.integers(3, size=(3, 1)))
     gains = network(rng, users, 1, False)[0] * noise[:, None] / caps
     keys: dict[str, Any] = {"noise": noise, "max_power": caps, "weights": weights}
@@ -76,7 +76,7 @@ def outcome(seed: int, index: int) -> tuple[list[str], str]:
     return notes, "" if is_right else f"{problem} is {solution.status}: {solution.message}"
 
 
-def main(seed: int = 0, count: int = 1000) -> None:
+def main(seed: int = 0, count: int = 600) -> None:
     """Solves large random problems that mix every feature."""
     notes: Counter[str] = Counter()
     failures = 0

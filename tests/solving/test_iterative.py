@@ -84,6 +84,13 @@ def test_a_surrogate_takes_most_products_and_one_solve_is_enough(name, plain, sy
     assert system.products < system.rough_products / 2
 
 
+def test_a_barely_feasible_deadline_needs_no_pivoted_factor(plain, monkeypatch):
+    _, problem = plain
+    shortest = ctmbench.solve(problem.replace(cost="max"), tolerance=1e-10).cost
+    monkeypatch.setattr("ctmbench._core.methods.interior.PivotedSystem", None)
+    assert ctmbench.solve(problem.replace(max_time=shortest * (1 + 1e-5))).status == "optimal"
+
+
 @pytest.mark.parametrize("users", [57, USERS, 401])
 @pytest.mark.parametrize("cost", ["sum", "norm:4", "product-sinr", "proportional-fair"])
 def test_newton_stops_where_the_referee_can_prove_the_gap(cost, users):

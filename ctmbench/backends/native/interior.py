@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctmbench._core.kkt import choice
 from ctmbench.backends.base import Answer
 from ctmbench.backends.batching import OutOfTimeError
 from ctmbench.backends.native.attempts import Attempt, best_of
@@ -30,7 +31,8 @@ _TARGET, _ENOUGH = (0.02, 1e-13), (0.03, 1e-9)
 # first, which the method resolves well, or by the second, if the first would lower the cost.
 _ROOMS = (1e-13, 6e-15)
 # With more room than this, a run that paused is quicker than a new one from inside the limits.
-_AMPLE_ROOM = 1e-3
+# The second is for a large network, where that new one gives up iterations for dense LU factors.
+_AMPLE_ROOM, _AMPLE_ROOM_IF_LARGE = 1e-3, 1e-8
 
 
 def solve(
@@ -72,7 +74,8 @@ def _within(room: Relaxation, first: Attempt, target: float, enough: float) -> A
         is_good = (a.solver.error <= enough and _keeps_limits(a) for a in attempts[-1:])
         return any(is_good) or (run.monitor.is_spent and bool(attempts))
 
-    if room.log_factor < -_AMPLE_ROOM:
+    is_large = len(scaled.users) >= choice.ITERATIVE_FROM
+    if room.log_factor < -(_AMPLE_ROOM_IF_LARGE if is_large else _AMPLE_ROOM):
         attempts.append(first.advance(target))
     easings = (max(0, room.log_factor + room.error + least) for least in _ROOMS)
     for easing in dict.fromkeys(easings) if has_start else ():
