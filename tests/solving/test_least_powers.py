@@ -114,3 +114,8 @@ def test_a_target_binds_though_the_first_level_asks_for_more():
     shared = [{"users": [0, 1], "limit": 0.003}]
     problem = Problem(1e5 * np.eye(2), cost="max", min_sinr=[0, 200], power_budgets=shared)
     assert solved(problem).sinr == pytest.approx([100, 200])
+
+
+def test_the_least_power_is_proved_where_a_receiver_hardly_hears_the_noise():
+    problem = Problem([[1e13, 1e12], [0, 10]], cost="power", min_sinr=1)
+    assert solved(problem).powers == pytest.approx([0.01, 0.1])

@@ -107,7 +107,7 @@ cdef class NewtonOnEach(BatchMethod):
 
 @cython.final
 cdef class LeastPowersOnEach(BatchMethod):
-    """Multipliers are found only where the referee needs them: for a level beside fixed demands."""
+    """Multipliers are found only where the referee needs them, which takes `is_mixed` demands."""
 
     cdef LeastPowers method
     cdef readonly list of_demands
@@ -134,7 +134,7 @@ cdef class LeastPowersOnEach(BatchMethod):
         if not self.method.load(sample):
             return Stop.NOT_FINITE
         cdef int stop = self.method.minimise(tolerance)
-        if self.rows[0] and not self.method.all_eased and stop <= Stop.ROUNDING_REACHED:
+        if self.rows[0] and stop <= Stop.ROUNDING_REACHED and self.method.needs_multipliers():
             for k in range(self.method.demand_count):
                 rows[k] = self.rows[k] + sample * self.samples.users
             self.method.find_multipliers(rows, self.budgets + sample * self.method.budget_count)

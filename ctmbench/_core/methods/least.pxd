@@ -51,4 +51,5 @@ cdef class LeastPowers(Arena):
     cdef void choose(self, bint first, double tie) noexcept nogil
     cdef double level_step(self, bint exact) noexcept nogil
     cdef int solve(self, bint transposed) except -1 nogil
+    cdef bint needs_multipliers(self) noexcept nogil
     cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil

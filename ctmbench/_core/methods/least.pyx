@@ -46,6 +46,8 @@ cdef double MARGIN = 0.2, LEAST_MARGIN = 1e-14
 cdef double ROUNDING_ERROR = 1e-11
 # Demands this close, as a share, may be in either order through rounding.
 cdef double TIE = 1e-12
+# Without multipliers, the bound on `power` loses rounding over the noise's share of what is heard.
+cdef double FAINT_NOISE = 1e-7
 # In ln p. A step may overshoot without bound where the shares nearly sum to 1.
 cdef double LOWEST = -350
 # In logs. A level that must rise by this much is not what keeps the limits from being met.
@@ -365,6 +367,16 @@ cdef class LeastPowers(Arena):
         if transposed:
             unscale(self, self.needs)
         return 1
+
+    cdef bint needs_multipliers(self) noexcept nogil:
+        """Whether the referee's bound without them may fall short, at the point last measured."""
+        cdef Index i
+        if self.has_level:
+            return not self.all_eased
+        for i in range(self.channel.users):
+            if self.channel.sinr_per_snr[i] * self.sinr[i] < FAINT_NOISE * self.channel.sinr[i]:
+                return True
+        return False
 
     cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil:
         """At the point last measured. The outputs start at 0."""

@@ -89,6 +89,8 @@ def _within(room: Relaxation, first: Attempt, target: float, enough: float) -> A
         attempts,
         key=lambda a: (a.solver.error > run.tolerance or not _keeps_limits(a), a.solver.error),
     )
+    if best.solver.error < run.tolerance and not _keeps_limits(best):
+        best.advance(_TARGET[1])
     if best.easing and best.first_cost < best.solver.scale * (1 + run.tolerance / 4):
         return replace(best.answer(), powers=room.answer.powers)
     if _keeps_limits(best) or not has_start or room.answer.claim is None:

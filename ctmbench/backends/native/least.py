@@ -75,7 +75,7 @@ def solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
         rows = budget_rows(problems.power_budgets, problems.users)
         limits["budgets"] = rows * problems.max_power[..., None, :]
     method = _method(problems, wishes, samples.channel, run, samples.count, lambda v: v, limits)
-    each = LeastPowersOnEach(samples, method, "cost" in wishes and bool(features & _MIXED))
+    each = LeastPowersOnEach(samples, method, bool(features & _MIXED))
     each.run(run.tolerance, side_by_side(problems, samples))
     powers = np.maximum(each.powers, problems.min_power) if "floors" in limits else each.powers
     parts: dict[str, Any] = dict(zip(wishes, each.of_demands, strict=False))
