@@ -76,7 +76,7 @@ def outcome(seed: int, index: int) -> tuple[list[str], str]:
     return notes, "" if is_right else f"{problem} is {solution.status}: {solution.message}"
 
 
-def main(seed: int = 0, count: int = 600) -> None:
+def main(seed: int = 0, count: int = 1500) -> None:
     """Solves large random problems that mix every feature."""
     notes: Counter[str] = Counter()
     failures = 0
