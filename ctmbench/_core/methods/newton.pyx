@@ -118,7 +118,8 @@ cdef class Newton(Arena):
         if not warm and self.surrogate_cost is None:
             self.cost.fixed_point(self.x, ROUNDS)
         elif not warm:
-            self.cost.fixed_point(self.x, 1)
+            # A steep norm at full power rests on a few users, and is no place to choose links.
+            self.cost.fixed_point(self.x, 1 if self.cost.order > 1 else 0)
             self.cost.measure(self.x)
             self.cost.find_prices()
             self.system.surrogate.match(self.cost.prices)
