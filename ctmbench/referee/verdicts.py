@@ -76,10 +76,10 @@ def judge(point: Evaluation, proof: Certificate, tolerance: float, **report: Any
         )
     elif gap <= tolerance:
         status, message = "optimal", ""
-    elif cost == math.inf and (message := silence_in_words(problem, point.powers)):
-        status = "suboptimal"
     elif proof.obstacle:
         status, message = "suboptimal", f"the powers are not proved optimal: {proof.obstacle}"
+    elif cost == math.inf and (message := silence_in_words(problem, point.powers)):
+        status = "suboptimal"
     else:
         status, message = "suboptimal", gap_in_words(tolerance, gap)
         message += f"; {proof.remark}" * bool(proof.remark)
