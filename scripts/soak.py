@@ -34,8 +34,8 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
         return solution.status, f"{problem} is {solution.status}: {solution.message}"
     if backend == "native":
         # These problems are small, so they take the large ones' methods only if told to.
-        sizes = {"ITERATIVE_FROM": 0, "SURROGATE_FROM": 0, "UNSCALED_FROM": 0}
-        with patch.multiple(choice, **sizes), patch.object(small, "MOST_USERS", 0):
+        sizes = patch.multiple(choice, ITERATIVE_FROM=0, SURROGATE_FROM=0, UNSCALED_FROM=0)
+        with sizes, patch.object(small, "MOST_USERS", 0):
             again = solve(problem)
         if again.status != solution.status:
             return again.status, f"{problem} is {again.status} by iterations: {again.message}"

@@ -43,7 +43,7 @@ def large_problem(seed: int, index: int) -> Problem:
     name, least = f"large-{index}-{network.__name__}", choice.ITERATIVE_FROM
     if index % 2:
         channel = rng.choice(["known", "states", "rayleigh"], p=[0.5, 0.25, 0.25])
-        users = int(rng.integers(least, least * (3 if channel == "known" else 1.5)))
+        users = int(rng.integers(least, int(least * (3 if channel == "known" else 1.5))))
         return random_problem(rng, name, channel, users, rng.random() < 0.5, network)
     users = int(rng.integers(least, 3 * choice.SURROGATE_FROM))
     noise, caps, weights = 10 ** (rng.uniform(-1, 1, (3, users)) * rng.integers(3, size=(3, 1)))
@@ -65,7 +65,9 @@ def outcome(seed: int, index: int) -> tuple[list[str], str]:
         return systems[-1]
 
     problem = large_problem(seed, index)
-    builders = {n: partial(recorded, getattr(choice, n)) for n in ("for_newton", "for_program")}
+    builders: dict[str, Any] = {
+        n: partial(recorded, getattr(choice, n)) for n in ("for_newton", "for_program")
+    }
     with patch.multiple(choice, **builders):
         solution = solve(problem)
     notes: list[str] = [solution.status]

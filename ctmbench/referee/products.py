@@ -7,8 +7,9 @@ import numpy as np
 
 from ctmbench.model.values import Array
 
-# Receivers to a block. Only the blocks on the diagonal are copied, and they stay in cache.
-_BLOCK = 128
+# From this many users, only blocks on the diagonal are copied. Larger blocks cost more to copy, and
+# smaller ones more vectors.
+_BLOCKS_FROM, _BLOCK = 256, 32
 # NumPy is slow along short rows. A batch with this many samples for each user, and no more users
 # than that, is quicker with the samples next to each other in memory.
 _SAMPLES_PER_USER, _FEW_USERS = 10, 20
@@ -23,7 +24,7 @@ def laid_out(powers: Array) -> Array:
 
 def cross_gains(gains: Array, powers: Array) -> "_Copied":
     """For one network or a stack. Results are laid out like these powers."""
-    if gains.shape[-1] > 2 * _BLOCK:
+    if gains.shape[-1] >= _BLOCKS_FROM:
         return _Blocks(gains)
     return _Copied(gains) if powers.flags.c_contiguous else _BySample(gains)
 
@@ -54,24 +55,41 @@ class _BySample(_Copied):
 
 
 class _Blocks(_Copied):
-    """Whole rows at a time, with the entries of their own block left to a copy of it."""
+    """Whole rows, read in place, with the entries of their own block left to a copy of it."""
 
     def __init__(self, gains: Array) -> None:
-        blocks = [slice(first, first + _BLOCK) for first in range(0, gains.shape[-1], _BLOCK)]
-        self.blocks = [(k, gains[..., k, :], _Copied(gains[..., k, k])) for k in blocks]
+        users, self.runs = gains.shape[-1], []
+        whole = users - users % _BLOCK
+        for run, size in ((slice(0, whole), _BLOCK), (slice(whole, users), users - whole)):
+            if size:
+                rows = gains[..., run, :].reshape(*gains.shape[:-2], -1, size, users)
+                own = np.einsum("...kikj->...kij", _in_blocks(rows[..., run], size))
+                self.runs.append((run, size, rows, _Copied(own)))
 
     def times(self, powers: Array) -> Array:
-        heard, others = np.empty(powers.shape), powers.copy()
-        for k, rows, own in self.blocks:
-            others[..., k] = 0
-            heard[..., k] = np.matvec(rows, others) + own.times(powers[..., k])
-            others[..., k] = powers[..., k]
+        heard = np.empty(powers.shape)
+        for run, size, rows, own in self.runs:
+            others = np.repeat(powers[..., None, :], rows.shape[-3], -2)
+            _own_parts(others, run, size)[:] = 0
+            sums = np.matvec(rows, others) + own.times(_in_blocks(powers[..., run], size))
+            _in_blocks(heard[..., run], size)[:] = sums
         return heard
 
     def transposed_times(self, weights: Array) -> Array:
         sums = np.zeros(weights.shape)
-        for k, rows, own in self.blocks:
-            part = np.vecmat(weights[..., k], rows)
-            part[..., k] = own.transposed_times(weights[..., k])
-            sums += part
+        for run, size, rows, own in self.runs:
+            blocks = _in_blocks(weights[..., run], size)
+            parts = np.vecmat(blocks, rows)
+            _own_parts(parts, run, size)[:] = own.transposed_times(blocks)
+            sums += parts.sum(axis=-2)
         return sums
+
+
+def _in_blocks(values: Array, size: int) -> Array:
+    """A view with the last axis cut into `[block][user of the block]`."""
+    return values.reshape(*values.shape[:-1], -1, size, copy=False)
+
+
+def _own_parts(rows: Array, run: slice, size: int) -> Array:
+    """Of `[block][user]`, a view of each block's own users."""
+    return np.einsum("...kki->...ki", _in_blocks(rows[..., run], size))

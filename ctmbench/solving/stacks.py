@@ -27,10 +27,13 @@ Progress = Callable[[int], object] | None
 """Is told, on the caller's thread, of each further number of samples that are done."""
 
 # A part of a stack stays in cache, and is large enough to make Python's share small.
-_PART_GAINS = 100_000
-_PART_SAMPLES = 2000
+_PART_GAINS = 250_000
+_PART_SAMPLES = 2500
 # Where they go one by one, in short runs, so that threads share the work and progress shows.
 _PART_SAMPLES_ALONE = 4
+# glibc returns freed memory to the system, which must clear it again for the next part, until it
+# has seen one block of about this size go. Clearing took a third of a stack's time.
+np.empty(2**24, np.uint8)
 
 
 def solve_stack(

@@ -90,8 +90,13 @@ cdef class CompletionTime(LinkCurve):
 
     cdef void to_sinr(self, const double* values, double* out) noexcept nogil:
         cdef Index i
+        cdef double nats = 0, sinr = 0
         for i in range(self.users):
-            out[i] = expm1(self.constants[i] / values[i])
+            # Most users ask for the same rate as their neighbour.
+            if self.constants[i] / values[i] != nats:
+                nats = self.constants[i] / values[i]
+                sinr = expm1(nats)
+            out[i] = sinr
 
 
 @cython.final

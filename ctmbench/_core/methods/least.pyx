@@ -38,7 +38,7 @@ cdef enum:
 
 # The share of the tolerance within which all users' levels must lie; that spread is the gap. The
 # first costs two more digits, which are cheap until the gains no longer fit in cache.
-cdef double AIM = 0.005, UNCACHED_AIM = 0.5
+cdef double AIM = 0.005, UNCACHED_AIM = 0.8
 # Limits that are not eased are aimed inside by this share of the aim, and at least by rounding, so
 # that they hold exactly when the iteration stops.
 cdef double MARGIN = 0.2, LEAST_MARGIN = 1e-14

@@ -132,6 +132,41 @@ cdef inline vec inner(const vec* a, Index step, const vec* b, Index count) noexc
     return even + odd + a[(count - 1) * step] * b[count - 1] if count % 2 else even + odd
 
 
+cdef inline void add_products(
+    const vec* a, Index across, Index along, Index rows, const vec* b, Index step, Index count,
+    vec* out, Index apart,
+) noexcept nogil:
+    """out[r × apart] += Σ_k a[r × across + k × along] b[k × step]. Rows share their loads of b."""
+    cdef Index k, r, first = 0
+    cdef vec sums[4]
+    while first + 4 <= rows:
+        for r in range(4):
+            sums[r] = out[(first + r) * apart]
+        for k in range(count):
+            for r in range(4):
+                sums[r] += a[(first + r) * across + k * along] * b[k * step]
+        for r in range(4):
+            out[(first + r) * apart] = sums[r]
+        first += 4
+    if first < rows:
+        # The last row may be taken more than once.
+        for r in range(3):
+            sums[r] = out[min(first + r, rows - 1) * apart]
+        for k in range(count):
+            for r in range(3):
+                sums[r] += a[min(first + r, rows - 1) * across + k * along] * b[k * step]
+        for r in range(3):
+            out[min(first + r, rows - 1) * apart] = sums[r]
+
+
+cdef inline void hear(Lanes* s, const vec* noise, vec* out) noexcept nogil:
+    """out = noise + cross × powers, with a noise of 1 if none is given."""
+    cdef Index i
+    for i in range(s.users):
+        out[i] = noise[i] if noise else splat(1)
+    add_products(s.cross, s.users, 1, s.users, s.powers, 1, s.users, out, 1)
+
+
 cdef inline void normalise(Lanes* s) noexcept nogil:
     """Raising all powers together only ever helps. The greatest becomes exactly 1."""
     cdef Index i
@@ -158,8 +193,7 @@ cdef inline void start_levels(Lanes* s, bint per_nat) noexcept nogil:
         for j in range(n):
             s.cross[i * n + j] *= s.direct[i]
     for _ in range(LEVEL_ROUNDS):
-        for i in range(n):
-            s.prices[i] = s.direct[i] + inner(s.cross + i * n, 1, s.powers, n)
+        hear(s, s.direct, s.prices)
         s.powers, s.prices = s.prices, s.powers
         normalise(s)
 
@@ -168,8 +202,9 @@ cdef inline vec level_error(Lanes* s) noexcept nogil:
     """The optimum lies between the lowest level and the highest, which goes to `prices[0]`."""
     cdef Index i, n = s.users
     cdef vec level, highest = splat(0), lowest = splat(1e300), check = splat(0)
+    hear(s, s.direct, s.prices)
     for i in range(n):
-        level = (s.direct[i] + inner(s.cross + i * n, 1, s.powers, n)) / s.powers[i]
+        level = s.prices[i] / s.powers[i]
         highest, lowest = greater(level, highest), lesser(level, lowest)
         check += if_less(splat(0), s.powers[i], level, splat(NAN))
     s.prices[0] = highest
@@ -179,7 +214,7 @@ cdef inline vec level_error(Lanes* s) noexcept nogil:
 cdef inline void level_step(Lanes* s) noexcept nogil:
     """Inverse iteration at the highest level λ (Noda, 1971). λ − F is an M-matrix: no pivots."""
     cdef Index i, j, k, n = s.users, step = s.users + 2
-    cdef vec ratio, length = splat(1e300)
+    cdef vec length = splat(1e300)
     cdef vec* row
     cdef vec* least = s.marginals
     cdef vec* direction = s.curvatures
@@ -189,12 +224,13 @@ cdef inline void level_step(Lanes* s) noexcept nogil:
             row[j] = s.cross[i * n + j]
         row[n], row[n + 1] = s.direct[i], s.powers[i]
     for k in range(n):
-        s.inverse[k] = splat(1) / (s.prices[0] - s.matrix[k * (step + 1)])
+        # Crout's order: the rest of row k, then of column k.
+        row = s.matrix + k * step
+        add_products(s.matrix + k, 1, step, step - k, row, 1, k, row + k, 1)
+        s.inverse[k] = splat(1) / (s.prices[0] - row[k])
+        add_products(row + step, step, 1, n - k - 1, s.matrix + k, step, k, row + step + k, step)
         for i in range(k + 1, n):
-            row = s.matrix + i * step
-            ratio = row[k] * s.inverse[k]
-            for j in range(k + 1, step):
-                row[j] += ratio * s.matrix[k * step + j]
+            s.matrix[i * step + k] *= s.inverse[k]
     for i in range(n - 1, -1, -1):
         row, k = s.matrix + i * step, i + 1
         least[i] = (row[n] + inner(row + k, 1, least + k, n - k)) * s.inverse[i]
@@ -213,9 +249,9 @@ cdef inline vec price(const SmallNetworks* batch, Lanes* s) noexcept nogil:
     cdef Index i, n = s.users
     cdef vec sinr, one_plus, inverse, share, whole = splat(0)
     cdef vec per_nat = splat(1), slope = splat(1), bend = splat(0)
+    hear(s, NULL, s.inverse)
     for i in range(n):
-        s.inverse[i] = splat(1) / (1.0 + inner(s.cross + i * n, 1, s.powers, n))
-    for i in range(n):
+        s.inverse[i] = splat(1) / s.inverse[i]
         if batch.per_nat:
             sinr = s.direct[i] * s.powers[i] * s.inverse[i]
             one_plus = 1.0 + sinr
@@ -227,9 +263,10 @@ cdef inline vec price(const SmallNetworks* batch, Lanes* s) noexcept nogil:
         whole += share
         s.marginals[i] = share * slope
         s.curvatures[i] = s.marginals[i] * (bend + batch.order * slope)
-        s.matrix[i] = s.marginals[i] * s.inverse[i]
+        s.matrix[i], s.prices[i] = s.marginals[i] * s.inverse[i], splat(0)
+    add_products(s.cross, 1, n, n, s.matrix, 1, n, s.prices, 1)
     for i in range(n):
-        s.prices[i] = s.powers[i] * inner(s.cross + i, n, s.matrix, n)
+        s.prices[i] *= s.powers[i]
     return whole
 
 
@@ -278,7 +315,8 @@ cdef inline void smooth_step(Lanes* s) noexcept nogil:
             scaled[j] = s.shares[i * n + j] * (s.curvatures[j] - s.marginals[j])
         scaled[i] -= s.curvatures[i]
         for j in range(i + 1):
-            row[j] = inner(s.shares + j * n, 1, scaled, n) - s.curvatures[j] * s.shares[i * n + j]
+            row[j] = -s.curvatures[j] * s.shares[i * n + j]
+        add_products(s.shares, n, 1, i + 1, scaled, 1, n, row, 1)
         slope, size = s.prices[i] - s.marginals[i], s.prices[i] + s.marginals[i]
         entry = row[i] + s.curvatures[i] + s.prices[i] + magnitude(slope) * LANE_DAMPING
         for j in range(i):
