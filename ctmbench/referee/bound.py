@@ -28,7 +28,8 @@ def cost_bound(point: Evaluation, hint: Hint, enough: float = 0.0) -> Any:
     """
     if (quick := monotone_bound(point)) is None:
         return _tangent_bound(point, hint)
-    if (suffices := quick >= point.cost * (1 - enough)).all():
+    suffices = quick >= point.cost * (1 - enough)
+    if suffices.all() if suffices.ndim else suffices:
         return quick
     return np.where(suffices, quick, np.fmax(quick, _tangent_bound(point, hint)))
 
@@ -89,7 +90,7 @@ def _named_shares(
     point: Evaluation, cost: Cost, values: Array, wished: Array | None
 ) -> tuple[Array, Array]:
     problem = point.problem
-    if problem.weights.ndim == 1:
+    if problem.weights.ndim == 1 and cost.quantity == "time":
         cost = cost.simplified(int(np.count_nonzero(problem.weights)))
     shares, logs = minorant(cost, problem.weights, values, point.cost[..., None], wished)
     if not is_mean_of_costs(problem):

@@ -65,7 +65,7 @@ def _geometric_ceilings(point: Evaluation, most: Array) -> Array:
     """
     problem, links = point.problem, point.links
     snr = problem.gains.diagonal(0, -2, -1) * problem.max_power / problem.noise
-    sinr = snr * links.best_sinr_per_snr / power_chances(problem)
+    sinr = snr * (links.best_sinr_per_snr / power_chances(problem))
     best = CURVES[problem.cost.quantity].values(problem, sinr, np.log1p(sinr))
     best = np.log(
         weighted(chances_of(problem), best) if is_mean_of_costs(problem) else mean(problem, best)

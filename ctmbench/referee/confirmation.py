@@ -24,17 +24,18 @@ ONE_BY_ONE = frozenset({"fading", "state_probabilities", "custom"})
 """The features that a batch cannot have."""
 
 
+@np.errstate(all="ignore")
 def confirm(problems: Keys, hint: Hint, tolerance: float) -> tuple[Any, dict[str, Any]]:
     """Whether the hint's powers are proved optimal, and their `Solution`s' figures, by field.
 
     `problems` is a problem or a batch.
     """
-    with np.errstate(all="ignore"):
-        point = evaluate(problems, laid_out(hint.powers))
-        # Powers that are negative or not finite make this NaN.
-        bound = cost_bound(point, hint, tolerance)
-        gap, violation = (point.cost - bound) / point.cost, point.violation()
-        figures = figures_of(point, bound) | {"gap": gap, "violation": violation}
+    point = evaluate(problems, laid_out(hint.powers))
+    # Powers that are negative or not finite make this NaN.
+    bound = cost_bound(point, hint, tolerance)
+    figures = figures_of(point, bound)
+    figures["gap"] = gap = (point.cost - bound) / point.cost
+    figures["violation"] = violation = point.violation()
     return (gap >= 0) & (gap <= tolerance) & (violation == 0), figures
 
 

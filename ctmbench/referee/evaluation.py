@@ -4,6 +4,7 @@ Arrays are `[user]`, behind an axis of fading states or, for a batch, of problem
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ctmbench.model.limits import budget_rows
 from ctmbench.model.values import Array
 from ctmbench.referee.links import Links, links_at
 from ctmbench.referee.quantities import CURVES
+from ctmbench.referee.rounding import TINY
 
 # The limits from below. Their use is the limit over what is reached.
 LOWER_LIMITS = ("min_sinr", "min_power")
@@ -37,6 +39,13 @@ class Evaluation:
     """A number for each problem."""
     usage: dict[str, Array]
     """By key, the fraction used of each limit that the problem has."""
+    most_used: dict[str, Any]
+    """By key, the greatest of those for each problem."""
+
+    def has_all_digits(self) -> bool:
+        """Whether no power or SINR of any problem is 0, or may have lost digits to underflow."""
+        least = np.minimum(self.powers, self.sinr).ravel("K")
+        return bool(least[least.argmin()] > TINY)
 
     def quantity(self, name: Quantity) -> Array:
         """In each state."""
@@ -48,11 +57,8 @@ class Evaluation:
 
     def violation(self) -> Any:
         """The largest excess or shortfall, as a fraction of its limit."""
-        worst = 1.0
-        for key, used in self.usage.items():
-            most = over_all(self.problem, np.maximum, used)
-            worst = np.maximum(worst, 2 - 1 / most if key in LOWER_LIMITS else most)
-        return worst - 1
+        uses = [2 - 1 / v if key in LOWER_LIMITS else v for key, v in self.most_used.items()]
+        return reduce(np.maximum, uses, 1.0) - 1
 
     def quadrature_error(self) -> float | None:
         """How far the cost and the use of link limits move under other quadrature rules."""
@@ -89,7 +95,7 @@ def _evaluate(problem: Keys, powers: Array, links: Links) -> Evaluation:
     nats = np.log1p(sinr)
     times = CURVES["time"].values(problem, sinr, nats)
     usage = power_usage(problem, powers)
-    point = Evaluation(problem, powers, links, sinr, kept, nats, times, None, usage)
+    point = Evaluation(problem, powers, links, sinr, kept, nats, times, None, usage, {})
     values = point.quantity(problem.cost.quantity)
     if is_mean_of_costs(problem):
         chances = chances_of(problem).ravel()
@@ -107,6 +113,8 @@ def _evaluate(problem: Keys, powers: Array, links: Links) -> Evaluation:
         usage["time_budgets"] = np.stack(spent, axis=-1)
     if "min_sinr" in problem.features:
         usage["min_sinr"] = weighted(possible(problem), problem.min_sinr / sinr)
+    for key, used in usage.items():
+        point.most_used[key] = over_all(problem, np.maximum, used)
     return point
 
 

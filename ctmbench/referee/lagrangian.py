@@ -104,7 +104,7 @@ class Lagrangian:
         prices, marginals = self.slope_parts()
         slope, error = prices - marginals, self.rounding * (prices + marginals) + UNDERFLOW
         falls = np.minimum((slope + error) * box[0], (slope - error) * box[1]) - error
-        if not np.minimum(point.powers, point.sinr).min() >= TINY:
+        if not point.has_all_digits():
             is_unsound = np.minimum(point.powers, np.where(problem.served, point.sinr, 1)) < TINY
             falls = np.where(point.powers == 0, 0, np.where(is_unsound, math.nan, falls))
         least = self.value + over_all(problem, np.add, falls)

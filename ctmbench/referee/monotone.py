@@ -24,11 +24,12 @@ def monotone_bound(point: Evaluation) -> Any:
         return None
     rounding = _ROUNDINGS * relative_error(problem.users) * point.links.conditioning
     each = _least_shares(point, rounding) if is_power else _levels(point)
-    if not np.minimum(point.powers, point.sinr).min() > TINY:
+    if not point.has_all_digits():
         is_sound = (point.powers > TINY) & ((point.sinr > TINY) | ~problem.served)
         each = np.where(is_sound, each, np.where(point.powers == 0, np.inf, 0))
-    bound = each.min(axis=-1) * (point.cost if is_power else _tightness(point)) * (1 - rounding)
-    return np.where((bound > TINY) & (bound < np.inf), bound, 0)
+    least = np.minimum.reduce(each, -1)
+    bound = least * (point.cost if is_power else _tightness(point)) * (1 - rounding)
+    return np.fmax(bound * ((bound > TINY) & (bound < np.inf)), 0)
 
 
 def _levels(point: Evaluation) -> Any:
@@ -38,9 +39,9 @@ def _levels(point: Evaluation) -> Any:
 
 def _tightness(point: Evaluation) -> Any:
     """If q keeps the power limits, then 1 / θ is at least the share that p uses of any."""
-    used = point.usage["max_power"].max(axis=-1)
+    used = point.most_used["max_power"]
     if "power_budgets" in point.usage:
-        used = np.maximum(used, point.usage["power_budgets"].max(axis=-1))
+        used = np.maximum(used, point.most_used["power_budgets"])
     return np.minimum(used, 1) * (used > TINY)
 
 

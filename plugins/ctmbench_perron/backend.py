@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem
-from ctmbench_perron.methods import arnoldi, inverse_iteration
+from ctmbench_perron.methods import arnoldi, balanced, inverse_iteration
 from ctmbench_perron.network import Array, Network
 
 _NOT_TAKEN = ("fading", "state_probabilities", "max_time", "time_budgets")
@@ -50,8 +50,8 @@ class Perron(Backend):
         return Answer(powers, status, "optimal" if gap <= self.tolerance else None, count)
 
     def _iterates(self, network: Network) -> Iterator[tuple[Array, float]]:
-        powers = np.ones(len(network.noise))
-        powers /= network.usage(powers).max()
+        # The round without interference takes no product.
+        powers = balanced(network, np.ones(len(network.noise)), network.noise)
         if len(powers) >= _LARGE:
             for powers, gap in islice(arnoldi(network, powers), _MOST_PRODUCTS):  # noqa: B020
                 yield powers, gap

@@ -17,7 +17,7 @@ Iterates = Iterator[tuple[Array, float]]
 # Rounds of the plain fixed point before the first factorisation. Fifteen cost about as much as one.
 _WARM_UP = 20
 # The same before the first basis, whose inner product is relative to the powers that they give.
-_SCALING_ROUNDS = 4
+_SCALING_ROUNDS = 2
 # A longer basis saves products, but its eigenvalues cost more.
 _BASIS = 30
 # A level that improves by less than this share has reached its rounding.
@@ -31,7 +31,7 @@ def inverse_iteration(network: Network, powers: Array) -> Iterates:
     matrix, noise, level = network.matrix(), network.noise, math.inf
     needs = matrix.dot(powers) + noise
     for _ in range(_WARM_UP):
-        powers = _balanced(network, powers, needs)
+        powers = balanced(network, powers, needs)
         needs = matrix.dot(powers) + noise
     sides = np.empty((2, len(powers)))
     while True:
@@ -67,7 +67,7 @@ def arnoldi(network: Network, powers: Array) -> Iterates:
         yield powers, 1.0
         if not (_HIGHEST_SINR * (product + noise) > powers).all():
             return
-        powers = _balanced(network, powers, product + noise)
+        powers = balanced(network, powers, product + noise)
         product = network.product(powers)
     level = float(np.median(network.levels((product + noise) / powers)))
     basis, products = np.empty((2, _BASIS, len(powers)))
@@ -100,7 +100,7 @@ def arnoldi(network: Network, powers: Array) -> Iterates:
             size += 1
 
 
-def _balanced(network: Network, powers: Array, needs: Array) -> Array:
+def balanced(network: Network, powers: Array, needs: Array) -> Array:
     """One round of the normalised fixed point."""
     powers = network.levels(needs) if network.is_linear else powers * network.levels(needs / powers)
     return powers / network.usage(powers).max()

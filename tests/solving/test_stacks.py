@@ -99,7 +99,8 @@ def test_answers_do_not_depend_on_threads_or_on_the_array_s_type():
 
 
 def test_a_stack_takes_little_more_memory_than_its_answers():
-    gains = networks(30_000, users=10)
+    gains = networks(100_000, users=10)
+    ctmbench.solve_stack(gains[:1])
     tracemalloc.start()
     best = ctmbench.solve_stack(gains, threads=1)
     peak = tracemalloc.get_traced_memory()[1]

@@ -45,6 +45,7 @@ cdef class LeastPowers(Arena):
 
     cdef bint load(self, Index sample) noexcept nogil
     cdef int minimise(self, double tolerance) except -1 nogil
+    cdef void invert_channel(self) noexcept nogil
     cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil
     cdef double level_at(self, const double* sinr) noexcept nogil
     cdef int measure(self, bint first) except -1 nogil

@@ -14,7 +14,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ctmbench._core.channel.unscaled cimport UnscaledChannel
 from ctmbench._core.linalg cimport dense
@@ -155,6 +155,7 @@ cdef class LeastPowers(Arena):
         self.margin = max(MARGIN * aim, LEAST_MARGIN)
         if self.anderson is not None:
             self.anderson.rounds = 0
+            self.invert_channel()
             stop = self.iterate(aim, False, True)
             if stop == Stop.CONVERGED and (self.all_eased or not self.has_level):
                 return stop
@@ -166,6 +167,17 @@ cdef class LeastPowers(Arena):
         if self.has_level:
             self.margin = LEAST_MARGIN
         return self.iterate(aim, True, stop != Stop.CONVERGED)
+
+    cdef void invert_channel(self) noexcept nogil:
+        """From full power, moves to the least powers without interference, which takes no pass."""
+        cdef Index i, users = self.channel.users
+        for i in range(users):
+            if self.x[i]:
+                return
+        memcpy(self.sinr, self.channel.direct, self.channel.width * sizeof(double))
+        self.choose(True, 0)
+        for i in range(users):
+            self.x[i] = min(0, max(self.needs[i], self.log_floors[i]))
 
     cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil:
         cdef Index i, steps = 0, waited = 0, users = self.channel.users
