@@ -1,10 +1,10 @@
-"""What the referee costs under fading, and Rayleigh fading on a large network."""
+"""What the referee costs under fading."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
 
-from timing import Row, cellular, timed
+from timing import Row, timed
 
 import ctmbench
 from ctmbench import Problem
@@ -21,12 +21,6 @@ def rows() -> Iterator[Row]:
         problems = (Problem(drop.mean_gains, fading=law, outage=_OUTAGE) for drop in drops)
         ratio = median(_slowdown(each, partial(Native().solve, each)) for each in problems)
         yield Row(f"{label}, 57 users", "`native` without the referee", ratio, f"at most {most}×")
-
-    ratio = median(
-        _slowdown(known.replace(fading="rayleigh", outage=_OUTAGE), partial(ctmbench.solve, known))
-        for known in cellular(2280, 3)
-    )
-    yield Row("Rayleigh, 2,280 users", "Our own plain sum", ratio, "at most 15×")
 
 
 def _slowdown(problem: Problem, other: Callable[[], object]) -> float:

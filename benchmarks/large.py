@@ -6,7 +6,6 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from timing import Row, cellular, timed
 
 import ctmbench
@@ -41,10 +40,4 @@ def rows() -> Iterator[Row]:
         for work, most, problem in versions(plain, index):
             ratios[work, most].append(seconds(problem) / seconds(plain))
     for (work, most), each in ratios.items():
-        yield Row(f"{work}, {USERS:,} users", "Our own plain sum", median(each), f"At most {most}")
-
-
-if __name__ == "__main__":
-    threadpool_limits(1)
-    for row in rows():
-        print(f"{row.work}: {row.ratio:.1f} times the plain sum ({row.target.lower()})")
+        yield Row(f"{work}, {USERS:,} users", "Our own plain sum", median(each), f"at most {most}×")

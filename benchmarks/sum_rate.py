@@ -51,7 +51,7 @@ def rows() -> Iterator[Row]:
         ("12 cellular users", cellular_network, 12),
     ):
         ratio = median(check_over_search(network(users, index=index)) for index in range(20))
-        yield Row(f"Checking the sum rate's proof, {label}", "the search", ratio, "at most 1×")
+        yield Row(f"Checking the sum rate's proof, {label}", "The search", ratio, "at most 1×")
 
 
 def sizes() -> None:

@@ -30,7 +30,7 @@ def line(row: Row) -> str:
     measured = f"{row.ratio:,.0f}×" if row.ratio >= 99.5 else f"{row.ratio:.3g}×"
     if row.target:
         target = float(re.sub(r"[^\d.]", "", row.target))
-        if row.ratio > target if row.target.lower().startswith("at most") else row.ratio < target:
+        if row.ratio > target if row.target.startswith("at most") else row.ratio < target:
             measured = f"**{measured}, not met**"
     return f"| {row.work} | {row.against} | {row.target} | {measured} |"
 

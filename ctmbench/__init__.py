@@ -1,4 +1,4 @@
-"""Completion-time power control for wireless networks, with every answer proved."""
+"""Power control for wireless networks, with every answer proved."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -19,6 +19,10 @@ rows = [json.loads(line) for line in open("results.jsonl")]
 verified = {row["backend"] for row in rows if row["status"] == "optimal"}
 assert verified >= {"native", "cvxpy-clarabel", "pyomo-ipopt", "scipy-trust-constr"}, rows
 PYTHON
+printf '90,20,1\n40,60,1\n1,30,80\n' >gains.csv
+venv/bin/ctmbench solve gains.csv --cost sum-rate --out best.npy
+venv/bin/ctmbench check gains.csv --cost sum-rate --powers best.npy --against wmmse --report scores
+test -f scores/table.tex
 venv/bin/ctmbench reproduce --out reproduction
 test -f "$(venv/bin/ctmbench matlab)/private/ctmbench_call.m"
 venv/bin/ctmbench plugin new example

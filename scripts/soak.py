@@ -2,14 +2,19 @@
 hostile hint proves anything false, and SLSQP beats no bound."""
 
 import math
-import os
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from unittest.mock import patch
 
 import typer
-from rich.progress import track
+from numpy.random import default_rng
+from soaking import run
+
+from ctmbench import solve
+from ctmbench._core.kkt import choice
+from ctmbench._core.methods import small
+from ctmbench.backends.native import Native
+from ctmbench.scenarios.hints import false_proofs
+from ctmbench.scenarios.soak import soak_problem
 
 _HOSTILE_HINTS = 20
 # SLSQP tries to beat the bound of one problem in this many, if it has few enough powers.
@@ -18,15 +23,6 @@ _RIVAL_EVERY, _RIVAL_POWERS = 7, 20
 
 def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
     """The status of one problem, and a complaint if it is the wrong one."""
-    from numpy.random import default_rng
-
-    from ctmbench import solve
-    from ctmbench._core.kkt import choice
-    from ctmbench._core.methods import small
-    from ctmbench.backends.native import Native
-    from ctmbench.scenarios.hints import false_proofs
-    from ctmbench.scenarios.soak import soak_problem
-
     problem = soak_problem(seed, index, further=index % 2 == 1)
     solution = solve(problem, backend)
     expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
@@ -53,17 +49,7 @@ def outcome(seed: int, backend: str, index: int) -> tuple[str, str]:
 
 def main(seed: int = 0, count: int = 10_000, backend: str = "native") -> None:
     """Solves random problems that mix every feature."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    statuses: Counter[str] = Counter()
-    failures = 0
-    with ProcessPoolExecutor() as pool:
-        outcomes = pool.map(partial(outcome, seed, backend), range(count), chunksize=20)
-        for status, complaint in track(outcomes, "Solving", total=count):
-            statuses[status] += 1
-            if complaint:
-                failures += 1
-                print(complaint)
-    print(", ".join(f"{n} {status}" for status, n in statuses.most_common()), f"({failures} wrong)")
+    _, failures = run(partial(outcome, seed, backend), count)
     raise typer.Exit(bool(failures))
 
 

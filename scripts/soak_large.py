@@ -1,8 +1,6 @@
 """Solves random problems that are large enough for the iterative Newton systems and the surrogate.
 Fails unless each is optimal or rightly infeasible, and iterations solved most of their systems."""
 
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -10,8 +8,7 @@ from unittest.mock import patch
 import numpy as np
 import typer
 from numpy.random import Generator
-from rich.progress import track
-from threadpoolctl import threadpool_limits
+from soaking import run
 
 from ctmbench import Problem, solve
 from ctmbench._core.kkt import choice
@@ -56,7 +53,7 @@ def large_problem(seed: int, index: int) -> Problem:
     return Problem(gains, cost=str(rng.choice(_SMOOTH_COSTS)), name=name, **keys)
 
 
-def outcome(seed: int, index: int) -> tuple[list[str], str]:
+def outcome(seed: int, index: int) -> tuple[str, str]:
     """The status of one problem and how its systems were solved; and a complaint, if any."""
     systems: list[NewtonSystem] = []
 
@@ -70,28 +67,18 @@ def outcome(seed: int, index: int) -> tuple[list[str], str]:
     }
     with patch.multiple(choice, **builders):
         solution = solve(problem)
-    notes: list[str] = [solution.status]
+    status: str = solution.status
     if iterative := [system for system in systems if isinstance(system, IterativeSystem)]:
-        notes.append("stalled" if any(system.stalls for system in iterative) else "iterated")
+        status += " after a stall" if any(each.stalls for each in iterative) else " by iterations"
     expected = "infeasible" if problem.name.endswith("infeasible") else "optimal"
     is_right = solution.status == expected
-    return notes, "" if is_right else f"{problem} is {solution.status}: {solution.message}"
+    return status, "" if is_right else f"{problem} is {solution.status}: {solution.message}"
 
 
 def main(seed: int = 0, count: int = 1500) -> None:
     """Solves large random problems that mix every feature."""
-    notes: Counter[str] = Counter()
-    failures = 0
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        outcomes = pool.map(partial(outcome, seed), range(count))
-        for found, complaint in track(outcomes, "Solving", total=count):
-            notes.update(found)
-            if complaint:
-                failures += 1
-                print(complaint)
-    iterated, stalled = notes.pop("iterated", 0), notes.pop("stalled", 0)
-    print(", ".join(f"{n} {status}" for status, n in notes.most_common()), f"({failures} wrong)")
-    print(f"{iterated} took iterations alone, and {stalled} fell back to a dense factor")
+    statuses, failures = run(partial(outcome, seed), count)
+    iterated, stalled = statuses["optimal by iterations"], statuses["optimal after a stall"]
     raise typer.Exit(bool(failures) or iterated <= stalled)
 
 
