@@ -16,7 +16,6 @@ from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
-from ctmbench.referee.solution import Solution
 from ctmbench.referee.stack import SolutionStack
 
 Extra = Mapping[str, np.ndarray]
@@ -34,13 +33,24 @@ _JSON = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 def json_lines(solutions: SolutionStack, extra: Extra) -> list[str]:
     """A line of strict JSON for each solution, with null for what is infinite or unknown."""
-    return [_JSON.encode(each.to_dict() | more) for each, more in _with_extra(solutions, extra)]
+    keys = list(solutions[0].to_dict())
+    names = [solutions.names] * len(solutions)
+    columns = [names if k == "names" else _json_values(k, getattr(solutions, k)) for k in keys]
+    columns += [_json_values(*item) for item in extra.items()]
+    keys += extra
+    return [_JSON.encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)]
 
 
-def _with_extra(solutions: SolutionStack, extra: Extra) -> Iterator[tuple[Solution, dict]]:
-    for index, solution in enumerate(solutions):
-        more = {key: column.item(index) for key, column in extra.items()}
-        yield solution, more if more.get("ratio", 0) < math.inf else more | {"ratio": None}
+def _json_values(key: str, column: np.ndarray) -> list[Any]:
+    """What `Solution.to_dict` gives for each sample, without making each solution."""
+    if column.dtype.kind != "f":
+        return column.tolist()
+    finite = np.isfinite(column)
+    known = np.nan_to_num(column).astype(int) if key == "iterations" else column
+    values = (known if finite.all() else np.where(finite, known, np.array(None))).tolist()
+    for sample in np.flatnonzero(np.isnan(column).reshape(len(column), -1).all(axis=1)):
+        values[sample] = None
+    return values
 
 
 def check_destination(
@@ -107,10 +117,11 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
     verdict_columns += ["policy", "ratio"] if policies else []
 
     def write(solutions: SolutionStack, extra: Extra) -> None:
-        for solution, more in _with_extra(solutions, extra):
+        more = {key: _json_values(key, column) for key, column in extra.items()}
+        for index, solution in enumerate(solutions):
             arrays = [getattr(solution, key) for key in _PER_USER]
             columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
-            cells = [getattr(solution, key, more.get(key)) for key in verdict_columns]
+            cells = [more[k][index] if k in more else getattr(solution, k) for k in verdict_columns]
             # Numbers are slow to write, and every user's row repeats these.
             name, *verdict = map(_cell, [solution.problem, *cells])
             rows = zip(places, *columns, strict=True)

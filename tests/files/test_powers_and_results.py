@@ -7,7 +7,7 @@ import scipy.io
 from files.writers import ALL, GAINS, STACK, write
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ctmbench import InputError, Solution
+from ctmbench import InputError, Solution, solve_stack
 from ctmbench.files.atomic import atomic_path
 from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
@@ -86,6 +86,13 @@ def test_json_is_strict(tmp_path):
     (line,) = json_lines(stack, {})
     record = json.loads(line, parse_constant=pytest.fail)
     assert (record["cost"], record["times"], record["powers"]) == (None, [1.0, None], None)
+
+
+def test_the_lines_of_a_stack_are_its_solutions_dictionaries():
+    gains = [np.eye(2) * 9, np.ones((2, 2)), np.full((2, 2), np.nan)]
+    for keys in ({"cost": "sum-rate", "min_sinr": 2}, {"weights": [1, 0]}):
+        stack = solve_stack(gains, **keys)
+        assert json_lines(stack, {}) == [json.dumps(each.to_dict()) for each in stack]
 
 
 @pytest.mark.parametrize("name", ALL)
