@@ -151,10 +151,12 @@ def test_a_job_that_cannot_fit_in_memory_is_refused(tmp_path, name, monkeypatch)
         ("", "4,1,2,{}", "rows"),
         ("tx,rx,gain\n", "u{0},u{0},1", "users"),
         ("", "{0} {0} 1", "users"),
+        ("sample,tx,rx,gain\n", "{},a,a,1", "samples"),
     ],
 )
 def test_a_long_table_is_refused_before_it_is_read(tmp_path, monkeypatch, header, row, cause):
-    monkeypatch.setattr("ctmbench.files.readers.tables.MAX_SAMPLES", 100_000)
+    for module in ("tables", "links"):
+        monkeypatch.setattr(f"ctmbench.files.readers.{module}.MAX_SAMPLES", 100_000)
     rows = [row.format(index) for index in range(100_500)]
     rows[100] = row.format(0)[:-1] + "fault"  # Reading would stop here.
     (tmp_path / "a.csv").write_text(header + "\n".join(rows))

@@ -2,15 +2,15 @@
 
 import re
 from array import array
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
-from ctmbench.files.capacity import MAX_USERS, check_memory, check_size, working_bytes
+from ctmbench.files.capacity import MAX_SAMPLES, MAX_USERS, check_memory, check_size, working_bytes
 from ctmbench.files.pairs import find_pairs
 from ctmbench.files.readers.cells import Row, filled, heads_columns, is_number, to_number
 from ctmbench.files.reading import ReadOptions
@@ -30,6 +30,8 @@ _GAINS = (
     re.compile(r"rss|rsrp|(?<![a-z])(?:pl|db|g|h)(?![a-z])", re.I),
 )
 _ROWS_BETWEEN_CHECKS = 4096
+# A link's three indices and its gain, in the copies that exist at once.
+_BYTES_PER_LINK = 120
 # A rough count also meets the words of comments and footnotes.
 _STRAY_LABELS = 100
 USUAL_COLUMNS = ("transmitter", "receiver", "gain")
@@ -73,15 +75,31 @@ def _has_fractions(cells: list[str], positions: dict[str, int]) -> bool:
 
 def check_users(rows: Iterable[list[str]], column: int) -> None:
     """Refuses a list whose column of receivers shows too many users, long before it is read."""
-    seen: set[str] = set()
-    rows, users = iter(rows), Labels()
-    while block := list(islice(rows, _ROWS_BETWEEN_CHECKS)):
-        labels = {cells[column] for cells in block if len(cells) > column}
-        for label in labels - seen:
+    users = Labels()
+    for labels in _new_labels(rows, column):
+        for label in labels:
             users.index(label.strip())
-        seen |= labels
         if len(users) > MAX_USERS + _STRAY_LABELS:
             raise InputError(f"the list has more than the limit of {MAX_USERS:,} users")
+
+
+def check_samples(rows: Iterable[list[str]], length: int, column: int | None) -> None:
+    """The same for the memory that a list of this length takes, and for its column of samples."""
+    check_memory(_BYTES_PER_LINK * length, "reading it")
+    if column is not None and length > MAX_SAMPLES:
+        counts = accumulate(map(len, _new_labels(rows, column)))
+        if any(count > MAX_SAMPLES + _STRAY_LABELS for count in counts):
+            raise InputError(f"the list has more than the limit of {MAX_SAMPLES:,} samples")
+
+
+def _new_labels(rows: Iterable[list[str]], column: int) -> Iterator[set[str]]:
+    """For each block of rows, the labels in a column that no earlier block had."""
+    seen: set[str] = set()
+    rows = iter(rows)
+    while block := list(islice(rows, _ROWS_BETWEEN_CHECKS)):
+        labels = {cells[column] for cells in block if len(cells) > column} - seen
+        seen |= labels
+        yield labels
 
 
 def read_links(

@@ -23,6 +23,7 @@ from ctmbench.files.readers.cells import (
 )
 from ctmbench.files.readers.links import (
     USUAL_COLUMNS,
+    check_samples,
     check_users,
     head_links,
     link_columns,
@@ -77,9 +78,13 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
         kept = (row for row in chain(head, rows) if row.line >= first_line)
         return _above_footnotes(kept, width, sheet.remarks)
 
+    def skim(first_line: int) -> Iterator[list[str]]:
+        return islice(sheet.skim(), first_line - 1, None)
+
     def listed_links(first_line: int, positions: dict[str, int], heading: str | None) -> Contents:
+        check_samples(skim(first_line), sheet.length() - first_line, positions.get("sample"))
         if options.pairs is None:
-            check_users(islice(sheet.skim(), first_line - 1, None), positions["receiver"])
+            check_users(skim(first_line), positions["receiver"])
         return read_links(body(first_line, None), positions, heading, options)
 
     name = sheet.name
@@ -103,7 +108,7 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
                 _check_width(columns, is_long=len(head) == HEAD_ROWS)
             is_list = columns == len(USUAL_COLUMNS) and not (options.layout or options.pairs)
             if is_list and "".join(head[-1].cells[form.margin : form.margin + 2]).isdecimal():
-                check_users(islice(sheet.skim(), form.first_line - 1, None), form.margin + 1)
+                check_users(skim(form.first_line), form.margin + 1)
             _check_length(sheet.length() - form.first_line, columns)
             contents = _read_matrix(body(form.first_line, form.width), form, options)
             contents.remarks = sheet.remarks
