@@ -126,7 +126,7 @@ def command(
         scorecard_files.check_folder(report, [*inputs, *filter(None, [out])])
     reading = print_reading(file, problems)
     for name, (_, remarks) in read.items():
-        subject = "powers" if len(policies) == 1 else f"the powers of {name}"
+        subject = "powers" if len(policies) == 1 else f"the policy {name!r}"
         reading += print_remarks(files[name], subject, remarks)
 
     with progress_bar() as bar:

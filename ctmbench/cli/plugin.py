@@ -56,7 +56,7 @@ def test(
     for check in conformance(single_entry(name), parse_time_limit(time_limit)):
         counts[check.outcome] += 1
         outcome = plain(f"{check.outcome:9}", _STYLES[check.outcome])
-        console.print(outcome, plain(f"{check.name:26} {check.detail}"), sep="", soft_wrap=True)
+        console.print(outcome, plain(f"{check.name:37} {check.detail}"), sep="", soft_wrap=True)
     console.print(
         f"\n{counts['pass']} passed, {counts['FAIL']} failed, {counts['declined']} declined"
     )

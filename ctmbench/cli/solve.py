@@ -51,6 +51,7 @@ def command(
     from ctmbench.files.powers import read_powers
     from ctmbench.files.results import check_destination
     from ctmbench.report.solutions import StackSummary, print_reading, print_remarks
+    from ctmbench.report.terminal import warn
     from ctmbench.runner.entries import single_entry
     from ctmbench.runner.file_solving import solve_file
 
@@ -65,6 +66,9 @@ def command(
     if start:
         options = source.for_powers(start_variable)
         powers, remarks = read_powers(start, problems, options, start_unit, "--start")
+    for flag, value in {"--start-variable": start_variable, "--start-unit": start_unit}.items():
+        if value and not start:
+            warn(f"{flag} has no effect without --start")
     print_reading(file, problems)
     if start:
         print_remarks(start, "powers to start from", remarks)

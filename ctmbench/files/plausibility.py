@@ -62,6 +62,9 @@ def warnings_about(gains: Gains, problem: Problem, given: Mapping[str, Any]) -> 
     elif options.db and lowest >= 0 and highest <= 1:
         yield "every value is between 0 and 1 dB; if the gains are linear, leave out --db"
 
+    if "min_sinr" not in given and not problem.needed.any():
+        yield "no limit asks for any power, so every user is off; did you forget --min-sinr?"
+
     snr = np.median(direct) * np.median(problem.max_power)
     if "noise" not in given and snr < _LEAST_USUAL_SNR:
         yield (

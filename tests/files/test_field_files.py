@@ -92,6 +92,7 @@ def test_a_file_stops_with_its_cause(run, line, said):
         ("gains.csv --sample-axis last", "--sample-axis has no effect"),
         ("gains.csv --missing 127", "--missing has no effect"),
         ("gains.csv --power-limit average", "--power-limit has no effect"),
+        ("gains.csv --start-unit dBm", "--start-unit has no effect"),
         ("stack.npy --layout flat", "--layout has no effect"),
         ("stack.npy --decimal comma", "--decimal has no effect"),
     ],

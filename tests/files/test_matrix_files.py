@@ -139,6 +139,7 @@ def test_decibels_and_losses(tmp_path):
         (-LOSSES_DB, {"noise": 1e-12, "loss": True, "db": True}, "leave out --loss"),
         (GAINS / 10, {"noise": 1e-12, "db": True}, "leave out --db"),
         (GAINS * 1e-9, {}, "SNR is -83 dB at full power; did you forget --noise"),
+        (GAINS, {"cost": "power"}, "every user is off; did you forget --min-sinr"),
     ],
 )
 def test_doubtful_numbers_bring_a_warning(tmp_path, stored, keys, advice):
