@@ -43,7 +43,8 @@ def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
         raise InputError(_first_fault(value))
     if raw.ndim not in axes or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
         shape = "×".join(map(str, raw.shape)) or "a single number"
-        raise InputError(f"gains is {shape}; it must be square, {layout}")
+        empty = "" if raw.size else ", which is empty"
+        raise InputError(f"gains is {shape}{empty}; it must be square, {layout}")
     return raw
 
 

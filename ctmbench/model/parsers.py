@@ -54,8 +54,10 @@ class PerUser(NamedTuple):
             return None
         if self.relative:
             return coefficients(value, label, users)
-        is_table = is_list(value) and len(value) > 1 and all(map(is_list, value))
+        is_table = is_list(value) and len(value) > 0 and all(map(is_list, value))
         if self.by_state and len(shape) == 2 and is_table:
+            if len(value) == 1:
+                return self(value[0], label, (users,))
             if len(value) == shape[0]:
                 rows = [self(row, f"{label}[{s}]", (users,)) for s, row in enumerate(value)]
                 return frozen(np.array(rows))

@@ -61,5 +61,5 @@ def grade(batch: Keys, powers: Array, bound: Array, tolerance: float) -> tuple[A
         causes = silence_in_words(batch, powers)
         figures["message"] = np.where(is_infinite & (causes != ""), causes, figures["message"])
     figures["status"] = np.select([broken, beyond], ["violated", "suboptimal"], "optimal")
-    is_plain = (bound > 0) & (point.cost > 0) & (broken | (gap >= -tolerance))
+    is_plain = (bound > 0) & (bound < np.inf) & (point.cost > 0) & (broken | (gap >= -tolerance))
     return is_plain & is_power.all(axis=-1), figures

@@ -93,7 +93,8 @@ def solve_all(
     def work(chosen: slice) -> int:
         part, proved = batch.part(chosen), np.False_
         if together:
-            proved, figures = run_together(part, solver, accepted)
+            with np.errstate(all="ignore"):  # Bad samples are still among them.
+                proved, figures = run_together(part, solver, accepted)
             proved = proved & part.is_sound()
             report = {"status": "optimal", "claim": "optimal", "backend": name}
             store(stack, chosen, figures | report)
@@ -142,6 +143,7 @@ def check_all(
         if together:
             rows = powers[chosen].astype(np.float64)
             plain, figures = grade(part, rows, best.lower_bound[chosen], tolerance)
+            plain &= best.status[chosen] != "timeout"
             store(stack, chosen, figures)
         count = _one_by_one(stack, part, plain, judge)
         if progress:

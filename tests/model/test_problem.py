@@ -117,3 +117,8 @@ def test_scaling_drops_idle_users_and_impossible_states():
     assert not powers[1].any()
     assert not powers[:, 1].any()
     assert scaled.log_powers(powers) == pytest.approx(log_powers)
+
+
+def test_self_interference_may_have_a_row_for_a_single_state():
+    problem = Problem([[[4, 1], [1, 4]]], state_probabilities=[1], self_interference=[[0.5, 2]])
+    assert problem.self_interference.tolist() == [0.5, 2]

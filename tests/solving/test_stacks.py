@@ -90,6 +90,24 @@ def test_a_bad_sample_costs_only_itself(cost):
         assert np.array_equal(stack.powers[[0, 7, 8]], clean.powers[[0, 7, 8]])
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cost", ["sum", "max"])
+def test_a_bad_sample_raises_no_warning(cost):
+    best = ctmbench.solve_stack(networks(2), bandwidth=[[0], [1e5]], cost=cost)
+    assert best.status.tolist() == ["error", "optimal"]
+
+
+def test_any_powers_are_optimal_for_a_sum_rate_in_which_nobody_counts():
+    checked = ctmbench.check_stack(networks(2), np.ones(USERS), cost="sum-rate", weights=0)
+    assert set(checked.status) == {"optimal"}
+
+
+def test_a_check_says_when_its_bound_ran_out_of_time():
+    gains = networks(1, users=40)
+    checked = ctmbench.check_stack(gains, np.ones(40), cost="sum-rate", time_limit=1e-6)
+    assert checked.status[0] == "suboptimal" and "ran out of time" in checked.message[0]
+
+
 def test_answers_do_not_depend_on_threads_or_on_the_array_s_type():
     gains = networks(4500).astype(np.float32)
     one = ctmbench.solve_stack(gains, threads=1)
@@ -119,6 +137,8 @@ def test_keys_are_per_user_unless_they_have_a_row_for_each_sample():
         ctmbench.solve_stack(gains, noise=np.ones((3, USERS)))
     with pytest.raises(InputError, match=r"\[sample\]\[receiver\]"):
         ctmbench.solve_stack(gains[0])
+    with pytest.raises(InputError, match="0×4×4, which is empty"):
+        ctmbench.solve_stack(gains[:0])
     with pytest.raises(InputError, match="'noise'"):
         ctmbench.solve_stack(gains, nosie=1)
     with pytest.raises(InputError, match=r"shape \(3, 4\), not \(4, 4\)"):
