@@ -95,9 +95,10 @@ def check_samples(rows: Iterable[list[str]], length: int, column: int | None) ->
 def _new_labels(rows: Iterable[list[str]], column: int) -> Iterator[set[str]]:
     """For each block of rows, the labels in a column that no earlier block had."""
     seen: set[str] = set()
-    rows = iter(rows)
-    while block := list(islice(rows, _ROWS_BETWEEN_CHECKS)):
-        labels = {cells[column] for cells in block if len(cells) > column} - seen
+    # Rows that were kept would set the garbage collector going, over all that was seen.
+    cells = (row[column] for row in rows if len(row) > column)
+    while block := set(islice(cells, _ROWS_BETWEEN_CHECKS)):
+        labels = block - seen
         seen |= labels
         yield labels
 
