@@ -35,7 +35,8 @@ def command(
         list[str] | None,
         Option(
             metavar="NAME[:KEY=VALUE,...]",
-            help="A backend, with its options if any. Repeat it for more. Default: all available.",
+            help="A backend, with its options if any. Repeat it for more. "
+            "Default: all available, but as `ctmbench backends` notes.",
         ),
     ] = None,
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N problems.")] = None,
