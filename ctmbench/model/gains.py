@@ -65,17 +65,16 @@ def has_plain_links(batch: Keys) -> Any:
 
 def check_links(problem: Keys) -> None:
     """Rejects a served link that cannot work, and gains too large for double precision."""
-    gains, noise, max_power, served = (
-        problem.gains,
-        problem.noise,
-        problem.max_power,
-        problem.served,
-    )
+    gains, noise, max_power = problem.gains, problem.noise, problem.max_power
+    served = problem.served
     if problem.state_probabilities is not None:
         served = served & (problem.state_probabilities > 0)[:, None]
     direct = gains.diagonal(0, -2, -1)
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         dead = served & ~(direct * max_power / noise >= 1 / SNR_RANGE)
+        if not problem.cost.is_convex and (~dead & (problem.weights > 0)).any():
+            # The sum rate can do without any link that no limit names.
+            dead &= problem.timed | (problem.min_sinr > 0)
         if "self_interference" in problem.features:
             ratios = problem.self_interference * max_power / noise
             if ratios.max() > SNR_RANGE:

@@ -77,7 +77,8 @@ class ScaledProblem:
         cross = np.multiply(gains, problem.max_power[kept], order="C")
         cross *= (1 / problem.noise[kept])[:, None]
         diagonal = cross.reshape(len(states), count * count)[:, :: count + 1]
-        direct = diagonal.copy()
+        # Under a floor or the sum rate a user may have no link, and solvers divide by its gain.
+        direct = np.maximum(diagonal, 1 / SNR_RANGE)
         diagonal.fill(0)
         cost, features, optional = problem.cost, problem.features, {}
         if isinstance(cost, Cost) and cost.kind != "sum":
@@ -90,8 +91,6 @@ class ScaledProblem:
             optional["min_sinr"] = problem.min_sinr[kept]
         if "min_power" in features:
             optional["min_power"] = (problem.min_power / problem.max_power)[kept]
-            # A user with only a floor may have no link, and solvers take the log of its gain.
-            direct[:, ~problem.served[kept]] = direct[:, ~problem.served[kept]].clip(1 / SNR_RANGE)
         return cls(
             problem=problem,
             users=users,

@@ -58,7 +58,9 @@ class SolutionStack:
         return ["problem", "names", *_DEFAULTS]
 
     def __getitem__(self, sample: int) -> Solution:
-        sample = range(len(self))[index(sample)]
+        if not -len(self) <= (sample := index(sample)) < len(self):
+            raise IndexError(f"there is no sample {sample} in a stack of {len(self)}")
+        sample %= len(self)
         values = {name: self._value(name, sample) for name in list(self._columns)}
         return Solution(problem=sample_name(self._labels, sample), names=self.names, **values)
 

@@ -157,7 +157,7 @@ def test_a_stack_is_indexed_shown_and_pickled():
     assert stack.problem.tolist() == ["drop[0]", "drop[1]", "drop[2]"]
     assert np.isnan(stack.relaxation).all() and stack.utility == pytest.approx(1 / stack.cost)
     assert "3 violated" in repr(stack) and "median utility" in stack._repr_html_()
-    with pytest.raises(IndexError):
+    with pytest.raises(IndexError, match="no sample 3"):
         stack[3]
 
 

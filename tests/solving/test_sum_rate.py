@@ -299,3 +299,13 @@ def test_wmmse_follows_the_textbook():
         v = np.minimum(w * u * h.diagonal() / ((w * u**2) @ h**2), 1)
     solution = ctmbench.solve(problem, "wmmse", options={"max_iterations": 5})
     assert solution.powers == pytest.approx(v**2, rel=1e-9)
+
+
+def test_a_blocked_link_is_switched_off_unless_a_limit_names_it():
+    gains = [[0, 1], [1, 3]]
+    best = ctmbench.solve(Problem(gains, cost="sum-rate", bandwidth=1))
+    assert best.status == "optimal" and best.powers.tolist() == [0, 1]
+    assert best.utility == pytest.approx(2)
+    for keys in ({"min_sinr": 0.1}, {"weights": [1, 0]}):
+        with pytest.raises(ctmbench.InputError, match=r"gains\[0\]\[0\] is 0"):
+            Problem(gains, cost="sum-rate", **keys)
