@@ -92,7 +92,8 @@ def solve_all(
 
     def work(chosen: slice) -> int:
         part, proved = batch.part(chosen), np.False_
-        if together:
+        # A part that runs out of time starts again, so a lone sample would take twice its limit.
+        if together and (len(part) > 1 or solver.time_limit is None):
             with np.errstate(all="ignore"):  # Bad samples are still among them.
                 proved, figures = run_together(part, solver, accepted)
             proved = proved & part.is_sound()

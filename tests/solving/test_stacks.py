@@ -8,6 +8,8 @@ import pytest
 
 import ctmbench
 from ctmbench import InputError, Problem, Solution
+from ctmbench.backends.native import backend
+from ctmbench.backends.native.run import NativeRun
 
 USERS = 4
 
@@ -106,6 +108,13 @@ def test_a_check_says_when_its_bound_ran_out_of_time():
     gains = networks(1, users=40)
     checked = ctmbench.check_stack(gains, np.ones(40), cost="sum-rate", time_limit=1e-6)
     assert checked.status[0] == "suboptimal" and "ran out of time" in checked.message[0]
+
+
+def test_a_large_sample_is_not_given_its_time_limit_twice(monkeypatch):
+    runs = []
+    monkeypatch.setattr(backend, "NativeRun", lambda own: runs.append(own) or NativeRun(own))
+    best = ctmbench.solve_stack(networks(2, users=400), time_limit=1e-9, threads=1)
+    assert set(best.status) == {"timeout"} and len(runs) == 2
 
 
 def test_answers_do_not_depend_on_threads_or_on_the_array_s_type():
