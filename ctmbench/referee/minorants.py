@@ -11,7 +11,7 @@ import numpy as np
 
 from ctmbench.model.costs import Aggregate, Cost
 from ctmbench.model.values import Array
-from ctmbench.referee.rounding import TINY
+from ctmbench.referee.rounding import TINY, relative_error
 
 
 class _Rule(NamedTuple):
@@ -53,7 +53,10 @@ def minorant(
     """
     if cost.aggregate == "geometric_mean":
         shares = coefficients / coefficients.sum(axis=-1, keepdims=True)
-        return shares, np.where(coefficients > 0, np.log(values) - np.log(unit), 0)
+        # Logs lose digits in proportion to their size, which the difference no longer shows.
+        base = np.log(unit)
+        base += 2 * relative_error(values.shape[-1]) * abs(base)
+        return shares, np.where(coefficients > 0, np.log(values) - base, 0)
     rule = _RULES[cost.aggregate]
     terms = coefficients * values
     usable = terms > TINY * np.maximum(unit, 1)

@@ -64,3 +64,11 @@ def test_a_python_cost_that_breaks_a_promise_proves_nothing(cost, promise):
     for solution in (ctmbench.check(problem, [1, 1]), ctmbench.solve(problem, "scipy-slsqp")):
         assert (solution.status, solution.lower_bound) == ("suboptimal", -math.inf)
         assert promise in solution.message
+
+
+@pytest.mark.parametrize("cost", ["product-sinr", "proportional-fair"])
+def test_a_geometric_means_bound_pays_for_the_size_of_its_logs(cost):
+    # Without interference the gradient leaves no slack, and full power is exactly optimal.
+    gains = 10 ** np.random.default_rng(0).uniform(20, 40, (200, 3, 1)) * np.eye(3)
+    checked = ctmbench.check_stack(gains, np.ones(3), cost=cost, bandwidth=1e30)
+    assert (checked.lower_bound <= checked.cost).all()
