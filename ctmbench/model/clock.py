@@ -1,8 +1,7 @@
 """A time limit for long work in Python, which calls `checkpoint` between its steps."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from time import perf_counter
 
@@ -11,17 +10,20 @@ Cancelled = Callable[[], bool] | None
 _LIMIT: ContextVar[tuple[float, Cancelled]] = ContextVar("limit", default=(math.inf, None))
 
 
-@contextmanager
-def limited(seconds: float | None, cancelled: Cancelled) -> Iterator[None]:
+class limited:
     """Limits the work inside, on this thread. An earlier end from further out still holds."""
-    end, outer = _LIMIT.get()
-    if seconds is not None:
-        end = min(end, perf_counter() + seconds)
-    token = _LIMIT.set((end, cancelled or outer))
-    try:
-        yield
-    finally:
-        _LIMIT.reset(token)
+
+    def __init__(self, seconds: float | None, cancelled: Cancelled) -> None:
+        end, outer = _LIMIT.get()
+        if seconds is not None:
+            end = min(end, perf_counter() + seconds)
+        self._limit = end, cancelled or outer
+
+    def __enter__(self) -> None:
+        self._token = _LIMIT.set(self._limit)
+
+    def __exit__(self, *_: object) -> None:
+        _LIMIT.reset(self._token)
 
 
 def remaining() -> float:

@@ -91,7 +91,9 @@ class ScaledProblem:
             optional["min_sinr"] = problem.min_sinr[kept]
         if "min_power" in features:
             optional["min_power"] = (problem.min_power / problem.max_power)[kept]
-        return cls(
+        # The constructor of a frozen dataclass would take as long as scaling the gains.
+        scaled = object.__new__(cls)
+        scaled.__dict__.update(
             problem=problem,
             users=users,
             states=states,
@@ -113,6 +115,7 @@ class ScaledProblem:
             mean_of_cost=len(states) > 1 and problem.expectation == "mean-of-cost",
             **optional,
         )
+        return scaled
 
     @property
     def cost_factors(self) -> Array:
@@ -124,7 +127,7 @@ class ScaledProblem:
     @property
     def max_log_powers(self) -> Array:
         """`[state][user]`: the largest ln p that the caps allow."""
-        caps = np.zeros_like(self.direct)
+        caps = np.zeros(self.direct.shape)
         return caps - np.log(self.probabilities)[:, None] if self.average_power else caps
 
     def powers(self, log_powers: Array) -> Array:
@@ -145,12 +148,16 @@ class ScaledProblem:
 
     def spread_users(self, rows: Array) -> Array:
         """From `[row][user]` here to the same for the problem's users, with 0 for the others."""
+        if len(self.users) == self.problem.users:
+            return rows
         spread = np.zeros((len(rows), self.problem.users))
         spread[:, self.users] = rows
         return spread
 
     def spread_budgets(self, rows: Array) -> Array:
         """Likewise from `[row][power budget]`."""
+        if rows.shape[1] == len(self.problem.power_budgets):
+            return rows
         on = set(self.users.tolist())
         kept = [not on.isdisjoint(budget.users) for budget in self.problem.power_budgets]
         spread = np.zeros((len(rows), len(kept)))

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctmbench.backends.base import Answer, Backend, refusal
-from ctmbench.backends.batching import OutOfTimeError
-from ctmbench.backends.discovery import describe
+from ctmbench.backends.base import Answer, Backend
 from ctmbench.errors import InputError
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.model.batch import Batch
@@ -21,7 +19,8 @@ from ctmbench.referee.solution import Solution
 from ctmbench.referee.stack import SolutionStack, store, store_one
 from ctmbench.referee.verdicts import checked_powers
 from ctmbench.runner.effort import Effort
-from ctmbench.solving.refereeing import failure, verdict
+from ctmbench.solving.refereeing import verdict
+from ctmbench.solving.running import ask
 from ctmbench.solving.stacks import best_known, certificate_of, check_all
 
 # A part is large enough for the threads to share, and small enough to copy.
@@ -163,25 +162,13 @@ def _answers(
             yield Solution(problem="", status="error", message=str(problem))
             advance(1)
             continue
-        outcome: tuple[Problem, Any] | Solution
         try:
-            if reason := refusal(solver, problem):
-                outcome = failure(problem, "unsupported", reason, name)
-            else:
-                outcome = problem, solver.solve(solver.prepare(problem))
-        except OutOfTimeError as error:
-            outcome = problem, error.answer
-        except TimeoutError as error:
-            outcome = failure(problem, "timeout", str(error) or "the time limit was reached", name)
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:  # A panic in a Rust solver is not an Exception.
-            if is_first and isinstance(error, InputError):
-                # Such as a misspelt option, which would cost it every sample.
-                raise InputError(f"--against {name}: {error}") from None
-            outcome = failure(problem, "error", describe(error), name)
+            # A bad option would cost it every sample.
+            outcome = ask(problem, solver, name, strict=is_first)
+        except InputError as error:
+            raise InputError(f"--against {name}: {error}") from None
         is_first = False
-        yield outcome
+        yield outcome if isinstance(outcome, Solution) else (problem, outcome[0])
         advance(1)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ctmbench.backends.base import Backend, refusal
 from ctmbench.backends.batching import BatchBackend, OutOfTimeError
 from ctmbench.backends.discovery import describe
+from ctmbench.errors import InputError
 from ctmbench.model import clock
 from ctmbench.model.batch import Batch
 from ctmbench.model.keys import Keys
@@ -72,21 +73,33 @@ def run_together(problems: Keys, solver: Backend, tolerance: float) -> tuple[Any
     return proved & settled, fields | {"iterations": iterations, "solver_status": status}
 
 
-def run_alone(problem: Problem, solver: Backend, name: str, tolerance: float) -> Solution:
-    """The way that every backend and every problem can take."""
-    began, limit, stopped = perf_counter(), solver.time_limit, False
+def ask(
+    problem: Problem, solver: Backend, name: str, strict: bool = False
+) -> tuple[object, bool] | Solution:
+    """What the backend returned and whether its time ran out, or else the verdict on its failure.
+
+    If `strict`, its complaint about its input, such as a misspelt option, is raised.
+    """
     try:
         if reason := refusal(solver, problem):
             return failure(problem, "unsupported", reason, name)
-        answer = solver.solve(solver.prepare(problem))
+        return solver.solve(solver.prepare(problem)), False
     except OutOfTimeError as error:
-        answer, stopped = error.answer, True
+        return error.answer, True
     except TimeoutError as error:
         return failure(problem, "timeout", str(error) or "the time limit was reached", name)
-    except KeyboardInterrupt:
-        raise
     except BaseException as error:  # A panic in a Rust solver is not an Exception.
+        if isinstance(error, KeyboardInterrupt) or (strict and isinstance(error, InputError)):
+            raise
         return failure(problem, "error", describe(error), name)
+
+
+def run_alone(problem: Problem, solver: Backend, name: str, tolerance: float) -> Solution:
+    """The way that every backend and every problem can take."""
+    began, limit = perf_counter(), solver.time_limit
+    if isinstance(outcome := ask(problem, solver, name), Solution):
+        return outcome
+    answer, stopped = outcome
     left = None
     if limit is not None and isinstance(solver, BatchBackend):
         left = began + _GRACE * limit - perf_counter()

@@ -40,7 +40,8 @@ class Attempt:
     ) -> None:
         self.scaled, self.run, self.terms, self.easing = scaled, run, Terms(scaled), easing or 0.0
         self.channels = channels_of(scaled, run.deadline, exact_hessian=caution > 1)
-        curves = [curve for each in self.terms.quantities[1:] for curve in curves_of(scaled, each)]
+        self.curves = {each: curves_of(scaled, each) for each in self.terms.quantities[1:]}
+        curves = [curve for each in self.curves.values() for curve in each]
         program = Program(self.channels, curves, scaled.probabilities, self.terms.all())
         inside = easing is not None
         if start is None or not inside:
@@ -102,14 +103,13 @@ class Attempt:
             parts.append(np.log1p(scaled.min_sinr) / scaled.time_constants)
         emphasis = np.zeros(len(scaled.users))
         for part in parts:
-            if np.count_nonzero(part):
-                emphasis += part / part.max()
+            if peak := part[part.argmax()]:
+                emphasis += part / peak
         start = np.zeros(scaled.direct.shape)
-        if emphasis.any():
+        if np.count_nonzero(emphasis):
             rough = stand_in(scaled, self.run.deadline)
-            for channel, curve, row in zip(
-                self.channels, curves_of(scaled, "time"), start, strict=True
-            ):
+            curves = self.curves.get("time") or curves_of(scaled, "time")
+            for channel, curve, row in zip(self.channels, curves, start, strict=True):
                 SmoothObjective(rough or channel, curve, emphasis, 2).improve(row)
         return start
 

@@ -41,7 +41,7 @@ def solve(
     """Minimises the cost. `start` is log powers, at most 0. `in_doubt` puts Phase I first."""
     if floors_conflict(scaled):
         return Answer(None, "the power floors exceed a cap or a budget", "infeasible", 0)
-    if not scaled.weights.any():
+    if not np.count_nonzero(scaled.weights):
         return relax(scaled.problem, run).answer
     target, enough = (max(share * run.tolerance, best) for share, best in (_TARGET, _ENOUGH))
     first, is_limited = Attempt(scaled, run, start), bool(scaled.problem.features & LINK_LIMITS)

@@ -83,7 +83,7 @@ class Terms:
         if self.targets:
             parts["min_sinr"] = scaled.spread_states(self._multipliers(self.targets, cost), True)
         if self.time_budgets:
-            kept = [bool(budget.coefficients.any()) for budget in problem.time_budgets]
+            kept = [np.count_nonzero(budget.coefficients) > 0 for budget in problem.time_budgets]
             parts["time_budgets"] = np.zeros((len(kept), problem.users))
             parts["time_budgets"][kept] = self._multipliers(self.time_budgets, cost)
         if scaled.average_power:
@@ -96,8 +96,8 @@ class Terms:
 
     def _multipliers(self, terms: list[Term], cost: float) -> Array:
         found = np.zeros((len(terms), len(self.scaled.users)))
-        for term, row in zip(terms, found, strict=True):
-            term.add_multipliers(row, 1 / cost)
+        for index, term in enumerate(terms):
+            term.add_multipliers(found[index], 1 / cost)
         return self.scaled.spread_users(found)
 
     def _kind(self, quantity: Quantity) -> int:
