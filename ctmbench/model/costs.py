@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from ctmbench.errors import InputError, suggest
-from ctmbench.model.values import Array, Range, brief, number
+from ctmbench.model.values import ZERO, Array, Range, brief, number
 
 Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power"]
 Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean", "harmonic_sum"]
@@ -136,7 +136,7 @@ def fitting_cost(text: object, label: str, users: int) -> Cost:
 
 def weighted(coefficients: Array, quantities: Array) -> Array:
     """Their product, in which a coefficient of 0 cancels even an infinite quantity."""
-    return np.fmax(coefficients * quantities, 0)
+    return np.fmax(coefficients * quantities, ZERO)
 
 
 @dataclass(frozen=True, repr=False)

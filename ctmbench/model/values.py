@@ -13,6 +13,8 @@ from ctmbench.errors import InputError, suggest
 from ctmbench.model.units import Dimension, parse_quantity
 
 Array = NDArray[np.float64]
+# NumPy takes a third longer over a call if it must first make an array of a number.
+ZERO, ONE = np.zeros(()), np.ones(())
 
 
 class Range(NamedTuple):

@@ -36,8 +36,9 @@ def cost_bound(point: Evaluation, hint: Hint, enough: float = 0.0) -> Any:
 
 def _tangent_bound(point: Evaluation, hint: Hint) -> Any:
     lagrangian = cost_lagrangian(point, hint)
-    lagrangian.add_link_limits(hint)
-    lagrangian.add_power_limits(hint)
+    if len(point.usage) > 1 or hint.caps is not None:
+        lagrangian.add_link_limits(hint)
+        lagrangian.add_power_limits(hint)
     # The box holds all powers that cost at most `most`. If none is feasible, that is a bound.
     if isinstance(point.problem.cost, CustomCost):
         scale = scale_of(point)

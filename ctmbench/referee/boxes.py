@@ -12,7 +12,7 @@ import numpy as np
 
 from ctmbench.model.costs import CustomCost, weighted
 from ctmbench.model.keys import Keys
-from ctmbench.model.values import Array
+from ctmbench.model.values import ZERO, Array
 from ctmbench.referee.custom import ceilings
 from ctmbench.referee.evaluation import (
     Evaluation,
@@ -97,4 +97,4 @@ def _box(point: Evaluation, least: Any) -> Box:
     up = np.log(problem.max_power / point.powers)
     if problem.power_limit == "average":
         up -= np.log(chances_of(problem))
-    return np.minimum(down, 0), np.maximum(up, 0)
+    return np.minimum(down, ZERO), np.maximum(up, ZERO)

@@ -72,7 +72,7 @@ def links_at(problem: Keys, powers: Array) -> Links:
 def known_links(gains: Array, noise: Array, powers: Array) -> Links:
     """Known channels: one, or a stack of them."""
     cross = cross_gains(gains, powers)
-    inverse = 1 / (cross.times(powers) + noise)
+    inverse = np.reciprocal(cross.times(powers) + noise)
     return Links(
         np.multiply(gains.diagonal(0, -2, -1), powers, np.empty_like(powers)) / noise,
         noise * inverse,

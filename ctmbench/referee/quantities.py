@@ -8,7 +8,9 @@ import numpy as np
 
 from ctmbench.model.costs import Quantity
 from ctmbench.model.keys import Keys
-from ctmbench.model.values import Array
+from ctmbench.model.values import ONE, Array
+
+_LEAST_NATS = np.array(1e-300)
 
 
 class Curve(NamedTuple):
@@ -24,7 +26,7 @@ class Curve(NamedTuple):
 
     def elasticities(self, sinr: Array, nats: Array) -> Array | float:
         """−d ln(quantity) / d ln SINR."""
-        return sinr / ((1 + sinr) * np.maximum(nats, 1e-300)) if self.per_nat else 1.0
+        return sinr / ((ONE + sinr) * np.maximum(nats, _LEAST_NATS)) if self.per_nat else 1.0
 
 
 CURVES: dict[Quantity, Curve] = {

@@ -22,7 +22,7 @@ from ctmbench.solving.refereeing import failure, verdict
 # Where a time limit covers the referee too, it may go on to this multiple of it. That is usually
 # enough to evaluate the powers of a backend that took all the time.
 _GRACE = 1.1
-_NUMBERS = ("cost", "lower_bound", "gap", "violation", "utility", "upper_bound")
+_NUMBERS = {"cost", "lower_bound", "gap", "violation", "utility", "upper_bound"}
 _OPTIMAL = vars(Solution(problem="", status="optimal", claim="optimal"))
 
 
@@ -37,7 +37,8 @@ def run_one(problem: Problem, solver: Backend, name: str, tolerance: float) -> S
         proved, fields = run_together(problem, solver, tolerance)
         if proved:
             fields["iterations"] = int(fields["iterations"])
-            fields.update((key, float(fields[key])) for key in _NUMBERS if key in fields)
+            for key in _NUMBERS & fields.keys():
+                fields[key] = float(fields[key])
             return _optimal(fields, problem=problem.name, names=problem.names, backend=name)
     return run_alone(problem, solver, name, tolerance)
 
@@ -62,9 +63,8 @@ def run_batch(
     ]
 
 
-def run_together(problems: Keys, solver: Backend, tolerance: float) -> tuple[Any, dict[str, Any]]:
-    """Which problems of a batch are proved optimal, and the fields of their solutions."""
-    assert isinstance(solver, BatchBackend)
+def run_together(problems: Keys, solver: Any, tolerance: float) -> tuple[Any, dict[str, Any]]:
+    """Where the solver `takes_batches`: which are proved optimal, and their solutions' fields."""
     # The time limit is for each problem. Those that it cuts off here each get their own later.
     hint, iterations, settled, status, late = solver.solve_batch(problems)
     if late:

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -42,6 +43,8 @@ def solve(
     A backend that declines or fails gives a solution with that status.
     """
     require_problem(problem)
+    if backend is DEFAULT_BACKEND and tolerance is time_limit is options is start is None:
+        return run_one(problem, *_default(), DEFAULT_TOLERANCE)
     solver, name = configured(backend, tolerance, time_limit, options)
     if start is not None:
         try:
@@ -72,8 +75,7 @@ def configured(
         tolerance = backend.tolerance if isinstance(backend, Backend) else DEFAULT_TOLERANCE
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options is {brief(options)}; it must be a dictionary")
-    if tolerance is not DEFAULT_TOLERANCE:
-        tolerance = number(tolerance, "tolerance", PROBABILITY)
+    tolerance = number(tolerance, "tolerance", PROBABILITY)
     if time_limit is not None and time_limit != math.inf:
         time_limit = number(time_limit, "time_limit", POSITIVE, "time")
     else:
@@ -93,6 +95,12 @@ def configured(
     if reason := solver.unavailable():
         raise BackendError(f"backend {name!r} is unavailable: {reason}")
     return solver, name
+
+
+@cache
+def _default() -> tuple[Backend, str]:
+    """It keeps nothing from one solve to the next, so all threads can share it."""
+    return configured(DEFAULT_BACKEND, None, None, None)
 
 
 def require_problem(problem: object) -> Problem:

@@ -36,7 +36,7 @@ def for_program(channel: StateChannel, rank: int) -> NewtonSystem:
 
 
 def _surrogate(channel: StateChannel) -> SurrogateChannel | None:
-    gains_by_it = is_known(channel) and channel.users >= SURROGATE_FROM
+    gains_by_it = channel.users >= SURROGATE_FROM and is_known(channel)
     return SurrogateChannel(channel) if gains_by_it else None
 
 
