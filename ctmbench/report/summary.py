@@ -57,7 +57,7 @@ def print_summary(console: Console, run: Run, standings: Standings) -> None:
         else:
             name, mean = scores.rows[0][:2]
             console.print()
-            console.print(plain(f"{scores.columns[1]}, by {name}: {mean}"))
+            console.print(plain(f"{scores.columns[1]} at the powers of {name}: {mean}"))
     left_out = {name: why for record in run.records for name, why in record.left_out.items()}
     ran = {standing.backend for standing in standings.ranked}
     lists = {
