@@ -116,12 +116,15 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_searches(tmp_path):
     settings = {"cwd": tmp_path, "env": os.environ | {"TERM": "xterm"}}
     with subprocess.Popen(command, stderr=terminal, **settings) as run:
         os.close(terminal)
-        shown = b""
-        while not re.search(rb"[ m][1-9]\d*/20000", shown):
-            shown += os.read(screen, 4096)
-        run.send_signal(signal.SIGINT)
-        assert run.wait(30) == 130
-    os.close(screen)
+        try:
+            shown = b""
+            while not re.search(rb"[ m][1-9]\d*/20000", shown):
+                shown += os.read(screen, 4096)
+            run.send_signal(signal.SIGINT)
+            assert run.wait(30) == 130
+        finally:
+            run.kill()
+            os.close(screen)
     assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
 
 

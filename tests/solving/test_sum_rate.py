@@ -235,9 +235,8 @@ def test_the_search_stops_when_its_memory_is_full(monkeypatch):
 
 
 LONG_SEARCH = """
-import signal, ctmbench
+import ctmbench
 from ctmbench.scenarios.sum_rate import cellular_network
-signal.signal(signal.SIGINT, signal.default_int_handler)
 problem, solve = cellular_network(57), ctmbench.solve
 try:
     solve(problem, time_limit=600, options={"verbose": True})
