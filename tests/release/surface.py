@@ -10,6 +10,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import typer
 
 import ctmbench
@@ -23,6 +24,9 @@ TAUGHT = {
     "ctmbench_mosek": None,
     "ctmbench_pyomo": None,
     "ctmbench_scipy": None,
+    "ctmbench_perron": None,
+    "ctmbench_scip": None,
+    "ctmbench_wmmse": None,
 }
 
 
@@ -79,7 +83,15 @@ def fields():
             return Path(folder, name).read_text("utf-8-sig").splitlines()[0].split(",")
 
         Path(folder, "p.json").write_text('{"gains": [[9, 1], [2, 7]]}')
+        gains = np.array([[[9, 1], [2, 7]]] * 3)
+        np.save(Path(folder, "stack.npy"), gains)
+        printed("solve stack.npy --json --out labels.npz")
+        two = "--powers labels.npz --against full-power"
         return {
+            "stack": sorted(dir(ctmbench.solve_stack(gains))),
+            "solve --out, arrays": sorted(np.load(Path(folder, "labels.npz"))),
+            "scorecard": printed(f"check stack.npy {two} --json --out scores.csv"),
+            "scorecard --out": header("scores.csv"),
             "solve": printed("solve p.json --json --out powers.csv"),
             "solve --out": header("powers.csv"),
             "check": printed("check p.json --powers powers.csv --json"),

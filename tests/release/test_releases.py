@@ -1,8 +1,9 @@
-"""Holds what the release 23ccc0f offers. Its own commands made everything in that folder."""
+"""Holds what each release offers. Its own commands made everything in the folder of its name."""
 
 import importlib
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -11,16 +12,28 @@ from runner.harness import Site, backends, rows, stored
 
 import ctmbench
 
-RELEASE = Path(__file__).parent / "23ccc0f"
-NAMES = json.loads((RELEASE / "surface.json").read_text())
-FLAGS, FIELDS, ENTRY_POINTS = (NAMES.pop(part) for part in ("flags", "fields", "entry_points"))
-PROBLEMS = json.loads((RELEASE / "problems.json").read_text())
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/surface.json"))
+PARTS = ("flags", "fields", "entry_points")
+PROBLEMS = {
+    f"{release}/{name}": figures
+    for release in RELEASES
+    for name, figures in json.loads((HERE / release / "problems.json").read_text()).items()
+}
+each_release = pytest.mark.parametrize("release", RELEASES)
+todays_fields = cache(surface.fields)
 
 
-def test_every_name_takes_the_arguments_that_it_took():
+def recorded(release):
+    return json.loads((HERE / release / "surface.json").read_text())
+
+
+@each_release
+def test_every_name_takes_the_arguments_that_it_took(release):
     names = surface.names()
-    assert NAMES.keys() - names.keys() == set()
-    for name, released in NAMES.items():
+    earlier = {name: value for name, value in recorded(release).items() if name not in PARTS}
+    assert earlier.keys() - names.keys() == set()
+    for name, released in earlier.items():
         positional = [each for each in released if each[1]]
         assert names[name][: len(positional)] == positional, name
         defaults = {each[0]: each[2] for each in names[name]}
@@ -29,38 +42,42 @@ def test_every_name_takes_the_arguments_that_it_took():
         assert "required" not in defaults.values(), name
 
 
-def test_every_flag_remains():
+@each_release
+def test_every_flag_remains(release):
     flags = surface.flags()
-    for command, released in FLAGS.items():
+    for command, released in recorded(release)["flags"].items():
         assert set(released) <= set(flags[command]), command
 
 
-def test_every_output_field_remains():
-    fields = surface.fields()
-    for output, released in FIELDS.items():
+@each_release
+def test_every_output_field_remains(release):
+    fields, earlier = todays_fields(), recorded(release)["fields"]
+    for output, released in earlier.items():
         assert set(released) <= set(fields[output]), output
-    for table in ("solve --out", "results.csv"):
-        assert fields[table][: len(FIELDS[table])] == FIELDS[table]
+    for table in earlier.keys() & {"solve --out", "scorecard --out", "results.csv"}:
+        assert fields[table][: len(earlier[table])] == earlier[table]
 
 
-def test_every_backend_and_suite_remains():
-    assert set(ENTRY_POINTS) <= set(surface.entry_points())
+@each_release
+def test_every_backend_and_suite_remains(release):
+    assert set(recorded(release)["entry_points"]) <= set(surface.entry_points())
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_problem_file_keeps_its_digest_and_its_optimum(name, tmp_path):
-    problem = ctmbench.load_problem(RELEASE / name)
+    problem = ctmbench.load_problem(HERE / name)
     assert problem.digest() == PROBLEMS[name]["digest"]
     solution = ctmbench.solve(problem)
     assert solution.status == "optimal"
     assert solution.cost == pytest.approx(PROBLEMS[name]["cost"], rel=1e-6)
-    ctmbench.save_problem(problem, tmp_path / name)
-    assert ctmbench.load_problem(tmp_path / name).to_dict() == problem.to_dict()
+    ctmbench.save_problem(problem, saved := tmp_path / Path(name).name)
+    assert ctmbench.load_problem(saved).to_dict() == problem.to_dict()
 
 
-def test_the_run_folder_opens_reports_and_resumes_without_losing_a_result(tmp_path):
+@each_release
+def test_the_run_folder_opens_reports_and_resumes_without_losing_a_result(release, tmp_path):
     site, folder = Site(tmp_path, with_rogues=False), tmp_path / "run"
-    shutil.copytree(RELEASE / "run", folder)
+    shutil.copytree(HERE / release / "run", folder)
     released = stored(folder)
     assert site.run("report", "run").returncode == 0
     assert "scipy-slsqp" in (folder / "report.html").read_text()
@@ -72,9 +89,10 @@ def test_the_run_folder_opens_reports_and_resumes_without_losing_a_result(tmp_pa
         assert any(row.items() <= each.items() for each in kept)
 
 
-def test_the_plugin_that_it_wrote_still_conforms(tmp_path):
+@each_release
+def test_the_plugin_that_it_wrote_still_conforms(release, tmp_path):
     site = Site(tmp_path, with_rogues=False)
-    shutil.copytree(RELEASE / "old-solver" / "src", site.packages, dirs_exist_ok=True)
+    shutil.copytree(HERE / release / "old-solver" / "src", site.packages, dirs_exist_ok=True)
     site.register("old", {"old-solver": "old_solver_ctmbench:OldSolverBackend"})
     done = site.run("plugin", "test", "old-solver")
     assert done.returncode == 0, done.stdout + done.stderr
@@ -93,8 +111,8 @@ def test_the_plugin_that_it_wrote_still_conforms(tmp_path):
         ("max-min-sinr", {"cost": "max-min-sinr"}),
     ],
 )
-def test_its_plugin_is_handed_no_later_feature(feature, keys, supports, monkeypatch):
-    monkeypatch.syspath_prepend(RELEASE / "old-solver" / "src")
+def test_the_first_plugin_is_handed_no_later_feature(feature, keys, supports, monkeypatch):
+    monkeypatch.syspath_prepend(HERE / "23ccc0f" / "old-solver" / "src")
     backend = importlib.import_module("old_solver_ctmbench").OldSolverBackend()
     if supports is not None:
         backend.supports = supports
