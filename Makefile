@@ -25,9 +25,9 @@ lint: setup
 	$(BIN)/lint-imports
 
 soak: setup
-	$(BIN)/python scripts/soak.py $(ARGS)
-	$(BIN)/python scripts/soak_large.py $(ARGS)
-	$(BIN)/python scripts/soak_sum_rate.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python scripts/soak.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python scripts/soak_large.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python scripts/soak_sum_rate.py $(ARGS)
 
 bench: setup
 	$(BIN)/pytest benchmarks -o addopts= --benchmark-autosave \

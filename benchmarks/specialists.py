@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 import reference
-from timing import Row, cellular, timed
+from timing import Row, cellular, labelled, timed
 
 import ctmbench
 from ctmbench import Problem
@@ -81,8 +81,8 @@ def stacks() -> Iterator[Row]:
         ("max-min-sinr", reference.inverse_iteration_stack, "Inverse iteration", "2×"),
         ("sum", reference.fixed_point_stack, "The fixed point", "8×"),
     ):
-        ours = partial(ctmbench.solve_stack, gains, cost=cost, threads=1)
-        assert set(ours().status) == {"optimal"}
+        ours = partial(labelled, gains, cost=cost)
+        assert set(ours()[0]) == {"optimal"}
         found = median(timed(partial(rival, gains))[0] / timed(ours)[0] for _ in range(_REPEATS))
         work = f"`{cost}`, {samples:,} networks of {users} users"
         yield Row(work, f"{name}, vectorised", found, target)

@@ -10,9 +10,8 @@ from timing import Row, timed
 import ctmbench
 from ctmbench import Problem
 from ctmbench.backends.discovery import create_backend
-from ctmbench.referee.certificates import prove
 from ctmbench.scenarios.sum_rate import cellular_network, d2d_network, iid_network
-from ctmbench.solving.refereeing import verdict
+from ctmbench.solving.refereeing import prove_hint, verdict
 
 _NETWORKS = 5
 _SIZES = (
@@ -34,7 +33,7 @@ def against_scip(problem: Problem) -> float:
 def check_over_search(problem: Problem) -> float:
     """The time that the referee takes over a tree, as a share of the time that made it."""
     search, answer = timed(partial(create_backend("native").solve, problem))
-    check, _ = timed(partial(prove, problem, answer.hint))
+    check, _ = timed(partial(prove_hint, problem, answer.hint))
     assert verdict(problem, answer).status == "optimal"
     return check / search
 

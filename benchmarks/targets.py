@@ -6,6 +6,7 @@ import sys
 import fading
 import general
 import large
+import limits
 import specialists
 import sum_rate
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,7 @@ PARTS = {
     "power": specialists.least_power,
     "smooth": specialists.smooth,
     "stacks": specialists.stacks,
+    "limits": limits.rows,
     "large": large.rows,
     "fading": fading.rows,
     "sum-rate": sum_rate.rows,

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any, NamedTuple, TypeVar
 
-from ctmbench import Problem
+import numpy as np
+
+from ctmbench import Problem, solve_stack
 from ctmbench.scenarios.cellular import cellular_gains
 
 Result = TypeVar("Result")
@@ -29,6 +31,12 @@ def timed(call: Callable[[], Result], budget: float = 0.1) -> tuple[float, Resul
         result = call()
         seconds.append(time.perf_counter() - started)
     return median(seconds), result
+
+
+def labelled(gains: np.ndarray, **keys: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A stack's statuses and powers, on one thread. Its arrays are put together as they are read."""
+    stack = solve_stack(gains, threads=1, **keys)
+    return stack.status, stack.powers
 
 
 def cellular(users: int, count: int, **keys: Any) -> list[Problem]:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmbench._core import runtime
-from ctmbench._core.channel.build import channels_of, curves_of
+from ctmbench._core.channel.build import CURVES, channels_of
 from ctmbench._core.channel.curve import InverseSinr, LinkCurve
 from ctmbench._core.channel.network import Network
 from ctmbench.errors import InputError
+from ctmbench.model.costs import Quantity
 from ctmbench.model.display import brief_repr
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
@@ -54,8 +55,8 @@ class Channel:
             raise InputError("every user is switched off, so there is no channel to evaluate")
         self._exact_hessian = exact_hessian
         self._network = self._new_network()
-        self._times = curves_of(self._scaled, "time")
-        self._inverse_sinr = curves_of(self._scaled, "inverse_sinr")
+        self._times = self._curves("time")
+        self._inverse_sinr = self._curves("inverse_sinr")
         self._probe: Network | None = None
 
     def __repr__(self) -> str:
@@ -141,4 +142,12 @@ class Channel:
         return np.ravel(log_sinr) - np.log1p(-used), 1 / (1 - used)
 
     def _new_network(self) -> Network:
-        return Network(channels_of(self._scaled, runtime.Deadline(), self._exact_hessian))
+        scaled, deadline = self._scaled, runtime.Deadline()
+        gains = scaled.users, scaled.outage, scaled.direct, scaled.cross
+        return Network(channels_of(scaled.problem, *gains, deadline, self._exact_hessian))
+
+    def _curves(self, quantity: Quantity) -> list[LinkCurve]:
+        scaled, (curve, constants) = self._scaled, CURVES[quantity]
+        own, values = scaled.self_interference, constants(scaled.problem).ravel()[scaled.users]
+        ratios = None if own is None else (own / scaled.direct)[None]
+        return [curve(values, ratios, state) for state in range(len(scaled.states))]

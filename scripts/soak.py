@@ -6,6 +6,7 @@ from functools import partial
 from unittest.mock import patch
 
 import typer
+from hostile_hints import false_proofs
 from numpy.random import default_rng
 from soaking import run
 
@@ -13,7 +14,6 @@ from ctmbench import solve
 from ctmbench._core.kkt import choice
 from ctmbench._core.methods import small
 from ctmbench.backends.native import Native
-from ctmbench.scenarios.hints import false_proofs
 from ctmbench.scenarios.soak import soak_problem
 
 _HOSTILE_HINTS = 20

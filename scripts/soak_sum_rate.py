@@ -5,8 +5,7 @@ from functools import partial
 
 import typer
 from soaking import run
-
-from ctmbench.scenarios.sum_rate_soak import sum_rate_outcome
+from sum_rate_soak import sum_rate_outcome
 
 
 def main(seed: int = 0, count: int = 1000) -> None:

@@ -4,8 +4,10 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 from ctmbench import Problem
+from ctmbench.solving.refereeing import prove_hint
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -14,6 +16,13 @@ EXPECTED = json.loads((ROOT / "tests" / "cases-expected.json").read_text())
 
 def case(name):
     return Problem(**json.loads((CASES / f"{name}.json").read_text()), name=name)
+
+
+def prove(problem, hint):
+    """What the hint proves, in plain numbers and text."""
+    proofs = prove_hint(problem, hint)
+    found = {name: None if v is None else v.item() or None for name, v in vars(proofs).items()}
+    return SimpleNamespace(**found | {"lower_bound": proofs.lower_bound.item()})
 
 
 def run_cli(*arguments, **settings):

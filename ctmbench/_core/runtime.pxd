@@ -24,6 +24,8 @@ cdef class Arena:
 
 
 cdef class Deadline:
-    cdef double end, next_look
+    cdef double limit, began, end, last_end, next_look
     cdef object cancelled
+    cdef void resume(self, double spent) noexcept nogil
+    cdef double spent(self) noexcept nogil
     cdef int check(self) except -1 nogil

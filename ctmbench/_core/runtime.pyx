@@ -78,12 +78,26 @@ cdef class Arena:
 
 
 cdef class Deadline:
-    """Lets a long computation without the GIL meet a time limit, Ctrl-C or a cancellation."""
+    """Lets a long computation without the GIL meet a time limit, Ctrl-C or a cancellation.
 
-    def __init__(self, seconds=None, cancelled=None):
-        self.end = INFINITY if seconds is None else now() + seconds
-        self.next_look = now() + LOOK_INTERVAL
+    The limit is for each of the samples, and all together have no longer than their sum.
+    """
+
+    def __init__(self, seconds=None, cancelled=None, Index samples=1):
+        self.limit, self.began = INFINITY if seconds is None else seconds, now()
+        self.end = self.last_end = self.began + self.limit * samples
+        self.next_look = self.began + LOOK_INTERVAL
         self.cancelled = cancelled
+
+    cdef void resume(self, double spent) noexcept nogil:
+        """Turns to a sample that has had these seconds already."""
+        if self.limit < INFINITY:
+            self.began = now() - spent
+            self.end = min(self.began + self.limit, self.last_end)
+
+    cdef double spent(self) noexcept nogil:
+        """By that sample, if there is a limit."""
+        return now() - self.began if self.limit < INFINITY else 0
 
     cdef int check(self) except -1 nogil:
         cdef double time = now()

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from numpy.typing import ArrayLike
 
 from ctmbench.model.display import brief_repr
-from ctmbench.model.features import unsupported
+from ctmbench.model.features import BASIC, unknown
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.hint import Hint
@@ -99,7 +99,7 @@ def refusal(backend: Backend, problem: Problem) -> str | None:
     """Why the backend is not handed this problem, or None if it is."""
     # A plugin may use the name `supports` for something of its own.
     known = backend.supports if isinstance(backend.supports, Set) else frozenset()
-    if missing := unsupported(problem, known):
-        return f"the backend does not support {' or '.join(missing)}"
+    if missing := unknown(problem.features - BASIC, known):
+        return f"the backend does not support {missing}"
     reason = backend.declines(problem)
     return str(reason) if reason else None

@@ -2,7 +2,6 @@
 
 from ctmbench.backends.base import Answer, Backend
 from ctmbench.errors import InputError
-from ctmbench.model.features import OPT_IN
 from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
@@ -12,7 +11,10 @@ class FullPower(Backend):
     """Every user at its cap, scaled down together to meet any power budgets. It claims nothing."""
 
     compared_by_default = False
-    supports = OPT_IN
+    supports = frozenset(
+        {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
+        | {"self_interference", "min_sinr", "min_power", "coefficients"}
+    )
     thread_safe = True
 
     def solve(self, problem: Problem) -> Answer:

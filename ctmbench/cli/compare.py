@@ -75,7 +75,7 @@ def command(
     # Before NumPy loads: BLAS threads that spin on after drawing a problem would slow its solve.
     os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
-    from ctmbench.report.runs import conducted
+    from ctmbench.comparing.runs import conducted
     from ctmbench.report.terminal import error_console, output_console, warn
     from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
 

@@ -18,12 +18,13 @@ from ctmbench.files.readers import open_variables
 from ctmbench.files.reading import ReadOptions
 from ctmbench.files.variables import shape_text
 from ctmbench.model.keys import PER_USER
+from ctmbench.model.notation import as_in_matlab
 from ctmbench.model.values import known_keys
-from ctmbench.referee.solution import Solution
+from ctmbench.referee.solution import FIELDS
 from ctmbench.referee.stack import SolutionStack
 from ctmbench.runner.settings import Entry
 from ctmbench.solving.single import configured
-from ctmbench.solving.stacks import best_known, check_all, solve_all
+from ctmbench.solving.stacks import check_all, solve_all
 
 _SETTINGS = ("tolerance", "time_limit")
 _FLAGS = [option.name for option in fields(ReadOptions) if option.default is False]
@@ -37,9 +38,10 @@ def answer(folder: Path) -> None:
     """Reads call.json and call.mat, and writes reply.json and reply.mat."""
     workspace = folder / "call.mat"
     try:
-        options = _options(json.loads((folder / "call.json").read_bytes()), workspace)
-        problems, stack = _run(options, workspace)
-        reply = _reply(problems, stack, folder / "reply.mat")
+        with as_in_matlab():
+            options = _options(json.loads((folder / "call.json").read_bytes()), workspace)
+            problems, stack = _run(options, workspace)
+            reply = _reply(problems, stack, folder / "reply.mat")
     except InputError as error:
         reply = {"error": _in_matlab_terms(str(error).replace(f"{workspace}: ", ""))}
     (folder / "reply.json").write_text(json.dumps(reply), encoding="ascii")
@@ -81,8 +83,7 @@ def _run(options: dict[str, Any], workspace: Path) -> tuple[ProblemFile, Solutio
         return problems, solve_all(batch, solver, name)
     given, remarks = read_powers(workspace, problems, ReadOptions(powers), unit and str(unit))
     problems.remarks.extend(remarks)
-    best = best_known(batch, tolerance=solver.tolerance, time_limit=time_limit)
-    return problems, check_all(batch, given, best, tolerance=solver.tolerance)
+    return problems, check_all(batch, given, solver)
 
 
 def _problems(options: dict[str, Any], workspace: Path) -> ProblemFile:
@@ -116,7 +117,7 @@ def _count_from_zero(budget: dict[str, Any], users: int) -> None:
 
 def _reply(problems: ProblemFile, stack: SolutionStack, path: Path) -> dict[str, Any]:
     arrays, texts = {}, {}
-    for name in (field.name for field in fields(Solution)):
+    for name in FIELDS:
         if name in ("names", "warnings"):
             continue
         column = getattr(stack, name)
@@ -136,13 +137,5 @@ def _reply(problems: ProblemFile, stack: SolutionStack, path: Path) -> dict[str,
 
 
 def _in_matlab_terms(text: str) -> str:
-    """Subscripts from 1, with a state's last, and options in quotes."""
-
-    def subscripts(found: re.Match[str]) -> str:
-        numbers = [str(int(number) + 1) for number in re.findall(r"\d+", found[0])]
-        return f"({','.join(numbers[-2:] + numbers[:-2])})"
-
-    if "[" in text:
-        text = re.sub(r"(?<=\w)(?:\[\d+\])+", subscripts, text)
-        text = re.sub(r"(?<=so user )\d+", lambda found: str(int(found[0]) + 1), text)
+    """With the command's options as the names that MATLAB passes."""
     return re.sub(r"--([a-z-]+)", lambda found: repr(found[1].replace("-", "_")), text)

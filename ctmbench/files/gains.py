@@ -18,7 +18,8 @@ from ctmbench.files.readers.links import head_links, numeric_links
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.user_axes import UserAxes, flattened
 from ctmbench.files.variables import Contents, Variable
-from ctmbench.model.values import Array, brief, subscript
+from ctmbench.model.notation import entry
+from ctmbench.model.values import Array, brief
 
 _PROBED_ENTRIES = 1_000_000
 _PROBED_SAMPLES = 200
@@ -221,7 +222,7 @@ def _check_scale(gains: Gains, heading: str) -> None:
         if len(np.unique(probe[negative])) == 1 and probe[index] % 1 == 0 and probe.size > 1:
             advice = f"give --missing {probe[index]:g} if it marks no link, or --db for dB"
         raise InputError(
-            f"gains{subscript((*sample, *index[1:]))} is {probe[index]:g}, but a power gain cannot "
+            f"{entry('gains', *sample, *index[1:])} is {probe[index]:g}, but a power gain cannot "
             f"be negative; {advice}"
         )
 

@@ -52,15 +52,16 @@ class ProblemFile(Sequence[Problem]):
             return error
 
     def batch(self, chosen: slice = slice(None)) -> Batch:
-        """Some or all of the problems of a matrix file side by side, without making each."""
+        """Some or all of the problems side by side, without making each. Some may be bad."""
         if self.samples is None:
             return Batch.of([self.first])
+        numbers, attempts, gains = range(len(self))[chosen], None, self.samples[chosen]
+        if isinstance(self.samples, list):  # Some sample is no matrix.
+            attempts = [self.attempt(index) for index in numbers]
+            gains = [(each if isinstance(each, Problem) else self.first).gains for each in attempts]
         varying = {key: rows[chosen] for key, rows in self.varying.items()}
-        batch = Batch.from_arrays(self.samples[chosen], {**self.keys, **varying})
-        if len(batch) < len(self):
-            # A batch would number its samples from 0.
-            vars(batch)["name"] = [self.name_of(index) for index in range(len(self))[chosen]]
-        return batch
+        batch = Batch.from_arrays(gains, {**self.keys, **varying}, numbers.start)[:]
+        return batch if attempts is None else batch.with_faults(attempts)
 
     def __len__(self) -> int:
         return 1 if self.samples is None else len(self.samples)

@@ -16,6 +16,7 @@ from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
+from ctmbench.referee.solution import FIELDS
 from ctmbench.referee.stack import SolutionStack
 
 Extra = Mapping[str, np.ndarray]
@@ -23,17 +24,16 @@ Extra = Mapping[str, np.ndarray]
 Write = Callable[[SolutionStack, Extra], None]
 """Stores the next solutions."""
 
-_NUMBERS = ("cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation")
-# In CSV these come last, so that the other columns keep their places.
-_UTILITIES = ("utility", "upper_bound")
-_PER_USER = {"powers": "power", "sinr": "sinr", "times": "time", "rates": "rate"}
+_COLUMNS = sorted((k for k in FIELDS if FIELDS[k].column), key=lambda k: FIELDS[k].column or 0)
+_PER_USER = [name for name in _COLUMNS if FIELDS[name].kind == "per user"]
+_NUMBERS = [name for name in _COLUMNS if FIELDS[name].kind == "number"]
 _MATLAB_VARIABLE_BYTES = 2**31
 _JSON = json.JSONEncoder(allow_nan=False, check_circular=False)
 
 
 def json_lines(solutions: SolutionStack, extra: Extra) -> list[str]:
     """A line of strict JSON for each solution, with null for what is infinite or unknown."""
-    keys = list(solutions[0].to_dict())
+    keys = [name for name, field in FIELDS.items() if field.in_json]
     names = [solutions.names] * len(solutions)
     columns = [names if k == "names" else _json_values(k, getattr(solutions, k)) for k in keys]
     columns += [_json_values(*item) for item in extra.items()]
@@ -46,7 +46,11 @@ def _json_values(key: str, column: np.ndarray) -> list[Any]:
     if column.dtype.kind != "f":
         return column.tolist()
     finite = np.isfinite(column)
-    known = np.nan_to_num(column).astype(int) if key == "iterations" else column
+    known = (
+        np.nan_to_num(column).astype(int)
+        if key in FIELDS and FIELDS[key].kind == "count"
+        else column
+    )
     values = (known if finite.all() else np.where(finite, known, np.array(None))).tolist()
     for sample in np.flatnonzero(np.isnan(column).reshape(len(column), -1).all(axis=1)):
         values[sample] = None
@@ -113,7 +117,7 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
     shape = problems.first.shape
     names = [spreadsheet_safe(name) for name in problems.first.names]
     places = list(product(*map(range, shape[:-1]), names))
-    verdict_columns = ["status", *_NUMBERS, "message", *_UTILITIES]
+    verdict_columns = [name for name in _COLUMNS if name not in _PER_USER]
     verdict_columns += ["policy", "ratio"] if policies else []
 
     def write(solutions: SolutionStack, extra: Extra) -> None:
@@ -132,7 +136,8 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
     with path.open("w", encoding=encoding, newline="") as stream:
         table = csv.writer(stream)
         axes = ["state", "user"][-len(shape) :]
-        table.writerow(["problem", *axes, *_PER_USER.values(), *verdict_columns])
+        headings = [FIELDS[name].heading or name for name in _PER_USER]
+        table.writerow(["problem", *axes, *headings, *verdict_columns])
         yield write
 
 
@@ -145,7 +150,7 @@ def _cell(value: str | float | None) -> str:
 @contextmanager
 def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator[Write]:
     count = len(problems) * max(len(policies), 1)
-    keys = (*_NUMBERS, *_UTILITIES, *["ratio"] * bool(policies))
+    keys = (*_NUMBERS, *["ratio"] * bool(policies))
     numbers = {key: np.full(count, math.nan) for key in keys}
     numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
     # Text is padded to its longest entry, so one long message would be paid for every sample.

@@ -1,63 +1,87 @@
-"""Problems of one form side by side, so that solver and referee can each take many in one call."""
+"""Problems of one form side by side. Below the public API, a problem is a batch of one."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.model.columns import all_of
+from ctmbench.model.costs import CustomCost
 from ctmbench.model.gains import has_plain_links, square_array
 from ctmbench.model.keys import DERIVED, PER_USER, TABLE, Keys
 from ctmbench.model.labels import from_pandas, in_users_order
+from ctmbench.model.limits import budget_rows
+from ctmbench.model.notation import entry
 from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.problem import FORMAT, Problem, check_names, parse_keys
-from ctmbench.model.values import MAGNITUDE, Array, is_list
+from ctmbench.model.values import MAGNITUDE, Array, Indices, is_list
 
 _SHARED = [key for key in TABLE if key not in (*PER_USER, "name", "names", "state_probabilities")]
-# Every per-user key accepts this, and no feature has it as its default.
-_STAND_IN = 0.5
+_ARRAYS = (*PER_USER, *DERIVED)
+
+
+class Labels(NamedTuple):
+    """The names of some samples, which are written only when they are asked for."""
+
+    names: str | Sequence[str]
+    """One for each number, or a single name to which the number is added."""
+    numbers: Indices
+
+    def of(self, sample: int) -> str:
+        """One sample's name."""
+        names, number = self.names, self.numbers.item(sample)
+        return entry(names, number) if isinstance(names, str) else names[number]
+
+    def chosen(self, samples: Any) -> "Labels":
+        """Those of some samples."""
+        return Labels(self.names, self.numbers[samples])
 
 
 class Batch(Keys):
-    """One form of problem on each of `gains`, `[sample]...`, with some per-user keys `varying`.
+    """`gains` are `[sample][state][receiver][transmitter]`, with one state if it has none.
 
-    Those are `[sample][user]`, so without states the referee's formulas serve a `Problem` and a
-    `Batch` alike. Gains that come as an array are not copied, and are checked a part at a time.
+    Each per-user key is `[sample][state][user]`, where an axis of length 1 serves all. The other
+    keys are shared. `batch[chosen]` is a batch of some of the samples.
     """
 
     def __init__(
         self,
-        form: Mapping[str, Any],
-        gains: Array,
-        varying: Mapping[str, Array],
-        source: Sequence[Problem] | Mapping[str, Any],
-        numbers: range,
+        keys: Mapping[str, Any],
+        labels: Labels,
+        problems: Sequence[Problem | InputError] | None = None,
     ) -> None:
-        """`source` is the problems themselves, or the keys that they share as the user gave them.
-
-        `numbers` are these samples' places in it.
-        """
-        self.__dict__.update(form, **varying)
-        self.form, self.gains, self.varying = form, gains, varying
-        self.source, self.numbers = source, numbers
-        for name in DERIVED if varying else ():
-            self.__dict__.pop(name, None)
+        """`problems`, by the labels' numbers, are those that it was made of, if any."""
+        self.__dict__.update(keys)
+        self._keys, self.labels, self._problems = keys, labels, problems
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> "Batch":
         """Stacks problems that have the same `form_of`."""
-        varying = {}
-        for key in PER_USER:
-            values = [each.__dict__[key] for each in problems]
-            if len(set(map(id, values))) > 1:
-                varying[key] = np.array(values)
         first = problems[0]
-        gains = np.array([p.gains for p in problems]) if len(problems) > 1 else first.gains[None]
-        return cls(vars(first), gains, varying, problems, range(len(problems)))
+        keys, users = vars(first).copy(), first.users
+        for key in _ARRAYS:
+            if (value := getattr(first, key)) is not None:
+                keys[key] = value[None, None] if value.ndim == 1 else value[None]
+        gains = first.gains
+        if len(problems) > 1:
+            gains = np.array([each.gains for each in problems])
+            for key in PER_USER:
+                values = [vars(each)[key] for each in problems]
+                if len(set(map(id, values))) > 1:
+                    keys = _with(keys, {key: np.array(values).reshape(len(values), -1, users)})
+        keys["gains"] = gains.reshape(len(problems), -1, users, users)
+        labels = Labels([each.name for each in problems], np.arange(len(problems)))
+        return cls(keys, labels, problems)
 
     @classmethod
-    def from_arrays(cls, gains: Any, keys: Mapping[str, Any]) -> "Batch":
-        """Takes the keys of a `Problem`, of which per-user ones may be `[sample][user]`."""
+    def from_arrays(cls, gains: Any, keys: Mapping[str, Any], first: int = 0) -> "Batch":
+        """Takes the keys of a `Problem`, of which per-user ones may be `[sample][user]`.
+
+        The samples are numbered from `first`. Their arrays are neither copied nor checked: see
+        `faults`.
+        """
         gains, shared = from_pandas(gains, keys)
         check_names(shared, shared.pop("format", FORMAT))
         states = "" if shared.get("state_probabilities") is None else "[state]"
@@ -69,52 +93,88 @@ class Batch(Keys):
         shared = with_noise_power(shared, shape, bandwidths)
         for key in PER_USER:
             if (rows := _rows(shared.get(key), key, samples, shape)) is not None:
-                varying[key] = rows
+                varying[key] = rows if rows.ndim == 3 else rows[:, None]
                 del shared[key]
-        form = parse_keys(shared | dict.fromkeys(varying, _STAND_IN), shape)
-        return cls(form, gains, varying, shared, range(samples))
+        own = parse_keys(shared, shape, varying)
+        for key in PER_USER.keys() - varying.keys():
+            if own[key] is not None:
+                own[key] = own[key].reshape(1, -1, shape[-1])
+        own |= {"gains": gains if states else gains[:, None], "varying": tuple(varying)}
+        return cls(own, Labels(own["name"], np.arange(first, first + samples)))
 
     def __len__(self) -> int:
         return len(self.gains)
 
-    def part(self, chosen: slice) -> "Batch":
-        """Some of its samples, in arrays that the core can read."""
-        varying = {key: _doubles(rows[chosen]) for key, rows in self.varying.items()}
-        gains = _doubles(self.gains[chosen])
-        return Batch(self.form, gains, varying, self.source, self.numbers[chosen])
+    def __getitem__(self, chosen: Indices | slice) -> "Batch":
+        """In double precision, and laid out as the core reads them."""
+        own = {
+            key: np.ascontiguousarray(rows[chosen], np.float64)
+            for key in ("gains", *PER_USER)
+            if (rows := self._keys[key]) is not None and len(rows) == len(self)
+        }
+        return Batch(_with(self._keys, own), self.labels.chosen(chosen), self._problems)
 
-    def name_of(self, sample: int) -> str:
-        """The name of one problem."""
-        return sample_name(self.labels, self.numbers[sample])
+    def replace(self, **keys: Any) -> "Batch":
+        """With other values, already parsed and in a batch's shape, for some keys."""
+        features = self.features | {key for key in keys if TABLE[key].feature}
+        if "cost" in keys:
+            features = features - {self.cost.kind} | {keys["cost"].kind}
+        return Batch(_with(self._keys, keys | {"features": features}), self.labels)
 
     @property
-    def labels(self) -> str | list[str]:
-        """The problems' names, or the one name that is numbered for each."""
-        return self.name if isinstance(self.source, Mapping) else [p.name for p in self.source]
+    def states(self) -> int:
+        """The length of the axis of states."""
+        return self.gains.shape[1]
+
+    @cached_property
+    def budget_rows(self) -> Array:
+        """`[budget][user]`: each row times the powers is the fraction of a power budget used."""
+        return budget_rows(self.power_budgets, self.users)
 
     def problem(self, sample: int) -> Problem:
         """One problem. Raises `InputError` if it is bad."""
-        if not isinstance(self.source, Mapping):
-            return self.source[self.numbers[sample]]
-        own = {key: rows[sample] for key, rows in self.varying.items()}
-        return Problem(self.gains[sample], **{**self.source, **own, "name": self.name_of(sample)})
+        if self._problems is not None:
+            known = self._problems[self.labels.numbers.item(sample)]
+            if isinstance(known, InputError):
+                raise InputError(str(known))
+            return known
+        keys = {key: self._keys[key] for key in TABLE} | {"name": self.labels.of(sample)}
+        for key in PER_USER:
+            if (rows := keys[key]) is not None:
+                row = rows[sample if len(rows) > 1 else 0]
+                keys[key] = row[0] if len(row) == 1 else row
+        if self.cross_fading == self.fading:
+            del keys["cross_fading"]
+        return Problem(self.gains[sample].reshape(*self.shape, -1), **keys)
 
-    def is_sound(self) -> Any:
-        """Without states: for each sample, or for all, whether it is surely a valid problem."""
-        if not isinstance(self.source, Mapping):
-            return np.True_
-        sound = has_plain_links(self)
-        for key, rows in self.varying.items():
-            if not (holds := PER_USER[key].allowed.holds(rows)).all():
-                sound = sound & holds.all(axis=-1)
-            if PER_USER[key].relative:
-                sound = sound & MAGNITUDE.holds(rows.max(axis=-1))
-        return sound
+    def with_faults(self, attempts: Sequence[Problem | InputError]) -> "Batch":
+        """Where each sample's problem, or what is wrong with it, is known already."""
+        names = [self.labels.of(sample) for sample in range(len(self))]
+        return Batch(self._keys, Labels(names, np.arange(len(self))), attempts)
 
+    def faults(self) -> dict[int, str]:
+        """What is wrong with each sample that is no valid problem."""
+        if self._problems is not None:
+            known = (self._problems[number] for number in self.labels.numbers.tolist())
+            return {k: str(each) for k, each in enumerate(known) if isinstance(each, InputError)}
+        found = {}
+        for sample in np.flatnonzero(~np.broadcast_to(self._is_plain(), len(self))).tolist():
+            try:
+                self.problem(sample)
+            except InputError as error:
+                found[sample] = str(error)
+        return found
 
-def sample_name(labels: str | Sequence[str], number: int) -> str:
-    """From a batch's `labels`."""
-    return f"{labels}[{number}]" if isinstance(labels, str) else labels[number]
+    def _is_plain(self) -> Any:
+        """For each sample, or for all: whether it is sure to be valid."""
+        is_plain = has_plain_links(self) & (not isinstance(self.cost, CustomCost))
+        for key in self._keys.get("varying", ()):
+            rows, parser = self._keys[key], PER_USER[key]
+            if not all_of(holds := parser.allowed.holds(rows)):
+                is_plain = is_plain & holds.all(axis=(1, 2))
+            if parser.relative:
+                is_plain = is_plain & MAGNITUDE.holds(rows.max(axis=(1, 2)))
+        return is_plain
 
 
 def form_of(problem: Problem) -> Hashable:
@@ -128,6 +188,11 @@ def form_of(problem: Problem) -> Hashable:
         problem.names,
         *map(problem.__dict__.get, _SHARED),
     )
+
+
+def _with(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what was derived from the old values."""
+    return {key: value for key, value in keys.items() if key not in DERIVED} | dict(changes)
 
 
 def _rows(value: Any, key: str, samples: int, shape: Shape) -> Array | None:
@@ -162,9 +227,5 @@ def _numbers(value: Any, key: str) -> Array:
     if rows.dtype.kind in "fiu":
         return rows
     flat = np.array(value, dtype=object).reshape(-1, rows.shape[-1])
-    read = [PER_USER[key](row.tolist(), f"{key}[{k}]", row.shape) for k, row in enumerate(flat)]
+    read = [PER_USER[key](row.tolist(), entry(key, k), row.shape) for k, row in enumerate(flat)]
     return np.array(read).reshape(rows.shape)
-
-
-def _doubles(values: Array) -> Array:
-    return np.ascontiguousarray(values, dtype=np.float64)

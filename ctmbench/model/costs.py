@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from ctmbench.errors import InputError, suggest
-from ctmbench.model.values import ZERO, Array, Range, brief, number
+from ctmbench.model.values import Array, Range, brief, number
 
 Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power"]
 Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean", "harmonic_sum"]
@@ -136,7 +136,9 @@ def fitting_cost(text: object, label: str, users: int) -> Cost:
 
 def weighted(coefficients: Array, quantities: Array) -> Array:
     """Their product, in which a coefficient of 0 cancels even an infinite quantity."""
-    return np.fmax(coefficients * quantities, ZERO)
+    if np.count_nonzero(coefficients) == coefficients.size:
+        return coefficients * quantities
+    return coefficients * np.where(coefficients == 0, 0, quantities)
 
 
 @dataclass(frozen=True, repr=False)
@@ -170,7 +172,9 @@ class CustomCost:
         terms = weighted(weights, times)
         costs = np.full(terms.shape[:-1], math.inf)
         for index in np.ndindex(costs.shape):
-            if np.isfinite(terms[index]).all():
+            if np.isnan(terms[index]).any():
+                costs[index] = math.nan
+            elif np.isfinite(terms[index]).all():
                 with suppress(OverflowError):
                     costs[index] = self.value(terms[index])
         return costs

@@ -3,20 +3,21 @@
 from collections.abc import Set
 
 from ctmbench.model.costs import OBJECTIVES
-from ctmbench.model.keys import TABLE, Keys
+from ctmbench.model.keys import TABLE
 
 # Every backend was written knowing these, and says in `declines` which it cannot take.
 BASIC = frozenset(
     {"sum", "max", "top", "norm", "custom"}
     | {"max_time", "time_budgets", "power_budgets", "fading", "state_probabilities"}
 )
-# A backend that has never heard of one of these would quietly solve another problem.
+# A backend that has never heard of one of these would quietly solve another problem. No solver
+# may take its own list from here: it would then claim each new feature.
 OPT_IN = frozenset({*OBJECTIVES, *(k for k, row in TABLE.items() if row.feature), "coefficients"})
 OPT_IN -= BASIC
 # The limits on a link's quality, which `relaxation` eases.
 LINK_LIMITS = frozenset({"max_time", "time_budgets", "min_sinr"})
 
 
-def unsupported(problem: Keys, supports: Set[str]) -> list[str]:
-    """The problem's features that are neither basic nor among these."""
-    return sorted(problem.features - BASIC - supports)
+def unknown(features: Set[str], supported: Set[str]) -> str:
+    """The features that are not supported, in words, or empty text."""
+    return " or ".join(sorted(features - supported))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.model.keys import Keys
-from ctmbench.model.values import Array, brief, frozen, is_list, subscript
+from ctmbench.model.notation import entry
+from ctmbench.model.values import Array, brief, frozen, is_list
 
 # Squares and products of signal-to-noise ratios must stay well inside double precision.
 SNR_RANGE = 1e60
@@ -19,9 +20,9 @@ def gain_array(value: Any) -> Array:
     gains = np.array(square_array(value, (2, 3), "[receiver][transmitter]"), np.float64, order="C")
     if not (gains.min() >= 0 and gains.max() < math.inf):
         index = np.unravel_index(np.argmin((gains >= 0) & (gains < math.inf)), gains.shape)
-        entry = gains[index]
-        rule = "linear power gains, not dB, and not negative" if entry < 0 else "finite numbers"
-        raise InputError(f"gains{subscript(index)} is {entry:g}; gains must be {rule}")
+        gain = gains[index]
+        rule = "linear power gains, not dB, and not negative" if gain < 0 else "finite numbers"
+        raise InputError(f"{entry('gains', *index)} is {gain:g}; gains must be {rule}")
     return frozen(gains)
 
 
@@ -32,7 +33,9 @@ def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
     if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.is_masked(value):
-        raise InputError(f"gains{subscript(np.argwhere(value.mask)[0])} is masked; give it a value")
+        raise InputError(
+            f"{entry('gains', *np.argwhere(value.mask)[0])} is masked; give it a value"
+        )
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -49,15 +52,15 @@ def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
 
 
 def has_plain_links(batch: Keys) -> Any:
-    """For each sample without states, or for all: whether `check_links` surely accepts it."""
+    """For each sample, or for all: whether `check_links` is sure to accept it."""
     gains, caps, noise = batch.gains, batch.max_power, np.abs(batch.noise)
     with np.errstate(all="ignore"):
-        snr = gains.diagonal(0, -2, -1) * (caps / noise)
+        snr = np.where(batch.served, gains.diagonal(0, 2, 3) * (caps / noise), 1)
         # Nearly always all are sound, and a reduction over all is far quicker than one for each.
-        for users, links in ((None, None), (-1, (-2, -1))):
+        for users, links in ((None, None), ((1, 2), (1, 2, 3))):
             loudest = np.maximum(gains.max(links), batch.self_interference.max(users))
             sound = loudest * caps.max(users) / noise.min(users) <= SNR_RANGE
-            sound &= (gains.min(links) >= 0) & (snr.min(users) >= 1 / SNR_RANGE)
+            sound = sound & (gains.min(links) >= 0) & (snr.min(users) >= 1 / SNR_RANGE)
             if sound.all():
                 break
     return sound
@@ -79,7 +82,7 @@ def check_links(problem: Keys) -> None:
             ratios = problem.self_interference * max_power / noise
             if ratios.max() > SNR_RANGE:
                 raise InputError(
-                    f"self_interference{subscript(np.argwhere(ratios > SNR_RANGE)[0])} × "
+                    f"{entry('self_interference', *np.argwhere(ratios > SNR_RANGE)[0])} × "
                     f"max_power / noise is above {SNR_RANGE:g}; check the units of all three"
                 )
         loud = gains.max() * max_power.max() / noise.min() > SNR_RANGE
@@ -88,19 +91,19 @@ def check_links(problem: Keys) -> None:
             index = np.unravel_index(np.argmax(ratios), ratios.shape)
             if ratios[index] > SNR_RANGE:
                 raise InputError(
-                    f"gains{subscript(index)} × max_power / noise is above {SNR_RANGE:g}; "
+                    f"{entry('gains', *index)} × max_power / noise is above {SNR_RANGE:g}; "
                     "check the units of all three"
                 )
     if dead.any():
         where = tuple(np.argwhere(dead)[0])
-        entry, user = f"gains{subscript((*where, where[-1]))}", where[-1]
+        link, user = entry("gains", *where, where[-1]), problem.names[where[-1]]
         if direct[where] == 0:
             raise InputError(
-                f"{entry} is 0, so user {user} can never finish; "
+                f"{link} is 0, so user {user} can never finish; "
                 "give it a weight of 0 and no time limit or SINR target to switch it off"
             )
         raise InputError(
-            f"{entry} × max_power / noise is below {1 / SNR_RANGE:g}; check the units of all three"
+            f"{link} × max_power / noise is below {1 / SNR_RANGE:g}; check the units of all three"
         )
 
 
@@ -115,8 +118,8 @@ def _first_fault(value: Any) -> str:
             if not is_list(row) or len(row) != len(first):
                 count = len(row) if is_list(row) else "no"
                 return f"{label} has {count} entries but {first_label} has {len(first)}"
-        level = [(f"{label}[{i}]", entry) for label, row in level for i, entry in enumerate(row)]
-    for label, entry in level:
-        if np.asarray(None if is_list(entry) else entry).dtype.kind not in "fiu":
-            return f"{label} is {brief(entry)}; gains must be a square matrix of numbers"
+        level = [(entry(label, i), part) for label, row in level for i, part in enumerate(row)]
+    for label, part in level:
+        if np.asarray(None if is_list(part) else part).dtype.kind not in "fiu":
+            return f"{label} is {brief(part)}; gains must be a square matrix of numbers"
     return "gains must be a square matrix of numbers"

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ctmbench.model import limits, parsers
 from ctmbench.model.costs import COST_NAMES, Cost, CustomCost
@@ -19,10 +18,9 @@ from ctmbench.model.values import (
     NOT_NEGATIVE,
     POSITIVE_OR_NONE,
     Array,
+    Mask,
     frozen,
 )
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,8 @@ class Key:
     """The default in words, where a user should be told that it was assumed."""
     always_saved: bool = False
     """The others are saved, and enter the digest, only where they differ from their default."""
-    feature: bool = False
-    """Whether a solver must know the key to be handed a problem that sets it."""
+    feature: bool = True
+    """Whether a solver and the referee must name the key to be handed a problem that sets it."""
 
     def is_set(self, value: Any, shape: Shape) -> bool:
         """Whether a parsed value differs from the default."""
@@ -50,6 +48,11 @@ class Key:
 
 def _row(*columns: Any, **named: Any) -> Any:
     return Key(*columns, **named)
+
+
+def _plain(*columns: Any, **named: Any) -> Any:
+    """A key that every problem has, or that only qualifies another."""
+    return Key(*columns, **named, feature=False)
 
 
 class Keys:
@@ -64,65 +67,71 @@ class Keys:
     """What it uses: its kind of cost, the features among its keys, and "coefficients"."""
 
     # fmt: off
-    name: str = _row(parsers.text, "problem")
-    names: tuple[str, ...] = _row(parsers.names, None, "NAME,...", "The users' labels.")
-    noise: Array = _row(
+    name: str = _plain(parsers.text, "problem")
+    names: tuple[str, ...] = _plain(parsers.names, None, "NAME,...", "The users' labels.")
+    noise: Array = _plain(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
         "Noise power, such as 5e-12, -83dBm or -174dBm/Hz. Default: 1.",
         "noise 1", always_saved=True)
-    max_power: Array = _row(
+    max_power: Array = _plain(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
         "Each user's power cap, such as 30dBm. Default: 1.", "max power 1", always_saved=True)
-    packet_bits: Array = _row(
+    packet_bits: Array = _plain(
         PerUser(MAGNITUDE, "size"), 100.0, "BITS,...",
         "Packet length, such as 1500B. Default: 100.", "packets of 100 bits", always_saved=True)
-    bandwidth: Array = _row(
+    bandwidth: Array = _plain(
         PerUser(MAGNITUDE, "frequency"), parsers.BANDWIDTH, "HERTZ,...",
         "Such as 5MHz. Default: 100kHz.", "bandwidth 100 kHz", always_saved=True)
     self_interference: Array = _row(
         PerUser(NOT_NEGATIVE._replace(blank=0.0), "ratio", by_state=True), 0.0, "GAIN,...",
-        "The gain with which a user's own power interferes with it. Default: 0.", feature=True)
-    cost: Cost | CustomCost = _row(
+        "The gain with which a user's own power interferes with it. Default: 0.")
+    cost: Cost | CustomCost = _plain(
         parsers.cost, "sum", "COST",
         f"One of {', '.join(COST_NAMES)}. Default: sum.", "cost sum", always_saved=True)
-    weights: Array = _row(
+    weights: Array = _plain(
         PerUser(NOT_NEGATIVE, relative=True), 1.0, "WEIGHT,...",
         "The users' weights in the cost. Default: 1.", always_saved=True)
     max_time: Array = _row(
         PerUser(POSITIVE_OR_NONE, "time"), None, "TIME,...",
-        "Deadline, such as 10ms; inf for none.", feature=True)
+        "Deadline, such as 10ms; inf for none.")
     min_sinr: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "ratio"), None, "SINR,...",
-        "SINR target, linear or such as 3dB; 0 for none.", feature=True)
+        "SINR target, linear or such as 3dB; 0 for none.")
     min_power: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
-        "Each user's power floor, such as 0dBm. Default: 0.", feature=True)
+        "Each user's power floor, such as 0dBm. Default: 0.")
     time_budgets: tuple[limits.TimeBudget, ...] = _row(
         limits.time_budgets, None, "JSON",
-        'Such as [{"coefficients": [1, 2], "limit": "5ms"}].', feature=True)
+        'Such as [{"coefficients": [1, 2], "limit": "5ms"}].')
     power_budgets: tuple[limits.PowerBudget, ...] = _row(
         limits.power_budgets, None, "JSON",
-        'Such as [{"users": [0, 1], "limit": "1W"}], or with "coefficients".', feature=True)
+        'Such as [{"users": [0, 1], "limit": "1W"}], or with "coefficients".')
     fading: Fading | None = _row(
         parsers.law, None, "LAW",
-        "rayleigh, nakagami:m or lognormal:dB; none removes the file's.", feature=True)
-    outage: Array | None = _row(
+        "rayleigh, nakagami:m or lognormal:dB; none removes the file's.")
+    outage: Array | None = _plain(
         PerUser(parsers.OUTAGE, "share", optional=True), None, "SHARE,...",
         "Outage limit under --fading, such as 0.05 or 5%.")
-    cross_fading: Fading | None = _row(
+    cross_fading: Fading | None = _plain(
         parsers.law, None, "LAW", "The interfering links' law, where it differs.")
-    fading_correlation: float = _row(
+    fading_correlation: float = _plain(
         parsers.correlation, 0.0, "RHO", "Correlation of log-normal links into one receiver.")
     state_probabilities: Array | None = _row(
         parsers.probabilities, None, "P,...",
-        "Reads a stack as fading states; 'equal' for equal odds.", feature=True)
-    power_limit: str = _row(
+        "Reads a stack as fading states; 'equal' for equal odds.")
+    power_limit: str = _plain(
         parsers.one_of("short-term", "average"), "short-term", "KIND",
         "With states: short-term or average. Default: short-term.")
-    expectation: str = _row(
+    expectation: str = _plain(
         parsers.one_of("cost-of-mean", "mean-of-cost"), "cost-of-mean", "KIND",
         "With states: cost-of-mean or mean-of-cost. Default: cost-of-mean.")
     # fmt: on
+
+    @property
+    def needs_quadrature(self) -> bool:
+        """Whether the outage is an integral: under Nakagami and log-normal fading."""
+        law, cross_law = self.fading, self.cross_fading
+        return bool(law and cross_law and not (law.is_rayleigh and cross_law.is_rayleigh))
 
     @cached_property
     def time_constants(self) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ctmbench.errors import InputError, suggest
 from ctmbench.model import parsers
-from ctmbench.model.values import brief, is_list, subscript
+from ctmbench.model.notation import entry
+from ctmbench.model.values import brief, is_list
 
 Labels = Sequence[str]
 
@@ -124,13 +125,11 @@ def in_users_order(keys: Mapping[str, Any], shape: parsers.Shape) -> dict[str, A
 def by_label(value: Any, label: str, names: Labels) -> Any:
     """A series, or a frame with a column for each user, in the users' order, in a budget too."""
     if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
-        return [by_label(entry, label, names) for entry in value]
+        return [by_label(each, label, names) for each in value]
     if isinstance(value, Mapping) and "coefficients" in value:
         return {**value, "coefficients": by_label(value["coefficients"], label, names)}
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise InputError(
-            f"{label}{subscript(np.argwhere(value.mask)[0])} is masked; give it a value"
-        )
+        raise InputError(f"{entry(label, *np.argwhere(value.mask)[0])} is masked; give it a value")
     if not hasattr(value, "iloc"):
         return value
     is_wide = value.ndim == 2 and value.shape[1] == len(names)

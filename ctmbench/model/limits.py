@@ -8,6 +8,7 @@ import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.model.costs import SUM, Cost, fitting_cost
+from ctmbench.model.notation import entry
 from ctmbench.model.values import (
     MAGNITUDE,
     POSITIVE,
@@ -111,9 +112,9 @@ def _tables(
     if not is_list(value):
         raise InputError(f"{key} must be a list of tables of {', '.join(required + optional)}")
     tables = []
-    for index, entry in enumerate(value):
-        label = f"{key}[{index}]"
-        fields = entry.to_dict() if isinstance(entry, TimeBudget | PowerBudget) else entry
+    for index, given in enumerate(value):
+        label = entry(key, index)
+        fields = given.to_dict() if isinstance(given, TimeBudget | PowerBudget) else given
         table = known_keys(fields, label, required + optional)
         for name in required:
             if name not in table:

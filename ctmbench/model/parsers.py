@@ -11,6 +11,7 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.costs import Cost, CustomCost, fitting_cost
 from ctmbench.model.fading import Fading
+from ctmbench.model.notation import entry
 from ctmbench.model.units import Dimension, split_density
 from ctmbench.model.values import (
     MAGNITUDE,
@@ -59,7 +60,7 @@ class PerUser(NamedTuple):
             if len(value) == 1:
                 return self(value[0], label, (users,))
             if len(value) == shape[0]:
-                rows = [self(row, f"{label}[{s}]", (users,)) for s, row in enumerate(value)]
+                rows = [self(row, entry(label, s), (users,)) for s, row in enumerate(value)]
                 return frozen(np.array(rows))
             if len(value[0]) > 1:
                 raise InputError(f"{label} has {len(value)} rows for {shape[0]} states")
@@ -118,7 +119,7 @@ def names(value: Any, label: str, shape: Shape) -> tuple[str, ...]:
         )
     for index, name in enumerate(value):
         if not isinstance(name, str | int | float | np.number):
-            raise InputError(f"{label}[{index}] is {brief(name)}; a name is text or a number")
+            raise InputError(f"{entry(label, index)} is {brief(name)}; a name is text or a number")
     found = tuple(map(str, value))
     name, count = Counter(found).most_common(1)[0]
     if count > 1:

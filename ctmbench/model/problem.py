@@ -1,10 +1,12 @@
 """The problem: validated once, then never changed."""
 
+import copy
 import hashlib
 import json
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from inspect import Parameter, Signature
 from typing import Any
 
@@ -73,8 +75,8 @@ class Problem(Keys):
         gains = gain_array(from_pandas(gains, {"names": self.names})[0])
         if gains.shape != self.gains.shape:
             raise InputError(f"gains has the shape {gains.shape}, not {self.gains.shape}")
-        other = object.__new__(Problem)
-        other.__dict__.update(self.__dict__, gains=gains, name=self.name if name is None else name)
+        other = copy.copy(self)
+        other.__dict__.update(gains=gains, name=self.name if name is None else name)
         check_links(other)
         return other
 
@@ -139,14 +141,36 @@ def check_names(keys: Mapping[str, Any], format: int = FORMAT) -> None:
         )
 
 
-def parse_keys(keys: Mapping[str, Any], shape: Shape) -> dict[str, Any]:
-    """The attributes of `Keys` but the gains, for powers of this shape."""
+def private_copy(problem: Problem) -> Problem:
+    """One that shares no array with it, for code that may write to its own."""
+    other = copy.copy(problem)
+    arrays = {k: frozen(v.copy()) for k, v in vars(problem).items() if isinstance(v, np.ndarray)}
+    other.__dict__.update(
+        arrays,
+        time_budgets=tuple(
+            replace(each, coefficients=frozen(each.coefficients.copy()))
+            for each in problem.time_budgets
+        ),
+    )
+    return other
+
+
+def parse_keys(
+    keys: Mapping[str, Any], shape: Shape, unchecked: Mapping[str, Array] = {}
+) -> dict[str, Any]:
+    """The attributes of `Keys` but the gains, for powers of this shape.
+
+    The `unchecked` keys are a batch's, with values for each sample, and are taken as they are.
+    """
     if keys.get("fading") is not None and keys.get("state_probabilities") is not None:
         raise InputError("fading and state_probabilities exclude each other; keep one")
     keys = with_noise_power(in_users_order(keys, shape), shape)
     own = {k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()}
+    own |= unchecked
     check_fading(own["fading"], own["cross_fading"], own["outage"], own["fading_correlation"])
-    features = {k for k in keys if TABLE[k].feature and TABLE[k].is_set(own[k], shape)}
+    features = {
+        k for k in (*keys, *unchecked) if TABLE[k].feature and TABLE[k].is_set(own[k], shape)
+    }
     if any(budget.coefficients for budget in own["power_budgets"]):
         features.add("coefficients")
     return own | {

@@ -1,5 +1,7 @@
 """The sample points that define a log-normal problem, for solvers and the referee alike.
 
+Each function takes a problem, or a batch of one.
+
 A rare outage mostly comes from one link that is far stronger than usual, which plain points miss.
 So its points are drawn from a mixture, in each of whose components one link's normal is shifted,
 and weighted by the ratio of densities. One component has no shift, which bounds the weights
@@ -25,8 +27,9 @@ FIRST_SAMPLES = 512
 _AT_ONCE = 256  # samples between looks at the time limit
 # From this outage up, plain points are the more accurate.
 _RARE_OUTAGE = 0.005
-# Below this ratio of the wanted link's deviation to the others', the sampled tail is a staircase.
-_ROUGH_RATIO = 0.05
+# Below this ratio of the wanted link's deviation to the others', single samples show in the tail.
+# Costs with two valleys are known at a ratio of 1/8.
+_ROUGH_RATIO = 1 / 3
 # The link of rank k gets samples in proportion to k to this power, and at least the least. More for
 # the weak links costs accuracy in the usual case, and keeps it when the powers make one strong.
 _RANK_EXPONENT, _LEAST_SAMPLES = -1.5, SAMPLES // FIRST_SAMPLES
@@ -63,7 +66,7 @@ def is_rough(problem: Keys) -> bool:
 def sample_rules(problem: Keys) -> NDArray[np.intp]:
     """Which of `fading_samples` each receiver takes: the rare outages share the last."""
     assert problem.outage is not None
-    is_rare = problem.outage < _RARE_OUTAGE
+    is_rare = problem.outage.ravel() < _RARE_OUTAGE
     return (is_rare & ~is_rare.all()).astype(np.intp)
 
 
@@ -86,7 +89,7 @@ def sample_dimensions(problem: Keys) -> NDArray[np.intp]:
 
     The strongest interferers get the first, most even, dimensions of the Sobol sequence.
     """
-    strengths = problem.gains * problem.max_power
+    strengths = problem.gains.reshape(problem.users, -1) * problem.max_power.ravel()
     np.fill_diagonal(strengths, np.inf)
     return np.argsort(np.argsort(-strengths, axis=1, kind="stable"), axis=1)
 
@@ -143,7 +146,7 @@ def _mix(normals: Array, shifts: Array) -> tuple[Array, NDArray[np.intp]]:
 
 def _counts(links: int) -> NDArray[np.intp]:
     """The samples of each link's component: powers of two, doubled where they fall most short."""
-    wished, counts = np.arange(1, links + 1) ** _RANK_EXPONENT, np.full(links, _LEAST_SAMPLES)
+    ideal, counts = np.arange(1, links + 1) ** _RANK_EXPONENT, np.full(links, _LEAST_SAMPLES)
     while (fits := counts <= SAMPLES - _PLAIN_SAMPLES - counts.sum()).any():
-        counts[np.argmax(fits * wished / counts)] *= 2
+        counts[np.argmax(fits * ideal / counts)] *= 2
     return counts

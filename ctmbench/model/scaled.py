@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.gains import SNR_RANGE
-from ctmbench.model.limits import TimeBudget, budget_rows
+from ctmbench.model.limits import TimeBudget
 from ctmbench.model.problem import Problem
+from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, frozen
 
-_ONE_STATE = frozen(np.zeros(1, dtype=np.intp)), frozen(np.ones(1))
+_ONE_STATE = frozen(np.zeros(1, dtype=np.intp))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,58 +66,42 @@ class ScaledProblem:
     @classmethod
     def of(cls, problem: Problem) -> "ScaledProblem":
         """Scales a problem."""
-        count, chances = problem.users, problem.state_probabilities
-        gains = problem.gains.reshape(-1, count, count)
+        scaled = ScaledBatch(Batch.of([problem]))
+        count, chances = scaled.count, problem.state_probabilities
         users = problem.needed.nonzero()[0]
-        kept = slice(None) if len(users) == count else users
-        states, probabilities = _ONE_STATE
-        if chances is not None:
-            states = chances.nonzero()[0]
-            probabilities = chances[states]
-        if (len(states), len(users)) != gains.shape[:2]:
-            gains, count = gains[np.ix_(states, users, users)], len(users)
-        cross = np.multiply(gains, problem.max_power[kept], order="C")
-        cross *= (1 / problem.noise[kept])[:, None]
-        diagonal = cross.reshape(len(states), count * count)[:, :: count + 1]
-        # Under a floor or the sum rate a user may have no link, and solvers divide by its gain.
+        cross = np.multiply(scaled.gains[0], scaled.caps[0], order="C")
+        cross *= (1 / scaled.noise[0]).T
+        diagonal = cross.reshape(len(cross), count * count)[:, :: count + 1]
         direct = np.maximum(diagonal, 1 / SNR_RANGE)
         diagonal.fill(0)
-        cost, features, optional = problem.cost, problem.features, {}
-        if isinstance(cost, Cost) and cost.kind != "sum":
-            cost = cost.simplified(int(np.count_nonzero(problem.weights)))
-        if "self_interference" in features:
-            own = problem.self_interference * problem.max_power / problem.noise
-            own = np.broadcast_to(own, problem.shape).reshape(-1, problem.users)
-            optional["self_interference"] = own[np.ix_(states, users)]
-        if "min_sinr" in features:
-            optional["min_sinr"] = problem.min_sinr[kept]
-        if "min_power" in features:
-            optional["min_power"] = (problem.min_power / problem.max_power)[kept]
-        # The constructor of a frozen dataclass would take as long as scaling the gains.
-        scaled = object.__new__(cls)
-        scaled.__dict__.update(
+        cost, features, budgets = problem.cost, problem.features, scaled.power_budgets
+        if isinstance(cost, Cost):
+            cost = cost.simplified(np.count_nonzero(problem.weights))
+        return cls(
             problem=problem,
             users=users,
-            states=states,
-            probabilities=probabilities,
+            states=_ONE_STATE if chances is None else chances.nonzero()[0],
+            probabilities=scaled.probabilities,
             direct=direct,
             cross=cross,
-            time_constants=problem.time_constants[kept],
+            time_constants=problem.time_constants[users],
             cost=cost,
-            weights=problem.weights[kept],
-            max_time=problem.max_time[kept],
+            weights=scaled.weights[0, 0],
+            max_time=problem.max_time[users],
             time_budgets=tuple(
-                TimeBudget(budget.coefficients[kept], budget.limit, budget.cost.simplified(terms))
-                for budget in problem.time_budgets
-                if (terms := int(np.count_nonzero(budget.coefficients)))
+                TimeBudget(each.coefficients[0, 0], each.limit, each.cost)
+                for each in scaled.time_budgets
             ),
-            power_budgets=_power_rows(problem, users),
-            outage=None if problem.outage is None else problem.outage[kept],
-            average_power=len(states) > 1 and problem.power_limit == "average",
-            mean_of_cost=len(states) > 1 and problem.expectation == "mean-of-cost",
-            **optional,
+            power_budgets=np.empty((0, count)) if budgets is None else budgets[0].copy(),
+            outage=None if scaled.outage is None else scaled.outage[0, 0],
+            average_power=scaled.average_power,
+            mean_of_cost=scaled.mean_of_cost,
+            self_interference=None
+            if scaled.self_ratios is None
+            else scaled.self_ratios[0] * direct,
+            min_sinr=problem.min_sinr[users] if "min_sinr" in features else None,
+            min_power=None if scaled.floors is None else scaled.floors[0, 0],
         )
-        return scaled
 
     @property
     def cost_factors(self) -> Array:
@@ -178,10 +164,3 @@ class ScaledProblem:
         fractions = np.broadcast_to(powers / problem.max_power, problem.shape)
         with np.errstate(divide="ignore"):
             return np.log(fractions.reshape(-1, problem.users)[self.states[:, None], self.users])
-
-
-def _power_rows(problem: Problem, users: NDArray[np.intp]) -> Array:
-    if not problem.power_budgets:
-        return np.empty((0, len(users)))
-    rows = (budget_rows(problem.power_budgets, problem.users) * problem.max_power)[:, users]
-    return np.ascontiguousarray(rows[rows.any(axis=1)])

@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.errors import InputError, suggest
+from ctmbench.model.notation import entry
 from ctmbench.model.units import Dimension, parse_quantity
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 # NumPy takes a third longer over a call if it must first make an array of a number.
 ZERO, ONE = np.zeros(()), np.ones(())
 
@@ -42,11 +45,6 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     """The same array, made read-only."""
     array.flags.writeable = False
     return array
-
-
-def subscript(index: Sequence[Any]) -> str:
-    """An index as users write it: "[3][4]"."""
-    return "".join(f"[{int(i)}]" for i in index)
 
 
 def brief(value: object) -> str:
@@ -93,7 +91,7 @@ def numbers(value: Any, label: str, allowed: Range, dimension: Dimension | None 
             value = value.ravel()
         if value.ndim == 1 and value.dtype.kind in "fiu" and allowed.holds(value).all():
             return frozen(value.astype(np.float64))
-    entries = [number(v, f"{label}[{i}]", allowed, dimension) for i, v in enumerate(value)]
+    entries = [number(v, entry(label, i), allowed, dimension) for i, v in enumerate(value)]
     return frozen(np.array(entries, dtype=np.float64))
 
 

@@ -1,178 +1,201 @@
-"""What is proved about a problem, whoever answers it."""
+"""What is proved about each problem of a batch, whoever answers it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import Columns, all_of, any_of, greatest_of, least_of
 from ctmbench.model.costs import CustomCost, weighted
-from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
-from ctmbench.referee.bound import cost_bound, relaxation_bound
-from ctmbench.referee.conflicts import floor_conflict, link_conflict
+from ctmbench.model.features import unknown
+from ctmbench.model.values import Array, Mask
+from ctmbench.referee import bound, rate_bound
+from ctmbench.referee.answers import out_of_range
+from ctmbench.referee.conflicts import floor_conflicts, link_conflicts
 from ctmbench.referee.custom import broken_promise
 from ctmbench.referee.evaluation import Evaluation, evaluate, is_mean_of_costs, mean, possible
-from ctmbench.referee.hint import Hint, SearchHint
-from ctmbench.referee.rate_bound import NOT_BOUNDED
-from ctmbench.referee.rounding import GREATEST_MULTIPLIER, GREATEST_POWER, TINY
+from ctmbench.referee.hint import Hints, SearchHint
+from ctmbench.referee.rounding import GREATEST_MULTIPLIER, TINY
 from ctmbench.referee.tree import greatest_sum_rate
 
-OUT_OF_TIME = "the proof ran out of time"
-# Where the SINR targets come from quadrature, a smaller conflict than this could be its error.
-_LEAST_CONFLICT = 1e-9
+# Under quadrature, a conflict must exceed this many times the estimate of its error.
+_CLEAR_CONFLICT = 4
+_MULTIPLIERS = ("cost", "deadlines", "time_budgets", "caps", "power_budgets", "min_sinr")
 
 
-@dataclass(frozen=True, slots=True)
-class Certificate:
+@dataclass(eq=False)
+class Certificates(Columns):
     """A lower bound on the cost and, for limits that conflict, the proof's findings."""
 
-    lower_bound: float
-    relaxation: float | None = None
-    conflict: str = ""
-    """Empty unless the problem is infeasible."""
-    obstacle: str = ""
-    """What kept the proof from being made."""
-    remark: str = ""
+    lower_bound: Array
+    relaxation: Array | None = None
+    """Under quadrature, it is there for a conflict that is too small to be proved, too."""
+    conflict: np.ndarray | None = None
+    """In words, where the problem is infeasible."""
+    quadrature_error: Array | None = None
+    """Of `relaxation`."""
+    obstacle: np.ndarray | None = None
+    """Why there can be no proof."""
+    remark: np.ndarray | None = None
     """Why a bound that holds may be far from the optimum."""
+    late: Mask | None = None
+    """Where the proof, or the solve that gave its hint, was cut short."""
 
-    def best(self, other: "Certificate") -> "Certificate":
-        """The stronger of two certificates for one problem. A broken promise voids both."""
-        pair = (self, other)
-        for proof in pair:
-            if proof.obstacle not in ("", OUT_OF_TIME) and not (self.conflict or other.conflict):
-                return proof
-        best = max(pair, key=lambda proof: (proof.lower_bound, proof.relaxation or 0))
-        return replace(best, obstacle=self.obstacle or other.obstacle)
+    def has(self, name: str) -> Mask:
+        """Where a column is not blank."""
+        column = vars(self)[name]
+        return np.zeros(len(self.lower_bound), bool) if column is None else column.astype(bool)
 
-
-def prove(problem: Problem, hint: Hint | None, known: Evaluation | None = None) -> Certificate:
-    """Whatever the hint proves. `known` is the evaluation of its powers, if there is one."""
-    with np.errstate(all="ignore"):
-        if "min_power" in problem.features and (conflict := floor_conflict(problem)):
-            return Certificate(math.inf, None, conflict)
-        if not problem.cost.is_convex:
-            return _for_sum_rate(problem, hint, known)
-        try:
-            proof = None if hint is None else _from_hint(problem, hint, known)
-        except TimeoutError:
-            return unproved(problem, OUT_OF_TIME)
-        return proof or unproved(problem)
+    def best(self, other: "Certificates") -> "Certificates":
+        """The stronger for each sample. A broken promise voids both, unless limits conflict."""
+        ours, theirs = (0 if each.relaxation is None else each.relaxation for each in (self, other))
+        is_tied = other.lower_bound == self.lower_bound
+        is_better = np.where(is_tied, theirs > ours, other.lower_bound > self.lower_bound)
+        is_void = self.has("obstacle") | other.has("obstacle")
+        is_void &= ~(self.has("conflict") | other.has("conflict"))
+        (chosen,) = np.where(is_void, ~self.has("obstacle"), is_better).nonzero()
+        best = self.updated(chosen, other[chosen], len(is_tied))
+        return replace(best, late=self.has("late") | other.has("late"))
 
 
-def unproved(problem: Problem, obstacle: str = "") -> Certificate:
-    """What holds without a hint: no cost is below its value where every quantity is 0."""
-    cost = problem.cost
-    if not isinstance(cost, CustomCost):
-        return Certificate(0.0, obstacle=obstacle)
-    with np.errstate(all="ignore"):
-        if broken := broken_promise(cost, problem.weights * problem.time_constants):
-            return Certificate(-math.inf, obstacle=broken)
-        floor = float(cost.of(problem.weights, np.zeros(problem.users)))
-    return Certificate(floor if math.isfinite(floor) else -math.inf, obstacle=obstacle)
+def prove(
+    batch: Batch, hints: Hints | None, known: Evaluation | None = None, enough: float = 0.0
+) -> Certificates:
+    """Whatever the hints prove. The caller silences NumPy's warnings.
+
+    `known` is the evaluation of their powers, if there is one. A relative gap of `enough` will do.
+    """
+    try:
+        if not batch.features <= bound.SUPPORTS:
+            proofs = _one_by_one(_for_sum_rate, batch, hints)
+        elif isinstance(batch.cost, CustomCost):
+            proofs = _one_by_one(_for_custom_cost, batch, hints)
+        else:
+            proofs = _for_named_cost(batch, hints, known, enough)
+        if hints is not None and hints.infeasible is not None and any_of(hints.infeasible):
+            (chosen,) = hints.infeasible.nonzero()
+            conflicts = _conflicts(batch[chosen], hints[chosen], proofs[chosen])
+            proofs = proofs.updated(chosen, conflicts, len(batch))
+    except TimeoutError:
+        proofs = replace(prove(batch, None), late=np.ones(len(batch), bool))
+    if "min_power" in batch.features and (words := floor_conflicts(batch)) is not None:
+        (chosen,) = words.nonzero()
+        conflicts = Certificates(np.full(len(chosen), math.inf), conflict=words[chosen])
+        proofs = proofs.updated(chosen, conflicts, len(batch))
+    return proofs
 
 
-def _for_sum_rate(problem: Problem, hint: Hint | None, known: Evaluation | None) -> Certificate:
-    if hint is not None and _claims_conflict(hint):
-        # Whether the limits conflict does not depend on the cost, and they are convex.
-        proof = prove(problem.replace(cost="sum", weights=0), hint)
-        if proof.conflict:
-            return proof
-    if keys := sorted(problem.features & NOT_BOUNDED):
-        return unproved(problem, f"there is no bound on the sum rate with {' or '.join(keys)}")
-    tree, remark = (hint.tree, str(hint.remark)) if isinstance(hint, SearchHint) else (None, "")
-    most, is_whole = greatest_sum_rate(problem, tree)
-    obstacle = "" if is_whole else OUT_OF_TIME
-    if not problem.weights.any():
-        return Certificate(math.inf)
-    if (
-        most <= 0
-        and hint is not None
-        and (powers := _numbers(hint.powers, problem.shape)) is not None
-    ):
-        # No powers keep the limits exactly, so any number is a bound. These may within rounding.
-        most = float(1 / (known or evaluate(problem, powers)).cost)
-    return Certificate(1 / most if TINY < most < 1 / TINY else 0.0, None, "", obstacle, remark)
+def _for_named_cost(
+    batch: Batch, hints: Hints | None, known: Evaluation | None, enough: float
+) -> Certificates:
+    if hints is None or (hints.infeasible is not None and all_of(hints.infeasible)):
+        return Certificates(np.zeros(len(batch)))
+    point = _point(batch, hints, batch.needed, known)
+    bounds = bound.cost_bound(point, _sanitised(hints), enough)
+    if not (least_of(bounds) >= 0 and greatest_of(bounds) < math.inf):
+        bounds = np.where((bounds > 0) & (bounds < math.inf), bounds, 0)
+    return Certificates(bounds)
 
 
-def _claims_conflict(hint: Hint) -> bool:
-    return hint.infeasible is True or hint.infeasible is np.True_
-
-
-def _from_hint(problem: Problem, hint: Hint, known: Evaluation | None) -> Certificate | None:
-    infeasible = _claims_conflict(hint)
-    point = _point(problem, hint, infeasible, known)
-    if point is None:
-        return None
-    hint = _sanitised(point, hint)
-    if infeasible:
-        factor = relaxation_bound(point, hint)
-        if not 1 + _LEAST_CONFLICT * (point.links.other_rules is not None) < factor < math.inf:
-            return None
-        return Certificate(math.inf, factor, link_conflict(point, hint, factor))
-    if not math.isfinite(point.cost):
-        return None
-    if not isinstance(problem.cost, CustomCost):
-        bound = float(cost_bound(point, hint))
-        return Certificate(bound) if 0 < bound < math.inf else None
-
-    from ctmbench.referee.multipliers import best_hint
-
-    times = (
-        point.times[possible(problem).ravel()]
-        if is_mean_of_costs(problem)
-        else [mean(problem, point.times)]
+def _conflicts(batch: Batch, hints: Hints, proofs: Certificates) -> Certificates:
+    """Whether the limits conflict does not depend on the cost."""
+    limited = batch.timed | (batch.min_sinr > 0) | (batch.min_power > 0)
+    point, hints = _point(batch, hints, limited, None), _sanitised(hints)
+    factors = bound.relaxation_bound(point, hints)
+    factors = np.where((factors > 1) & (factors < math.inf), factors, 0)
+    errors = point.quadrature_error() if any_of(factors > 1) else None
+    is_proved = factors > (1 if errors is None else 1 + _CLEAR_CONFLICT * errors)
+    words = link_conflicts(point, hints, factors, is_proved) if any_of(is_proved) else None
+    bounds = np.where(is_proved, math.inf, proofs.lower_bound)
+    return replace(
+        proofs, lower_bound=bounds, relaxation=factors, conflict=words, quadrature_error=errors
     )
-    for row in times:
-        if broken := broken_promise(problem.cost, weighted(problem.weights, row)):
-            return Certificate(-math.inf, obstacle=broken)
-    bound = float(cost_bound(point, best_hint(point)))
-    return unproved(problem).best(Certificate(bound)) if math.isfinite(bound) else None
 
 
-def _point(
-    problem: Problem, hint: Hint, infeasible: bool, known: Evaluation | None
-) -> Evaluation | None:
-    """The hint's powers with exactly the users that matter switched on, if that can be done.
+def _one_by_one(
+    prover: Callable[[Batch, Hints | None], Certificates], batch: Batch, hints: Hints | None
+) -> Certificates:
+    if len(batch) == 1:
+        return prover(batch, hints)
+    each = np.arange(len(batch))[:, None]
+    pieces = [(k, prover(batch[k], None if hints is None else hints[k])) for k in each]
+    return Certificates.joined(pieces, len(batch))
+
+
+def _one(lower_bound: float, late: bool = False, **texts: str) -> Certificates:
+    columns = {name: np.array([text], object) for name, text in texts.items() if text}
+    return Certificates(np.array([lower_bound]), **columns, late=np.array([late]))
+
+
+def _for_sum_rate(batch: Batch, hints: Hints | None) -> Certificates:
+    if others := unknown(batch.features - {batch.cost.kind}, rate_bound.SUPPORTS):
+        name = str(batch.cost).replace("-", " ")
+        return _one(0.0, obstacle=f"there is no bound on the {name} with {others}")
+    if batch.cost.kind not in rate_bound.SUPPORTS:
+        return _one(0.0, obstacle=f"there is no bound on the cost {batch.cost}")
+    if not batch.weights.any():
+        return _one(math.inf)
+    search = None if hints is None or hints.searches is None else hints.searches[0]
+    tree, remark = (
+        (search.tree, str(search.remark)) if isinstance(search, SearchHint) else (None, "")
+    )
+    most, is_whole = greatest_sum_rate(batch.problem(0), tree)
+    if most <= 0 and hints is not None and out_of_range(batch, hints.powers) is None:
+        # No powers keep the limits exactly, so any number is a bound. These may within rounding.
+        most = (1 / evaluate(batch, hints.powers).cost).item()
+    return _one(1 / most if TINY < most < 1 / TINY else 0.0, not is_whole, remark=remark)
+
+
+def _for_custom_cost(batch: Batch, hints: Hints | None) -> Certificates:
+    """No cost is below its value where every time is 0. Any multipliers are found anew."""
+    cost, weights = batch.cost, batch.weights.ravel()
+    assert isinstance(cost, CustomCost)
+    point, tested = None, [weights * batch.time_constants.ravel()]
+    if hints is not None and not (hints.infeasible is not None and hints.infeasible[0]):
+        point = _point(batch, hints, batch.needed, None)
+    if point is not None and np.isfinite(point.cost).all():
+        times = point.times if is_mean_of_costs(batch) else mean(batch, point.times)
+        tested[:0] = (row for row in weighted(weights, times[0]) if np.isfinite(row).all())
+    else:
+        point = None
+    for values in tested:
+        if broken := broken_promise(cost, values):
+            return _one(-math.inf, obstacle=broken)
+    bounds = [float(cost.of(weights, np.zeros(batch.users)))]
+    if point is not None:
+        from ctmbench.referee.multipliers import best_hints  # SciPy is slow to import.
+
+        bounds.append(bound.cost_bound(point, best_hints(point)).item())
+    return _one(max(filter(math.isfinite, bounds), default=-math.inf))
+
+
+def _point(batch: Batch, hints: Hints, on: Mask, known: Evaluation | None) -> Evaluation:
+    """The hints' powers with only these users on, or else, since any point will do, the caps.
 
     Switching the others off harms no one, so a bound without them holds with them.
     """
-    on = problem.needed
-    if infeasible:
-        on = problem.timed | (problem.min_sinr > 0) | (problem.min_power > 0)
-    if problem.state_probabilities is not None:
-        on = on & possible(problem)
-    if known is None or known.powers[~on].any():
-        powers = _numbers(hint.powers, problem.shape)
-        if powers is None or (powers / problem.max_power).max() > GREATEST_POWER:
-            return None
-        known = evaluate(problem, powers * on + 0.0)
-    return known if known.powers[on].all() else None
+    if batch.state_probabilities is not None:
+        on = on & possible(batch)
+    if known is not None:
+        if all_of(on) and least_of(known.powers) > 0:
+            return known
+        if all_of((known.powers > 0) == on):
+            return known
+    wrong = on & (hints.powers == 0)
+    if (beyond := out_of_range(batch, hints.powers)) is not None:
+        wrong = wrong | beyond
+    powers = np.where(wrong.any(axis=(1, 2), keepdims=True), batch.max_power, hints.powers)
+    return evaluate(batch, powers * on)
 
 
-def _sanitised(point: Evaluation, hint: Hint) -> Hint:
-    """The hint without any part that is negative, not finite or of the wrong shape."""
-    problem, each = point.problem, (point.problem.users,)
-    shapes = {
-        "cost": problem.shape if is_mean_of_costs(problem) else each,
-        "deadlines": each,
-        "min_sinr": problem.shape,
-        "time_budgets": (len(problem.time_budgets), problem.users),
-        "caps": each,
-        "power_budgets": np.shape(point.usage.get("power_budgets", ())),
-    }
-    parts: dict[str, Any] = {k: _numbers(getattr(hint, k), shape) for k, shape in shapes.items()}
-    return Hint(point.powers, **parts)
-
-
-def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:
-    if values is None:
-        return None
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError):
-        return None
-    if array.dtype.kind not in "fiu" or array.shape != shape or not array.size:
-        return None
-    array = array.astype(np.float64)
-    return array if array.min() >= 0 and array.max() < GREATEST_MULTIPLIER else None
+def _sanitised(hints: Hints) -> Hints:
+    """With 0 for each multiplier that is negative, huge or no number."""
+    for name in _MULTIPLIERS:
+        values = vars(hints)[name]
+        if values is None or (least_of(values) >= 0 and greatest_of(values) < GREATEST_MULTIPLIER):
+            continue
+        is_sound = (values >= 0) & (values < GREATEST_MULTIPLIER)
+        hints = replace(hints, **{name: np.where(is_sound, values, 0)})  # type: ignore[arg-type]
+    return hints

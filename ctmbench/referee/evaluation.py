@@ -1,22 +1,32 @@
 """What given powers achieve: times, the cost, and the use of every limit.
 
-Arrays are `[user]`, behind an axis of fading states or, for a batch, of problems without states.
+Arrays are `[sample][state][user]`. A mean over the states, or one number for each sample, keeps
+its axes with a length of 1.
 """
 
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import least_of
 from ctmbench.model.costs import Quantity, weighted
 from ctmbench.model.features import LINK_LIMITS
-from ctmbench.model.keys import Keys
-from ctmbench.model.limits import budget_rows
-from ctmbench.model.values import Array
+from ctmbench.model.problem import Problem
+from ctmbench.model.values import ONE, Array
+from ctmbench.referee.answers import checked_powers
 from ctmbench.referee.links import Links, links_at
+from ctmbench.referee.products import laid_out
 from ctmbench.referee.quantities import CURVES
-from ctmbench.referee.rounding import TINY
+from ctmbench.referee.rounding import TINY, relative_error
+
+SUPPORTS = frozenset(
+    {"sum", "max", "top", "norm", "custom", "power", "max-min-sinr", "product-sinr"}
+    | {"proportional-fair", "sum-rate", "self_interference", "fading", "state_probabilities"}
+    | {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
+)
+"""Whatever else a problem uses, the referee cannot judge it."""
 
 # The limits from below. Their use is the limit over what is reached.
 LOWER_LIMITS = ("min_sinr", "min_power")
@@ -24,9 +34,9 @@ LOWER_LIMITS = ("min_sinr", "min_power")
 
 @dataclass(slots=True)
 class Evaluation:
-    """A problem at some powers."""
+    """A batch at some powers."""
 
-    problem: Keys
+    batch: Batch
     powers: Array
     links: Links
     sinr: Array
@@ -35,17 +45,20 @@ class Evaluation:
     nats: Array
     """ln(1 + SINR)."""
     times: Array
-    cost: Any
-    """A number for each problem."""
+    cost: Array
     usage: dict[str, Array]
-    """By key, the fraction used of each limit that the problem has."""
-    most_used: dict[str, Any]
-    """By key, the greatest of those for each problem."""
+    """By key, the fraction used of each limit that the batch has."""
+    most_used: dict[str, Array]
+    """By key, the greatest of those for each sample."""
+
+    @property
+    def rounding(self) -> Any:
+        """The relative error of anything here, and of a sum over the users and then the states."""
+        return relative_error(self.batch.users + self.batch.states - 1) * self.links.conditioning
 
     def has_all_digits(self) -> bool:
-        """Whether no power or SINR of any problem is 0, or may have lost digits to underflow."""
-        least = np.minimum(self.powers, self.sinr).ravel("K")
-        return bool(least[least.argmin()] > TINY)
+        """Whether no power or SINR of any sample is 0, or may have lost digits to underflow."""
+        return least_of(self.powers) > TINY and least_of(self.sinr) > TINY
 
     def quantity(self, name: Quantity) -> Array:
         """In each state."""
@@ -53,114 +66,148 @@ class Evaluation:
             return self.times
         if name == "power":
             return self.powers
-        return CURVES[name].values(self.problem, self.sinr, self.nats)
+        return CURVES[name].values(self.batch, self.sinr, self.nats)
 
-    def violation(self) -> Any:
-        """The largest excess or shortfall, as a fraction of its limit."""
-        uses = [2 - 1 / v if key in LOWER_LIMITS else v for key, v in self.most_used.items()]
-        return reduce(np.maximum, uses, 1.0) - 1
+    def violation(self) -> Array:
+        """`[sample]`: the largest excess or shortfall, as a fraction of its limit."""
+        worst = ONE
+        for key, used in self.most_used.items():
+            worst = np.maximum(worst, 2 - 1 / used if key in LOWER_LIMITS else used)
+        return worst.ravel() - ONE
 
-    def quadrature_error(self) -> float | None:
-        """How far the cost and the use of link limits move under other quadrature rules."""
+    def quadrature_error(self) -> Array | None:
+        """`[sample]`: how far the cost and the use of link limits move under other rules."""
         if self.links.other_rules is None:
             return None
         others = [
-            _evaluate(self.problem, self.powers, replace(self.links, sinr_per_snr=ratios))
+            _evaluate(self.batch, self.powers, replace(self.links, sinr_per_snr=ratios))
             for ratios in self.links.other_rules()
         ]
-        figures = np.array([at._figures() for at in (self, *others)])
-        figures = figures[:, np.isfinite(figures[0]) & (figures[0] != 0)]
-        return float(np.sqrt(((figures[1:] / figures[0] - 1) ** 2).mean(axis=0)).max(initial=0))
+        own, moved = self._figures(), np.array([other._figures() for other in others])
+        errors = np.sqrt(((moved / own - 1) ** 2).mean(axis=0))
+        return errors.max(axis=(1, 2), initial=0, where=np.isfinite(own) & (own != 0))
 
     def _figures(self) -> Array:
         """The cost, and the use of each time budget and of the worst deadline and target."""
-        limits = {key: used for key, used in self.usage.items() if key in LINK_LIMITS}
-        budgets = limits.pop("time_budgets", ())
-        return np.array([self.cost, *budgets, *(used.max() for used in limits.values())])
+        uses = self.most_used | {k: v for k, v in self.usage.items() if k == "time_budgets"}
+        return np.concatenate([self.cost, *(v for k, v in uses.items() if k in LINK_LIMITS)], 2)
 
 
-def evaluate(problem: Keys, powers: Array) -> Evaluation:
-    """Evaluates finite, non-negative powers of the problem's shape.
+class Examined(NamedTuple):
+    """What powers achieve on one problem, in its own shape."""
+
+    powers: Array
+    sinr: Array
+    times: Array
+    cost: float
+    violation: float
+
+
+@np.errstate(all="ignore")
+def examine(problem: Problem, powers: Any) -> Examined:
+    """Evaluates anyone's powers, without a verdict. Raises `InputError` if they are none."""
+    batch = Batch.of([problem])
+    point = evaluate(batch, checked_powers(batch, powers))
+    powers, sinr, times = (
+        v.reshape(problem.shape) for v in (point.powers, point.sinr, point.times)
+    )
+    return Examined(powers, sinr, times, point.cost.item(), point.violation().item())
+
+
+def evaluate(batch: Batch, powers: Array) -> Evaluation:
+    """Evaluates a copy of finite, non-negative powers.
 
     Zero powers divide by zero on purpose; the callers silence NumPy's warnings.
     """
-    return _evaluate(problem, powers, links_at(problem, powers))
+    powers = laid_out(powers)
+    return _evaluate(batch, powers, links_at(batch, powers))
 
 
-def _evaluate(problem: Keys, powers: Array, links: Links) -> Evaluation:
-    sinr, kept = links.snr * links.sinr_per_snr, None
-    if "self_interference" in problem.features:
-        kept = 1 / (1 + problem.self_interference * powers / problem.noise * links.sinr_per_snr)
+def _evaluate(batch: Batch, powers: Array, links: Links) -> Evaluation:
+    sinr, kept, features = links.snr * links.sinr_per_snr, None, batch.features
+    if "self_interference" in features:
+        kept = 1 / (1 + batch.self_interference * powers / batch.noise * links.sinr_per_snr)
         sinr *= kept
     nats = np.log1p(sinr)
-    times = CURVES["time"].values(problem, sinr, nats)
-    usage = power_usage(problem, powers)
-    point = Evaluation(problem, powers, links, sinr, kept, nats, times, None, usage, {})
-    values = point.quantity(problem.cost.quantity)
-    if is_mean_of_costs(problem):
-        chances = chances_of(problem).ravel()
-        costs = problem.cost.of(problem.weights, values[chances > 0])
-        point.cost = chances[chances > 0] @ costs
+    times = CURVES["time"].values(batch, sinr, nats)
+    usage = power_usage(
+        batch, mean(batch, powers) if is_average(batch) else _possible(batch, powers)
+    )
+    point = Evaluation(batch, powers, links, sinr, kept, nats, times, ONE, usage, {})
+    values = point.quantity(batch.cost.quantity)
+    if is_mean_of_costs(batch):
+        point.cost = mean(batch, batch.cost.of(batch.weights, values)[..., None])
     else:
-        point.cost = problem.cost.of(problem.weights, mean(problem, values))
-    if "max_time" in problem.features:
-        usage["max_time"] = np.fmax(mean(problem, times) / problem.max_time, 0)
-    if problem.time_budgets:
-        means = mean(problem, times)
-        spent = [
-            each.cost.of(each.coefficients, means) / each.limit for each in problem.time_budgets
-        ]
+        point.cost = batch.cost.of(batch.weights, mean(batch, values))[..., None]
+    if "min_power" in features:
+        usage["min_power"] = _shortfall(batch, batch.min_power, powers)
+    if "max_time" in features:
+        usage["max_time"] = (
+            np.where(batch.max_time < np.inf, mean(batch, times), 0) / batch.max_time
+        )
+    if batch.time_budgets:
+        means = mean(batch, times)
+        spent = [each.cost.of(each.coefficients, means) / each.limit for each in batch.time_budgets]
         usage["time_budgets"] = np.stack(spent, axis=-1)
-    if "min_sinr" in problem.features:
-        usage["min_sinr"] = weighted(possible(problem), problem.min_sinr / sinr)
+    if "min_sinr" in features:
+        usage["min_sinr"] = _shortfall(batch, batch.min_sinr, sinr)
     for key, used in usage.items():
-        point.most_used[key] = over_all(problem, np.maximum, used)
+        point.most_used[key] = over_all(np.maximum, used)
     return point
 
 
-def power_usage(problem: Keys, powers: Array) -> dict[str, Array]:
-    """Caps and power budgets apply to the mean power, or to that in each possible state."""
-    limited = powers
-    if problem.state_probabilities is not None:
-        is_average = problem.power_limit == "average"
-        limited = mean(problem, powers) if is_average else powers * possible(problem)
-    usage = {"max_power": limited / problem.max_power}
-    if problem.power_budgets:
-        rows = budget_rows(problem.power_budgets, problem.users)
-        usage["power_budgets"] = np.matvec(rows, limited)
-    if "min_power" in problem.features:
-        usage["min_power"] = weighted(possible(problem), problem.min_power / powers)
+def power_usage(batch: Batch, powers: Array) -> dict[str, Array]:
+    """Of the caps and the power budgets, by the powers that they apply to."""
+    usage = {"max_power": powers / batch.max_power}
+    if batch.power_budgets:
+        usage["power_budgets"] = np.matvec(batch.budget_rows, powers)
     return usage
 
 
-def chances_of(problem: Keys) -> Any:
+def _shortfall(batch: Batch, limits: Array, reached: Array) -> Array:
+    """The use of a limit from below, which holds in every possible state."""
+    return _possible(batch, limits / np.where(limits > 0, reached, 1))
+
+
+def _possible(batch: Batch, values: Array) -> Array:
+    """With 0 in the states that cannot occur."""
+    return values if batch.state_probabilities is None else weighted(possible(batch), values)
+
+
+def chances_of(batch: Batch) -> Any:
     """The probability of each state, as a column, or 1."""
-    chances = problem.state_probabilities
-    return 1.0 if chances is None else chances[:, None]
+    chances = batch.state_probabilities
+    return ONE if chances is None else chances[:, None]
 
 
-def power_chances(problem: Keys) -> Any:
+def power_chances(batch: Batch) -> Any:
     """The weight of each state's power in a cap or a power budget."""
-    return chances_of(problem) if problem.power_limit == "average" else 1.0
+    return chances_of(batch) if is_average(batch) else ONE
 
 
-def possible(problem: Keys) -> Any:
+def possible(batch: Batch) -> Any:
     """Which states can occur, as a column, or True."""
-    return chances_of(problem) > 0
+    return chances_of(batch) > 0
 
 
-def is_mean_of_costs(problem: Keys) -> bool:
+def is_average(batch: Batch) -> bool:
+    """Whether caps and power budgets apply to the mean power."""
+    return batch.state_probabilities is not None and batch.power_limit == "average"
+
+
+def is_mean_of_costs(batch: Batch) -> bool:
     """Whether the cost is taken in each state."""
-    return problem.state_probabilities is not None and problem.expectation == "mean-of-cost"
+    return batch.state_probabilities is not None and batch.expectation == "mean-of-cost"
 
 
-def mean(problem: Keys, values: Array) -> Array:
+def mean(batch: Batch, values: Array) -> Array:
     """Over the states, if there are any."""
-    if problem.state_probabilities is None:
+    if batch.state_probabilities is None:
         return values
-    return weighted(chances_of(problem), values).sum(axis=0)
+    return weighted(chances_of(batch), values).sum(axis=1, keepdims=True)
 
 
-def over_all(problem: Keys, combine: np.ufunc, values: Array) -> Any:
-    """Reduces over states and users, to one number for each problem."""
-    return combine.reduce(values, -1 if problem.state_probabilities is None else None)
+def over_all(combine: np.ufunc, values: Array) -> Array:
+    """Reduces over the users and then the states, to one number for each sample."""
+    values = combine.reduce(values, 2, None, None, True)
+    return values if values.shape[1] == 1 else combine.reduce(values, 1, None, None, True)

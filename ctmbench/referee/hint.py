@@ -1,13 +1,15 @@
 """What a solver may tell the referee to help it prove a bound."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import Columns
 from ctmbench.model.display import brief_repr
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +65,70 @@ class SearchHint(Hint):
     tree: Tree | None = None
     remark: str = ""
     """Why the search did not finish, for people."""
+
+
+@dataclass(eq=False)
+class Hints(Columns):
+    """A batch's hints. Each part is `[sample]` and then its shape in `part_shapes`."""
+
+    powers: Array
+    cost: Array | None = None
+    deadlines: Array | None = None
+    time_budgets: Array | None = None
+    caps: Array | None = None
+    power_budgets: Array | None = None
+    min_sinr: Array | None = None
+    infeasible: Mask | None = None
+    searches: np.ndarray | None = None
+    """Each sample's `SearchHint`, if it has one."""
+
+    @classmethod
+    def of(cls, batch: Batch, hint: object) -> "Hints | None":
+        """For one sample, without any part that is not real numbers of the right shape."""
+        if not isinstance(hint, Hint):
+            return None
+        parts: dict[str, Any] = {
+            name: _numbers(getattr(hint, name), shape) for name, shape in part_shapes(batch).items()
+        }
+        if parts["powers"] is None:
+            parts["powers"] = np.zeros((1, batch.states, batch.users))
+        if hint.infeasible is True or hint.infeasible is np.True_:
+            parts["infeasible"] = np.ones(1, bool)
+        if isinstance(hint, SearchHint):
+            parts["searches"] = np.array([hint])
+        return cls(**parts)
+
+    def first(self, batch: Batch) -> Hint:
+        """The inverse of `of`."""
+        parts = {
+            name: values[0].reshape(shape)
+            for name, shape in part_shapes(batch).items()
+            if (values := vars(self)[name]) is not None
+        }
+        return Hint(**parts, infeasible=self.infeasible is not None and bool(self.infeasible[0]))
+
+
+def part_shapes(batch: Batch) -> dict[str, tuple[int, ...]]:
+    """Of a `Hint`'s arrays. In `Hints`, one with a single axis has a further one of length 1."""
+    each, budgets = (batch.users,), (len(batch.power_budgets),)
+    return {
+        "powers": batch.shape,
+        "cost": batch.shape if batch.expectation == "mean-of-cost" else each,
+        "deadlines": each,
+        "time_budgets": (len(batch.time_budgets), batch.users),
+        "caps": each,
+        "power_budgets": budgets if batch.power_limit == "average" else batch.shape[:-1] + budgets,
+        "min_sinr": batch.shape,
+    }
+
+
+def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:
+    if values is None:
+        return None
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        return None
+    if array.dtype.kind not in "fiu" or array.shape != shape or not array.size:
+        return None
+    return array.astype(np.float64).reshape(1, -1, shape[-1])

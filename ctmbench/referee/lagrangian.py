@@ -10,73 +10,82 @@ from typing import Any
 import numpy as np
 
 from ctmbench.model.costs import Quantity, weighted
-from ctmbench.model.limits import budget_rows
 from ctmbench.model.values import Array
-from ctmbench.referee.evaluation import Evaluation, chances_of, mean, over_all, power_chances
-from ctmbench.referee.hint import Hint
+from ctmbench.referee.evaluation import (
+    Evaluation,
+    chances_of,
+    is_average,
+    mean,
+    over_all,
+    power_chances,
+)
+from ctmbench.referee.hint import Hints
 from ctmbench.referee.minorants import minorant
 from ctmbench.referee.quantities import CURVES
-from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY, UNDERFLOW, relative_error
+from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY, UNDERFLOW
 
 Box = tuple[Array, Array]
 """Steps in the log powers, down and up."""
 
 
 class Lagrangian:
-    """Its tangent at one point. `value` is already less its rounding."""
+    """Its tangent at one point of each sample. `value` is already less its rounding."""
 
     def __init__(self, point: Evaluation) -> None:
-        self.point = point
-        self.rounding = relative_error(math.prod(point.problem.shape)) * point.links.conditioning
+        self.point, self.rounding = point, point.rounding
         self.value: Any = 0.0
         self.elasticities: dict[Quantity, Array] = {}
 
     def add_value(self, multipliers: Array, logs: Array | float) -> None:
         """Adds Σ multipliers × logs."""
         terms = multipliers * (logs - self.rounding * (1 + np.abs(logs)))
-        self.value = self.value + over_all(self.point.problem, np.add, terms)
+        self.value = self.value + over_all(np.add, terms)
 
     def add_slope(self, quantity: Quantity, elasticities: Array, of_means: bool = False) -> None:
         """Adds the gradient of Σ elasticities × ln quantity: in each state, or of the means."""
-        problem = self.point.problem
-        if of_means and problem.state_probabilities is not None:
-            parts = weighted(chances_of(problem), self.point.quantity(quantity))
-            elasticities = np.where(elasticities == 0, 0, elasticities * (parts / parts.sum(0)))
+        batch = self.point.batch
+        if of_means and batch.state_probabilities is not None:
+            parts = weighted(chances_of(batch), self.point.quantity(quantity))
+            elasticities = weighted(elasticities, parts / parts.sum(axis=1, keepdims=True))
         earlier = self.elasticities.get(quantity)
         self.elasticities[quantity] = elasticities if earlier is None else earlier + elasticities
 
-    def add_link_limits(self, hint: Hint) -> Any:
+    def add_link_limits(self, hints: Hints) -> Any:
         """Adds deadlines, SINR targets and time budgets. Returns the sum of their multipliers."""
-        point, problem, total = self.point, self.point.problem, 0.0
-        if (deadlines := self._add_usage("max_time", hint.deadlines)) is not None:
+        point, batch = self.point, self.point.batch
+        total: Any = 0.0
+        if (deadlines := self._add_usage("max_time", hints.deadlines)) is not None:
             self.add_slope("time", deadlines, of_means=True)
-            total += over_all(problem, np.add, deadlines)
-        if (targets := self._add_usage("min_sinr", hint.min_sinr)) is not None:
+            total = total + over_all(np.add, deadlines)
+        if (targets := self._add_usage("min_sinr", hints.min_sinr)) is not None:
             self.add_slope("inverse_sinr", targets)
-            total += over_all(problem, np.add, targets)
-        if hint.time_budgets is not None:
-            times = mean(problem, point.times)
-            for budget, wished in zip(problem.time_budgets, hint.time_budgets, strict=True):
+            total = total + over_all(np.add, targets)
+        if hints.time_budgets is not None:
+            times = mean(batch, point.times)
+            for number, budget in enumerate(batch.time_budgets):
                 usable = budget.coefficients * times > TINY * max(budget.limit, 1)
-                wished = np.where(usable, wished, 0)
-                if (multiplier := wished.sum()) > LEAST_MULTIPLIER:
-                    cost = budget.cost.simplified(int(np.count_nonzero(budget.coefficients)))
-                    shares, logs = minorant(cost, budget.coefficients, times, budget.limit, wished)
-                    self.add_value(multiplier * shares, logs)
-                    self.add_slope("time", multiplier * shares, of_means=True)
-                    total += multiplier
+                given = np.where(usable, hints.time_budgets[:, number, None], 0)
+                multiplier = over_all(np.add, given)
+                counted = multiplier > LEAST_MULTIPLIER
+                shares, logs = minorant(
+                    budget.cost, budget.coefficients, times, budget.limit, given
+                )
+                shares = np.where(counted, multiplier * shares, 0)
+                self.add_value(shares, np.where(counted, logs, 0))
+                self.add_slope("time", shares, of_means=True)
+                total = total + multiplier * counted
         return total
 
-    def add_power_limits(self, hint: Hint) -> None:
+    def add_power_limits(self, hints: Hints) -> None:
         """Adds power budgets, and caps on mean powers. The box holds other caps, and floors."""
-        point, problem = self.point, self.point.problem
-        caps = hint.caps if problem.power_limit == "average" else None
+        point, batch = self.point, self.point.batch
+        caps = hints.caps if is_average(batch) else None
         if (caps := self._add_usage("max_power", caps)) is not None:
             self.add_slope("power", caps, of_means=True)
-        if (budgets := self._add_usage("power_budgets", hint.power_budgets)) is not None:
+        if (budgets := self._add_usage("power_budgets", hints.power_budgets)) is not None:
             prices = np.where(budgets > 0, budgets / point.usage["power_budgets"], 0)
-            prices = np.vecmat(prices, budget_rows(problem.power_budgets, problem.users))
-            self.add_slope("power", prices * point.powers * power_chances(problem))
+            prices = np.vecmat(prices, batch.budget_rows)
+            self.add_slope("power", prices * point.powers * power_chances(batch))
 
     def slope_parts(self) -> tuple[Array, Array]:
         """The gradient by the log powers is the first less the second. Neither is negative."""
@@ -94,20 +103,21 @@ class Lagrangian:
             prices += self.elasticities["power"]
         return prices, marginals
 
-    def least(self, box: Box) -> Any:
+    def least(self, box: Box) -> Array:
         """The least value over the box of any plane within rounding of the tangent.
 
         NaN where the arithmetic overflowed, or had too few digits. A user without power counts
         as absent, which makes no quantity larger.
         """
-        point, problem = self.point, self.point.problem
+        point = self.point
         prices, marginals = self.slope_parts()
         slope, error = prices - marginals, self.rounding * (prices + marginals) + UNDERFLOW
         falls = np.minimum((slope + error) * box[0], (slope - error) * box[1]) - error
         if not point.has_all_digits():
-            is_unsound = np.minimum(point.powers, np.where(problem.served, point.sinr, 1)) < TINY
-            falls = np.where(point.powers == 0, 0, np.where(is_unsound, math.nan, falls))
-        least = self.value + over_all(problem, np.add, falls)
+            is_unsound = (point.powers < TINY) | (point.batch.served & (point.sinr < TINY))
+            np.copyto(falls, math.nan, where=is_unsound)
+            np.copyto(falls, 0, where=point.powers == 0)
+        least = self.value + over_all(np.add, falls)
         return least + 0 * least
 
     def _add_usage(self, key: str, multipliers: Array | None) -> Array | None:

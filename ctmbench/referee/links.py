@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ctmbench.model.keys import Keys
+from ctmbench.model.batch import Batch
 from ctmbench.model.values import Array
 from ctmbench.referee.outage import rayleigh
+from ctmbench.referee.outage.targets import Targets
 from ctmbench.referee.products import cross_gains
 
 
@@ -24,57 +26,76 @@ class Links:
     transposed_product: Callable[[Array], Array]
     best_sinr_per_snr: Array | float = 1.0
     """No other powers give more."""
+    conditioning: Any = 1.0
+    """For each sample: by how much finding the SINRs and the shares magnifies rounding."""
     other_rules: Callable[[], list[Array]] | None = None
     """Under quadrature: what other rules give, from which its error is estimated."""
     outage_slopes: Array | None = None
     """Under sampling: of the log outage, by ln sinr_per_snr."""
-    conditioning: float = 1.0
-    """By how much finding the SINR magnifies rounding."""
 
-    def outage_error(self) -> float:
-        """Under sampling: how far the outage of a user who transmits moves under the other rules,
-        as a share of its limit, at most."""
+    def outage_error(self) -> Array:
+        """`[sample]`, under sampling: how far the outage of a user who transmits moves under the
+        other rules, as a share of its limit, at most."""
         if self.other_rules is None or self.outage_slopes is None:
-            return 0.0
+            return np.zeros(len(self.snr))
         moves = np.log(np.divide(self.other_rules(), self.sinr_per_snr)) * self.outage_slopes
-        return float(np.sqrt(np.square(moves).mean(axis=0)).max(initial=0, where=self.snr > 0))
+        return np.sqrt(np.square(moves).mean(axis=0)).max((1, 2), initial=0, where=self.snr > 0)
 
 
-def links_at(problem: Keys, powers: Array) -> Links:
-    """Evaluates the problem's channel."""
-    law, cross_law, outage = problem.fading, problem.cross_fading, problem.outage
-    if law is None or cross_law is None or outage is None:
-        return known_links(problem.gains, problem.noise, powers)
-    levels = problem.gains * powers
-    levels /= problem.noise[:, None]
-    snr = levels.diagonal().copy()
-    np.fill_diagonal(levels, 0)
-    conditioning = 1.0
-    if law.is_rayleigh and cross_law.is_rayleigh:
-        found = rayleigh.targets(outage, levels)
-        conditioning += found.best_sinr_per_snr.max()
+def links_at(batch: Batch, powers: Array) -> Links:
+    """Evaluates the batch's channel."""
+    if batch.outage is None:
+        return _known_links(batch.gains, batch.noise, powers)
+    shape, users = powers.shape, batch.users
+    levels = np.multiply(batch.gains, powers[:, :, None], order="C")
+    levels /= batch.noise[..., None]
+    diagonal = np.einsum("skii->ski", levels)
+    snr, diagonal[:] = diagonal.copy(), 0
+    if batch.needs_quadrature:
+        found = _by_quadrature(batch, levels)
     else:
-        # These need SciPy's special functions, which take a while to import.
-        from ctmbench.referee.outage import lognormal, nakagami
-
-        found = (nakagami if law.family == "nakagami" else lognormal).targets(problem, levels)
+        outage = np.broadcast_to(batch.outage, shape)
+        found = rayleigh.targets(outage.ravel(), levels.reshape(-1, users))
+    other_rules, slopes = found.other_rules, found.outage_slopes
     return Links(
         snr,
-        found.sinr_per_snr,
-        partial(np.matmul, found.shares.T),
-        found.best_sinr_per_snr,
-        found.other_rules,
-        found.outage_slopes,
-        conditioning,
+        found.sinr_per_snr.reshape(shape),
+        partial(_times_shares, found.shares.reshape(levels.shape)),
+        found.best_sinr_per_snr.reshape(shape),
+        found.conditioning.reshape(shape).max(axis=2, keepdims=True),
+        other_rules and (lambda: [each.reshape(shape) for each in other_rules()]),
+        None if slopes is None else slopes.reshape(shape),
     )
 
 
-def known_links(gains: Array, noise: Array, powers: Array) -> Links:
-    """Known channels: one, or a stack of them."""
+def _times_shares(shares: Array, marginals: Array) -> Array:
+    return np.vecmat(marginals, shares)
+
+
+def _known_links(gains: Array, noise: Array, powers: Array) -> Links:
     cross = cross_gains(gains, powers)
     inverse = np.reciprocal(cross.times(powers) + noise)
     return Links(
-        np.multiply(gains.diagonal(0, -2, -1), powers, np.empty_like(powers)) / noise,
+        cross.direct * powers / noise,
         noise * inverse,
         lambda marginals: cross.transposed_times(marginals * inverse) * powers,
+    )
+
+
+def _by_quadrature(batch: Batch, levels: Array) -> Targets:
+    """A sample at a time."""
+    # These need SciPy's special functions, which take a while to import.
+    from ctmbench.referee.outage import lognormal, nakagami
+
+    assert batch.fading is not None
+    law = nakagami if batch.fading.family == "nakagami" else lognormal
+    each = [law.targets(batch[k : k + 1], own[0]) for k, own in enumerate(levels)]
+    sinr_per_snr, shares, best, conditioning, rules, slopes = zip(*each, strict=True)
+    return Targets(
+        np.array(sinr_per_snr),
+        np.array(shares),
+        np.array(best),
+        np.array(conditioning),
+        lambda: list(np.stack([others() for others in rules], axis=1)),
+        None if slopes[0] is None else np.array(slopes),
     )

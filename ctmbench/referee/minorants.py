@@ -49,7 +49,7 @@ def minorant(
 ) -> tuple[Array, Array]:
     """Shares a and logs l, with ln(cost / unit) ≥ Σ a (l + ln(v / values)) for all quantities v.
 
-    The `shares` wished for need not sum to 1. If none can be used, the result is NaN.
+    The given `shares` need not sum to 1. Where none can be used, the aggregate's own are taken.
     """
     if cost.aggregate == "geometric_mean":
         shares = coefficients / coefficients.sum(axis=-1, keepdims=True)
@@ -60,9 +60,11 @@ def minorant(
     rule = _RULES[cost.aggregate]
     terms = coefficients * values
     usable = terms > TINY * np.maximum(unit, 1)
-    if shares is None or cost.aggregate == "sum":
-        shares = rule.own_shares(np.where(usable, terms, 0), cost.order)
-    shares = np.where(usable & (shares > TINY), shares, 0)
+    shares = np.where(usable & (shares > TINY), shares, 0) if shares is not None else 0 * usable
+    is_given = shares.any(axis=-1, keepdims=True) & (cost.aggregate != "sum")
+    if not is_given.all():
+        own = rule.own_shares(np.where(usable, terms, 0), cost.order)
+        shares = np.where(is_given, shares, np.where(usable & (own > TINY), own, 0))
     shares /= shares.sum(axis=-1, keepdims=True)
     logs = np.log(terms / unit) + rule.offsets(shares, cost.order)
     return shares, np.where(shares == 0, 0, logs)

@@ -9,32 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from ctmbench.referee.evaluation import Evaluation
-from ctmbench.referee.rounding import TINY, relative_error
+from ctmbench.referee.evaluation import Evaluation, over_all
+from ctmbench.referee.rounding import TINY
 
+_SHARED = frozenset(
+    {"self_interference", "max_time", "min_sinr", "time_budgets"}
+    | {"min_power", "power_budgets", "coefficients"}
+)
+_LEVEL_SUPPORTS, _POWER_SUPPORTS = _SHARED | {"max", "max-min-sinr", "fading"}, _SHARED | {"power"}
 # How many times the rounding of one SINR a bound gives away.
 _ROUNDINGS = 3
 
 
 def monotone_bound(point: Evaluation) -> Any:
-    """A lower bound for each problem, which is tight at the least powers, or None."""
-    problem, cost = point.problem, point.problem.cost
-    is_power = cost.quantity == "power" and problem.fading is None
-    if problem.state_probabilities is not None or not (is_power or cost.aggregate == "max"):
+    """A lower bound for each sample, which is tight at the least powers, or None."""
+    batch = point.batch
+    is_power = batch.features <= _POWER_SUPPORTS
+    if not (is_power or batch.features <= _LEVEL_SUPPORTS):
         return None
-    rounding = _ROUNDINGS * relative_error(problem.users) * point.links.conditioning
+    rounding = _ROUNDINGS * point.rounding
     each = _least_shares(point, rounding) if is_power else _levels(point)
     if not point.has_all_digits():
-        is_sound = (point.powers > TINY) & ((point.sinr > TINY) | ~problem.served)
+        is_sound = (point.powers > TINY) & ((point.sinr > TINY) | ~batch.served)
         each = np.where(is_sound, each, np.where(point.powers == 0, np.inf, 0))
-    least = np.minimum.reduce(each, -1)
+    least = over_all(np.minimum, each)
     bound = least * (point.cost if is_power else _tightness(point)) * (1 - rounding)
     return np.fmax(bound * ((bound > TINY) & (bound < np.inf)), 0)
 
 
 def _levels(point: Evaluation) -> Any:
     """Scaling powers by θ multiplies an SINR by at most max(1, θ), and so a rate too."""
-    return point.problem.weights * point.quantity(point.problem.cost.quantity)
+    return point.batch.weights * point.quantity(point.batch.cost.quantity)
 
 
 def _tightness(point: Evaluation) -> Any:
@@ -45,16 +50,16 @@ def _tightness(point: Evaluation) -> Any:
     return np.minimum(used, 1) * (used > TINY)
 
 
-def _least_shares(point: Evaluation, rounding: float) -> Any:
+def _least_shares(point: Evaluation, rounding: Any) -> Any:
     """The least θ at which each user keeps its floor and its target, and at most 1.
 
     On a known channel, scaling by θ divides an SINR by 1 + a (1 / θ − 1), for the noise's share a.
     """
-    problem, targets = point.problem, point.problem.min_sinr
-    if "max_time" in problem.features:
-        nats = problem.time_constants / problem.max_time
+    batch, targets = point.batch, point.batch.min_sinr
+    if "max_time" in batch.features:
+        nats = batch.time_constants / batch.max_time
         targets = np.maximum(targets, np.expm1(nats * (1 - rounding)) * (nats > TINY))
     noise_shares = point.links.sinr_per_snr * (1 if point.kept is None else point.kept)
     surplus = np.maximum(point.sinr / targets * (1 + rounding) - 1, 0)
-    shares = np.fmax(1 / (1 + surplus / noise_shares), problem.min_power / point.powers)
+    shares = np.fmax(1 / (1 + surplus / noise_shares), batch.min_power / point.powers)
     return np.minimum(shares, 1)

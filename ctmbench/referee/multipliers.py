@@ -1,21 +1,20 @@
-"""The best multipliers at a point for a smooth cost, by a linear program."""
+"""The best multipliers at one sample's point for a smooth cost, by a linear program."""
 
 import numpy as np
 from scipy.optimize import linprog
 
 from ctmbench.model.costs import Quantity, weighted
-from ctmbench.model.limits import budget_rows
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_lagrangian, scale_of
 from ctmbench.referee.boxes import cost_box
-from ctmbench.referee.evaluation import Evaluation, mean, power_chances
-from ctmbench.referee.hint import Hint
+from ctmbench.referee.evaluation import Evaluation, is_average, mean, power_chances
+from ctmbench.referee.hint import Hints
 from ctmbench.referee.lagrangian import Lagrangian
 from ctmbench.referee.minorants import own_shares
 
 # A charge on each multiplier. Where limits leave no room, they could grow at no cost to the
 # program, and the bound would lose their rounding.
-_THRIFT = 1e-9
+_PENALTY = 1e-9
 
 
 class _Columns:
@@ -37,9 +36,9 @@ class _Columns:
 
     def add_power_budget(self, target: Array, place: tuple[int, ...], row: Array) -> None:
         point, shares = self.point, np.zeros_like(target)
-        parts = row * point.powers * power_chances(point.problem)
-        if len(place) == 2:
-            parts[np.arange(len(parts)) != place[0]] = 0
+        parts = row * point.powers * power_chances(point.batch)
+        if target.shape[1] > 1:
+            parts[:, np.arange(parts.shape[1]) != place[1]] = 0
         shares[place] = parts.sum()
         self._add("power", parts, target, shares, 1)
 
@@ -47,13 +46,13 @@ class _Columns:
         self, quantity: Quantity, parts: Array, target: Array, shares: Array, limit: float
     ) -> None:
         lagrangian = Lagrangian(self.point)
-        lagrangian.add_slope(quantity, parts, of_means=parts.ndim == 1)
+        lagrangian.add_slope(quantity, parts, of_means=parts.shape[1] == 1)
         self.slopes.append(np.subtract(*lagrangian.slope_parts()).ravel())
         self.values.append(float(shares.sum()) - limit)
         self.places.append((target, shares))
 
 
-def best_hint(point: Evaluation) -> Hint:
+def best_hints(point: Evaluation) -> Hints:
     """The hint at this point that gives the highest bound."""
     columns, hint = _limit_columns(point)
     scale = scale_of(point)
@@ -72,7 +71,7 @@ def best_hint(point: Evaluation) -> Hint:
         rows.append(block)
         limits.append(np.zeros(len(members)))
     result = linprog(
-        -np.concatenate([np.subtract(columns.values, _THRIFT), np.ones(size)]),
+        -np.concatenate([np.subtract(columns.values, _PENALTY), np.ones(size)]),
         np.vstack(rows),
         np.concatenate(limits),
         bounds=[(0, 1e9)] * count + [(None, None)] * size,
@@ -84,15 +83,15 @@ def best_hint(point: Evaluation) -> Hint:
     return hint
 
 
-def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
-    problem, columns, usage = point.problem, _Columns(point), point.usage
-    deadlines, caps = np.zeros(problem.users), np.zeros(problem.users)
-    targets = np.zeros(problem.shape)
+def _limit_columns(point: Evaluation) -> tuple[_Columns, Hints]:
+    batch, columns, usage = point.batch, _Columns(point), point.usage
+    deadlines, caps = np.zeros((2, 1, 1, batch.users))
+    targets = np.zeros(point.powers.shape)
     each: list[tuple[str, Quantity, Array]] = [
         ("max_time", "time", deadlines),
         ("min_sinr", "inverse_sinr", targets),
     ]
-    if usage["max_power"].shape != problem.shape:
+    if is_average(batch):
         each.append(("max_power", "power", caps))
     for key, quantity, target in each:
         for place in np.flatnonzero(usage.get(key, 0)):
@@ -100,9 +99,10 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
             shares.flat[place] = usage[key].flat[place]
             columns.add(quantity, target, shares)
 
-    time_budgets, unit = np.zeros((len(problem.time_budgets), problem.users)), np.eye(problem.users)
-    for index, (budget, target) in enumerate(zip(problem.time_budgets, time_budgets, strict=True)):
-        used = weighted(budget.coefficients, mean(problem, point.times)) / budget.limit
+    time_budgets, unit = np.zeros((1, len(batch.time_budgets), batch.users)), np.eye(batch.users)
+    for index, budget in enumerate(batch.time_budgets):
+        target = time_budgets[:, index : index + 1]
+        used = weighted(budget.coefficients, mean(batch, point.times)) / budget.limit
         cost = budget.cost.simplified(int(np.count_nonzero(used)))
         if cost.aggregate in ("max", "top"):
             first = len(columns.values)
@@ -111,12 +111,10 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hint]:
             columns.top_sets.append((range(first, len(columns.values)), cost.order))
         elif used.any():
             shares = own_shares(cost, used)
-            columns.add("time", target, shares * usage["time_budgets"][index] / shares.sum())
+            columns.add("time", target, shares * usage["time_budgets"][0, 0, index] / shares.sum())
 
-    rows = budget_rows(problem.power_budgets, problem.users)
+    rows = batch.budget_rows
     power_budgets = np.zeros((*usage["max_power"].shape[:-1], len(rows)))
     for entry in np.ndindex(power_budgets.shape):
         columns.add_power_budget(power_budgets, entry, rows[entry[-1]])
-    return columns, Hint(
-        point.powers, None, deadlines, time_budgets, caps, power_budgets, min_sinr=targets
-    )
+    return columns, Hints(point.powers, None, deadlines, time_budgets, caps, power_budgets, targets)

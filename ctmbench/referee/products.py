@@ -5,7 +5,7 @@ Subtracting the wanted signal from a product with the whole matrix would lose a 
 
 import numpy as np
 
-from ctmbench.model.values import Array
+from ctmbench.model.values import ZERO, Array
 
 # From this many users, only blocks on the diagonal are copied. Larger blocks cost more to copy, and
 # smaller ones more vectors.
@@ -16,14 +16,15 @@ _SAMPLES_PER_USER, _FEW_USERS = 10, 20
 
 
 def laid_out(powers: Array) -> Array:
-    """The powers of a problem or a batch, in the order in memory that suits the referee."""
+    """A copy of a batch's powers, in the order in memory that suits the referee."""
     users = powers.shape[-1]
-    is_long = users <= _FEW_USERS and powers.size > _SAMPLES_PER_USER * users**2
-    return np.asfortranarray(powers) if is_long else powers
+    is_long = users <= _FEW_USERS and len(powers) > _SAMPLES_PER_USER * users
+    # Adding 0 turns −0 into 0, whose time is +∞.
+    return np.add(powers, ZERO, order="F" if is_long else "C")
 
 
 def cross_gains(gains: Array, powers: Array) -> "_Copied":
-    """For one network or a stack. Results are laid out like these powers."""
+    """Results, and its `direct` gains, are laid out like these powers."""
     if gains.shape[-1] >= _BLOCKS_FROM:
         return _Blocks(gains)
     return _Copied(gains) if powers.flags.c_contiguous else _BySample(gains)
@@ -32,33 +33,34 @@ def cross_gains(gains: Array, powers: Array) -> "_Copied":
 class _Copied:
     def __init__(self, gains: Array) -> None:
         users = gains.shape[-1]
-        self.cross = gains.copy()
+        self.cross, self.direct = gains.copy(), gains.diagonal(0, -2, -1)
         self.cross.reshape(-1, users * users)[:, :: users + 1] = 0
 
     def times(self, powers: Array) -> Array:
-        return self.cross.dot(powers) if powers.ndim == 1 else np.matvec(self.cross, powers)
+        return np.matvec(self.cross, powers)
 
     def transposed_times(self, weights: Array) -> Array:
-        return weights.dot(self.cross) if weights.ndim == 1 else np.vecmat(weights, self.cross)
+        return np.vecmat(weights, self.cross)
 
 
 class _BySample(_Copied):
     def __init__(self, gains: Array) -> None:
-        self.cross = np.moveaxis(gains, 0, -1).copy()
-        np.einsum("iis->is", self.cross)[:] = 0
+        self.cross = gains.T.copy()
+        diagonal = np.einsum("ii...->i...", self.cross)
+        self.direct, diagonal[:] = diagonal.copy().T, 0
 
     def times(self, powers: Array) -> Array:
-        return np.einsum("ijs,js->is", self.cross, powers.T).T
+        return np.einsum("ji...,j...->i...", self.cross, np.ascontiguousarray(powers.T)).T
 
     def transposed_times(self, weights: Array) -> Array:
-        return np.einsum("ijs,is->js", self.cross, weights.T).T
+        return np.einsum("ji...,i...->j...", self.cross, np.ascontiguousarray(weights.T)).T
 
 
 class _Blocks(_Copied):
     """Whole rows, read in place, with the entries of their own block left to a copy of it."""
 
     def __init__(self, gains: Array) -> None:
-        users, self.runs = gains.shape[-1], []
+        users, self.runs, self.direct = gains.shape[-1], [], gains.diagonal(0, -2, -1)
         whole = users - users % _BLOCK
         for run, size in ((slice(0, whole), _BLOCK), (slice(whole, users), users - whole)):
             if size:

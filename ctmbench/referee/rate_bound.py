@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from ctmbench.model.gains import SNR_RANGE
 from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, Mask
 from ctmbench.referee.rounding import UNDERFLOW, relative_error
 
-NOT_BOUNDED = frozenset({"fading", "state_probabilities", "time_budgets"})
-"""The features under which the bound does not hold, or the limits are not linear."""
+SUPPORTS = frozenset(
+    {"sum-rate", "self_interference", "max_time", "min_sinr"}
+    | {"min_power", "power_budgets", "coefficients"}
+)
+"""The features under which the bound holds, and the limits are linear."""
 
-Mask = NDArray[np.bool_]
 _OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 # A water level beyond which any user is at its cap, given the model's ranges.
 _HIGHEST_LEVEL = 1e130
@@ -38,8 +40,8 @@ class Priced(NamedTuple):
     """`[end][user][box]`, like the next two."""
     credits: Array
     """The interference, without noise, times its price."""
-    favourites: Array
-    """The power that a user would choose if it had no range."""
+    unclipped: Array
+    """Each user's best power, if it had no range."""
 
 
 class RateBound:
@@ -161,8 +163,8 @@ class RateBound:
             charges += self.loads.T @ multipliers
             sizes = self._row_errors * (abs(self.loads) @ boxes[1] + abs(self.limits))
             constant += (multipliers * (self.limits + sizes)).sum(axis=0)
-        favourites = self._water_filling(charges, interference)
-        powers = np.minimum(np.maximum(favourites, boxes[0]), boxes[1])
+        unclipped = self._water_filling(charges, interference)
+        powers = np.minimum(np.maximum(unclipped, boxes[0]), boxes[1])
         profits = _rates(powers, interference, self.own)
         profits *= self.weights
         profits += credits
@@ -170,7 +172,7 @@ class RateBound:
         terms = np.maximum(profits[0], profits[1])
         total = terms.sum(axis=0)
         bounds = total + constant + self.error * (abs(total) + 4 * allowance)
-        return Priced(bounds, terms, charges, interference, credits, favourites)
+        return Priced(bounds, terms, charges, interference, credits, unclipped)
 
     def slabs(self, priced: Priced, places: NDArray[np.intp], lower: Array, upper: Array) -> Array:
         """The bounds on parts of boxes, in each of which one user keeps to a narrower range.
@@ -178,10 +180,10 @@ class RateBound:
         `places` number those users within a flattened `[user][box]`.
         """
         users, boxes = np.divmod(places, len(priced.bounds))
-        interference, credits, favourites = (
+        interference, credits, unclipped = (
             part.reshape(2, -1).take(places, 1) for part in priced[3:]
         )
-        powers = np.minimum(np.maximum(favourites, lower), upper)
+        powers = np.minimum(np.maximum(unclipped, lower), upper)
         rates = _rates(powers, interference, None if self.own is None else self.own.take(users))
         profits = self.weights.take(users) * rates + credits - priced.charges.take(places) * powers
         return priced.bounds[boxes] + (np.maximum(*profits) - priced.terms.take(places))

@@ -1,7 +1,7 @@
 """What floating point can do to a proof. It may weaken a bound, and must never strengthen one."""
 
-import math
-
+# The greatest relative error of one operation.
+UNIT = 2.0**-53
 # Below this a number may have passed through subnormal ones, which have lost their digits. No proof
 # rests on the value of such a power, SINR, term or cost.
 TINY = 1e-200
@@ -16,7 +16,6 @@ UNDERFLOW = 1e-150
 def relative_error(terms: int) -> float:
     """Of a few operations on a sum of this many terms, none of them negative.
 
-    A sum's error grows as the root of its length (Higham and Mary, "A new approach to
-    probabilistic rounding error analysis", 2019).
+    It is the worst case, since equal terms all round the same way.
     """
-    return 2.0**-53 * (8 + math.sqrt(terms))
+    return UNIT * (8 + terms)

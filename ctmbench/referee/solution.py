@@ -1,8 +1,8 @@
 """The referee's verdict on an answer."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,36 @@ Status = Literal[
     "optimal", "suboptimal", "violated", "infeasible", "timeout", "error", "unsupported"
 ]
 
-_FIGURES = (
-    "cost", "lower_bound", "gap", "violation", "quadrature_error", "relaxation", "utility",
-    "upper_bound", "powers", "sinr", "times", "rates",
-)  # fmt: skip
+Kind = Literal["status", "number", "count", "per user", "other"]
 _SHOWN_ROWS = 64
+
+
+class Field(NamedTuple):
+    """A row of the table of a solution's fields."""
+
+    kind: Kind
+    help: str
+    column: int | None
+    """Its place among the columns of a CSV file, if it has one. Arrays have the same fields."""
+    heading: str
+    """Of that column, if it is not the field's name."""
+    in_json: bool
+    dtype: np.dtype
+    """Of its array in a stack."""
+    default: Any
+
+
+def _field(
+    kind: Kind,
+    help: str,
+    column: int | None = None,
+    heading: str = "",
+    in_json: bool = True,
+    default: Any = None,
+) -> Any:
+    dtype = np.dtype({"status": f"U{len('unsupported')}", "other": object}.get(kind, float))
+    row = Field(kind, help, column, heading, in_json, dtype, default)
+    return field(default=default, metadata={"row": row})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,55 +54,50 @@ class Solution:
     Whatever is not known, such as the cost of an answer without powers, is None.
     """
 
-    problem: str
-    """The problem's name."""
-    status: Status
-    message: str = ""
-    """Why the status is not "optimal"."""
-    cost: float | None = None
-    """In seconds, in the unit of power, or 1 / `utility`. Infinite if a link that counts is off."""
-    lower_bound: float | None = None
-    """Proven: no powers within the limits cost less."""
-    gap: float | None = None
-    """(cost − lower_bound) / cost."""
-    violation: float | None = None
-    """The largest excess over a limit, or shortfall below one, as a fraction of that limit."""
-    utility: float | None = None
-    """For a cost that maximises an SINR (linear) or a rate (bit/s): that, which is 1 / cost."""
-    upper_bound: float | None = None
-    """Proven: no powers within the limits have a greater utility."""
-    powers: Array | None = None
-    sinr: Array | None = None
-    """Linear. Under outage limits, the target that the outage limit allows."""
-    times: Array | None = None
-    """Seconds. Infinite for a user who is switched off."""
-    rates: Array | None = None
-    """Bits per second."""
-    quadrature_error: float | None = None
-    """Under Nakagami and log-normal fading, the estimated relative error of the cost and of the
-    limited times. The bound holds up to this error."""
-    relaxation: float | None = None
-    """If infeasible: time limits must grow and SINR targets shrink, together, by at least this
-    factor. None where no factor helps."""
-    warnings: tuple[str, ...] = ()
-    backend: str | None = None
-    solver_status: str | None = None
-    claim: str | None = None
-    iterations: int | None = None
-    names: tuple[str, ...] = ()
-    """The users' labels."""
+    # The one table of fields, in the order of JSON. Stacks, files and the help all follow it.
+    # fmt: off
+    problem: str = _field("other", "The problem's name.", default=MISSING)
+    status: Status = _field("status", "The verdict.", 5, default=MISSING)
+    cost: float | None = _field(
+        "number", "In seconds, in the unit of power, or 1 / utility. "
+        "Infinite if a link that counts is off.", 6)
+    lower_bound: float | None = _field(
+        "number", "Proven: no powers within the limits cost less.", 7)
+    gap: float | None = _field("number", "(cost − lower_bound) / cost.", 8)
+    violation: float | None = _field(
+        "number", "The largest excess over a limit, or shortfall below one, as a fraction of it.", 9)
+    quadrature_error: float | None = _field(
+        "number", "Under Nakagami and log-normal fading, the estimated relative error of the cost "
+        "and of the limited times and SINRs. The proof holds up to this error.", 10)
+    relaxation: float | None = _field(
+        "number", "If infeasible: time limits must grow and SINR targets shrink, together, by at "
+        "least this factor. None where no factor helps.", 11)
+    utility: float | None = _field(
+        "number", "For a cost that maximises an SINR (linear) or a rate (bit/s): that, which is "
+        "1 / cost.", 13)
+    upper_bound: float | None = _field(
+        "number", "Proven: no powers within the limits have a greater utility.", 14)
+    powers: Array | None = _field("per user", "In the unit of max_power.", 1, "power")
+    sinr: Array | None = _field(
+        "per user", "Linear. Under outage limits, the target that the limit allows.", 2)
+    times: Array | None = _field(
+        "per user", "In seconds. Infinite for a user who is switched off.", 3, "time")
+    rates: Array | None = _field("per user", "In bit/s.", 4, "rate")
+    names: tuple[str, ...] = _field("other", "The users' labels.", default=())
+    message: str = _field(
+        "other", "Why the status is not optimal or, if it is, any condition that the proof rests on.",
+        12, default="")
+    warnings: tuple[str, ...] = _field("other", "Doubts about the quadrature.", default=())
+    backend: str | None = _field("other", "The solver's name.")
+    solver_status: str | None = _field("other", "The solver's own words.")
+    claim: str | None = _field(
+        "other", "What the solver claimed: optimal, infeasible or None.", in_json=False)
+    iterations: int | None = _field("count", "As the solver counts them.")
+    # fmt: on
 
     def to_dict(self) -> dict[str, Any]:
         """The line that `solve --json` prints, with None for what is unknown or infinite."""
-        return {
-            "problem": self.problem,
-            "status": self.status,
-            **{key: _finite(getattr(self, key)) for key in _FIGURES},
-            "names": list(self.names),
-            "message": self.message,
-            "warnings": list(self.warnings),
-            **{key: getattr(self, key) for key in ("backend", "solver_status", "iterations")},
-        }
+        return {name: _plain(getattr(self, name)) for name, row in FIELDS.items() if row.in_json}
 
     def __repr__(self) -> str:
         powers = "" if self.powers is None else f", powers {brief_array(self.powers)}"
@@ -115,9 +135,23 @@ class Solution:
         return ", ".join(words)
 
 
-def _finite(value: Any) -> Any:
-    if value is None or isinstance(value, float):
-        return float(value) if value is not None and math.isfinite(value) else None
+FIELDS: dict[str, Field] = {each.name: each.metadata["row"] for each in fields(Solution)}
+Solution.__doc__ = "\n".join(
+    [
+        Solution.__doc__ or "",
+        "    Attributes:",
+        *(f"        {k}: {v.help}" for k, v in FIELDS.items()),
+    ]
+)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, tuple):
+        return list(value)
     values = np.asarray(value)
     finite = np.isfinite(values)
     return (values if finite.all() else np.where(finite, values, np.array(None))).tolist()

@@ -3,23 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import fields
 from operator import index
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ctmbench.model.batch import Batch, sample_name
+from ctmbench.model.batch import Batch, Labels
 from ctmbench.model.display import brief_array, counted, html_table
-from ctmbench.referee.solution import Solution
+from ctmbench.model.values import Indices
+from ctmbench.referee.solution import FIELDS, Solution
 
-_ARRAYS = ("powers", "sinr", "times", "rates")
-_NUMBERS = (
-    *("cost", "lower_bound", "gap", "violation", "utility", "upper_bound"),
-    *("quadrature_error", "relaxation", "iterations"),
-)
 _SHOWN_SAMPLES = 10
-_DEFAULTS = {f.name: f.default for f in fields(Solution) if f.name not in ("problem", "names")}
+_ROWS_AT_ONCE = 1000
 
 
 class Wording(NamedTuple):
@@ -29,43 +25,57 @@ class Wording(NamedTuple):
     field: str
 
 
+class _Pieces(list[tuple[Indices | slice, Any]]):
+    """A column that is not yet put together: some samples and their values, in turn."""
+
+
 class SolutionStack:
     """The fields of `Solution`, each an array with the sample axis first.
 
     A number that is not known is NaN. `stack[7]` is one `Solution`, and `len(stack)` their number.
+    `stack[2:7]`, `stack[mask]` and `stack[[0, 3]]` are stacks, whose samples keep their names.
     """
 
-    def __init__(self, batch: Batch) -> None:
-        self._samples, self._shape, self._labels = len(batch), batch.shape, batch.labels
-        self.names = batch.names
+    def __init__(
+        self,
+        labels: Labels,
+        names: tuple[str, ...],
+        shape: tuple[int, ...],
+        columns: Mapping[str, Any],
+    ) -> None:
+        self._labels, self._shape = labels, shape
+        self.names = names
         """The users' labels, which all samples share."""
-        # A field takes no memory until some sample has it.
-        self._columns: dict[str, np.ndarray] = {}
+        # A field that all samples share, or that none has, takes no memory until it is read.
+        self._columns = {name: value for name, value in columns.items() if value is not None}
 
     def __len__(self) -> int:
-        return self._samples
+        return len(self._labels.numbers)
 
     def __getattr__(self, name: str) -> np.ndarray:
-        if name == "problem":
-            return np.array([sample_name(self._labels, k) for k in range(len(self))], dtype=object)
-        if name not in _DEFAULTS:
+        if name not in FIELDS or name == "names":
             raise AttributeError(f"a stack of solutions has no field {name!r}")
-        if name == "message":
-            return np.array([self._value(name, k) for k in range(len(self))], dtype=object)
+        if name in ("problem", "message"):
+            return boxed(self._values(name, slice(None)))
         return self._column(name)
 
     def __dir__(self) -> list[str]:
-        return ["problem", "names", *_DEFAULTS]
+        return list(FIELDS)
 
-    def __getitem__(self, sample: int) -> Solution:
-        if not -len(self) <= (sample := index(sample)) < len(self):
+    @overload
+    def __getitem__(self, samples: int | np.integer) -> Solution: ...  # type: ignore[overload-overlap]
+    @overload
+    def __getitem__(self, samples: slice | ArrayLike) -> "SolutionStack": ...
+    def __getitem__(self, samples: Any) -> "Solution | SolutionStack":
+        if isinstance(samples, slice) or np.ndim(samples):
+            return self._chosen(samples)
+        if not -len(self) <= (sample := index(samples)) < len(self):
             raise IndexError(f"there is no sample {sample} in a stack of {len(self)}")
-        sample %= len(self)
-        values = {name: self._value(name, sample) for name in list(self._columns)}
-        return Solution(problem=sample_name(self._labels, sample), names=self.names, **values)
+        return self._rows(slice(sample % len(self), sample % len(self) + 1))[0]
 
     def __iter__(self) -> Iterator[Solution]:
-        return map(self.__getitem__, range(len(self)))
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            yield from self._rows(slice(first, first + _ROWS_AT_ONCE))
 
     def __repr__(self) -> str:
         return f"<SolutionStack of {self._summary()}>"
@@ -89,48 +99,87 @@ class SolutionStack:
             if len(known := self._column(name)[~np.isnan(self._column(name))]):
                 parts.append(f"median {name} {np.median(known):.4g}")
         size = f"{counted(len(self), 'sample')} of {counted(self._shape[-1], 'user')}"
-        return f"{size}: {'; '.join(parts)}"
+        return f"{size}: {'; '.join(parts)}".removesuffix(": ")
+
+    def _chosen(self, samples: Any) -> "SolutionStack":
+        if not isinstance(samples, slice):
+            samples = np.asarray(samples, None if len(samples) else np.intp)
+            if samples.ndim != 1 or samples.dtype.kind not in "biu":
+                raise IndexError("choose samples by a number, a slice, a mask or a list of numbers")
+        columns = {name: self._column(name)[samples] for name in list(self._columns)}
+        return SolutionStack(self._labels.chosen(samples), self.names, self._shape, columns)
 
     def _column(self, name: str) -> np.ndarray:
-        if name in self._columns:
-            return self._columns[name]
-        if name in _ARRAYS or name in _NUMBERS:
-            blank = np.full((len(self), *self._shape * (name in _ARRAYS)), math.nan)
-        elif name == "status":
-            blank = np.zeros(len(self), dtype=f"U{len('unsupported')}")
-        else:
-            blank = np.empty(len(self), dtype=object)
-            blank.fill(_DEFAULTS[name])
-        # Two threads may get here at once, and both must have the same array.
-        return self._columns.setdefault(name, blank)
+        field, held = FIELDS[name], self._columns.get(name)
+        if isinstance(held, np.ndarray) and held.dtype == field.dtype and held.flags.c_contiguous:
+            return held
+        column = np.empty((len(self), *self._shape * (field.kind == "per user")), field.dtype)
+        blank = math.nan if field.dtype == float else field.default
+        for samples, values in held if isinstance(held, _Pieces) else [(slice(None), held)]:
+            values = blank if values is None else values
+            column[samples] = boxed([values]) if isinstance(values, tuple) else values
+        self._columns[name] = column
+        return column
 
-    def _value(self, name: str, sample: int) -> Any:
-        value = self._column(name)[sample]
-        if isinstance(value, Wording):
-            return value.write(self._value(value.field, sample))
-        if name in _ARRAYS:
-            return None if np.isnan(value).all() else value.copy()
-        if name in _NUMBERS:
-            return None if math.isnan(value) else (int if name == "iterations" else float)(value)
-        return str(value) if name == "status" else value
+    def _rows(self, samples: slice) -> list[Solution]:
+        shared: dict[str, Any] = {"names": self.names}
+        own = {"problem": self._values("problem", samples)}
+        for name, held in list(self._columns.items()):
+            if isinstance(held, str):
+                shared[name] = held
+            else:
+                own[name] = self._values(name, samples)
+        rows = zip(*own.values(), strict=True)
+        return [Solution(**shared, **dict(zip(own, row, strict=True))) for row in rows]
+
+    def _values(self, name: str, samples: slice) -> list[Any]:
+        """A field, as the `Solution`s of some samples have it."""
+        if name == "problem":
+            return list(map(self._labels.of, range(len(self))[samples]))
+        held, kind = self._columns.get(name), FIELDS[name].kind
+        column = (held if isinstance(held, np.ndarray) else self._column(name))[samples]
+        if kind == "per user":
+            return [None if math.isnan(row.item(0)) else row for row in column.copy()]
+        values = column.tolist()
+        if kind == "number":
+            return [None if value != value else value for value in values]
+        if kind == "count":
+            return [None if value != value else int(value) for value in values]
+        if name == "message":
+            numbers = {key: self._column(key) for key in ("gap", "violation")}
+            places = range(len(self))[samples]
+            return [written(text, numbers, k) for k, text in zip(places, values, strict=True)]
+        return values
 
 
-def store(stack: SolutionStack, samples: Any, values: Mapping[str, Any]) -> None:
-    """Sets these fields of the samples that an index, a slice or an index array chooses."""
-    for name, value in values.items():
-        if isinstance(value, tuple):
-            value = boxed([value]).reshape(())
-        stack._column(name)[samples, ...] = value
+def stack_of(batch: Batch, columns: Mapping[str, Any]) -> SolutionStack:
+    """From some fields: arrays with the sample axis first, or one value for all samples."""
+    return SolutionStack(batch.labels, batch.names, batch.shape, columns)
 
 
-def store_one(stack: SolutionStack, sample: int, solution: Solution) -> None:
-    """Sets every field of one sample."""
-    values = {
-        name: math.nan if value is None and name in (*_ARRAYS, *_NUMBERS) else value
-        for name, default in _DEFAULTS.items()
-        if (value := getattr(solution, name)) is not default or name in stack._columns
-    }
-    store(stack, sample, values)
+def joined(
+    labels: Labels, pieces: Sequence[tuple[Indices | slice, SolutionStack]]
+) -> SolutionStack:
+    """From stacks for some of the samples each. Later ones replace earlier ones."""
+    stacks = [stack for _, stack in pieces]
+    columns: dict[str, Any] = {}
+    for name in {name for stack in stacks for name in stack._columns}:
+        values = [stack._columns.get(name) for stack in stacks]
+        if all(isinstance(each, str) and each == values[0] for each in values):
+            columns[name] = values[0]
+            continue
+        columns[name] = _Pieces(
+            (samples, stack._column(name) if isinstance(held, _Pieces) else held)
+            for (samples, stack), held in zip(pieces, values, strict=True)
+        )
+    return SolutionStack(labels, stacks[0].names, stacks[0]._shape, columns)
+
+
+def written(message: str | Wording, numbers: Mapping[str, Any], sample: int) -> str:
+    """One sample's message as text, given the fields that it may need."""
+    if isinstance(message, Wording):
+        return message.write(numbers[message.field].item(sample))
+    return message
 
 
 def boxed(values: Sequence[Any]) -> np.ndarray:

@@ -15,9 +15,9 @@ from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.reading import Remarks
 from ctmbench.model.display import counted, with_unit
 from ctmbench.model.problem import Problem
+from ctmbench.referee.evaluation import examine
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.stack import SolutionStack
-from ctmbench.referee.verdicts import examine
 from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
 
 if TYPE_CHECKING:  # It would load the solver, which `compare` leaves to its workers.
@@ -92,7 +92,7 @@ def print_solution(
     by = f" (backend {solution.backend})" if solution.backend else ""
     colour = "green" if solution.status == "optimal" else "red"
     print_line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
-    facts = {"why": solution.message}
+    facts = {"proviso" if solution.status == "optimal" else "why": solution.message}
     unit, label = problem.cost.unit, _LABELS[problem.cost.unit]
     value, side, bound = solution.cost, "lower", solution.lower_bound
     if problem.cost.has_utility:
@@ -233,10 +233,9 @@ def _against_full_power(problem: Problem, cost: float) -> str:
     powers = full_power(problem)
     point = examine(problem, powers)
     remark = ", scaled down to the power budgets" * bool((powers < problem.max_power).any())
-    with np.errstate(all="ignore"):
-        if point.violation() > DEFAULT_TOLERANCE:
-            return f"breaks a limit{remark}"
-    return _against(problem, cost, float(point.cost), remark)
+    if point.violation > DEFAULT_TOLERANCE:
+        return f"breaks a limit{remark}"
+    return _against(problem, cost, point.cost, remark)
 
 
 def _against(problem: Problem, cost: float, other: float, remark: str = "") -> str:

@@ -1,63 +1,34 @@
 """Solves the problems of a file in order, a part at a time, so that none need be kept."""
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
 
 from ctmbench.backends.base import Backend
-from ctmbench.errors import InputError
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.model.batch import Batch
-from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
-from ctmbench.referee.solution import Solution
-from ctmbench.referee.stack import SolutionStack, store_one
-from ctmbench.referee.verdicts import checked_powers
-from ctmbench.solving.running import run_one, takes_batches
-from ctmbench.solving.stacks import solve_all
-from ctmbench.solving.threads import in_order, thread_count
-
-_PART_GAINS = 100_000
-# Where samples go one by one, more to a part save overhead, and fewer show progress sooner.
-_PART_SAMPLES, _PART_SAMPLES_ALONE = 2000, 8
+from ctmbench.model.values import Array, Indices
+from ctmbench.referee.stack import SolutionStack
+from ctmbench.solving.parts import cut, in_order, thread_count
+from ctmbench.solving.pipeline import given, solve_part, where_valid
+from ctmbench.solving.refereeing import Referee
 
 
 def solve_file(
     problems: ProblemFile, solver: Backend, name: str, starts: Array | None = None
 ) -> Iterator[SolutionStack]:
     """Runs a configured backend. `starts` are earlier powers for every sample."""
-    # Gains that stay a list have some sample that is no matrix.
-    together = starts is None and not isinstance(problems.samples, list)
-    together = together and takes_batches(solver, problems.first)
-    most = _PART_SAMPLES if together else _PART_SAMPLES_ALONE
-    size = max(1, min(most, _PART_GAINS // problems.first.gains.size))
+    referee = Referee(solver.tolerance, solver)
 
-    def alone(index: int) -> Solution:
-        problem, own = problems.attempt(index), solver
-        if isinstance(problem, InputError):
-            return Solution(problem="", status="error", message=str(problem))
-        # A sample that the earlier run left unsolved has no powers, and starts afresh.
-        if starts is not None and ((starts[index] >= 0) & (starts[index] < np.inf)).all():
-            own = copy.copy(solver)
-            own.start = checked_powers(problem, starts[index])
-        return run_one(problem, own, name, tolerance)
+    def work(chosen: slice) -> SolutionStack:
+        def decide(batch: Batch, valid: Indices | slice) -> SolutionStack:
+            own = None if starts is None else given(batch, starts[chosen][valid]).powers
+            if own is not None:
+                # A sample that the earlier run left unsolved has no powers, and starts afresh.
+                own[~((own >= 0) & (own < np.inf)).all(axis=(1, 2))] = np.nan
+            return solve_part(batch, solver, name, referee, own)
 
-    def work(first: int) -> SolutionStack:
-        chosen = slice(first, first + size)
-        if together and problems.is_stack:
-            return solve_all(problems.batch(chosen), solver, name, threads=1)
-        names = [problems.name_of(index) for index in range(len(problems))[chosen]]
-        stack = SolutionStack(_named(problems.first, names))
-        for place in range(len(stack)):
-            store_one(stack, place, alone(first + place))
-        return stack
+        return where_valid(problems.batch(chosen), decide)
 
-    threads, tolerance = min(thread_count(None), len(problems)), solver.tolerance
-    return in_order(work, range(0, len(problems), size), solver, threads, lambda _: size == 1)
-
-
-def _named(problem: Problem, names: list[str]) -> Batch:
-    """Copies of a problem, to give a stack its shape and its names."""
-    gains = np.broadcast_to(problem.gains, (len(names), *problem.gains.shape))
-    return Batch(vars(problem) | {"name": names}, gains, {}, {}, range(len(names)))
+    parts = list(cut(len(problems), problems.first, solver))
+    return in_order(work, parts, solver, min(thread_count(None), len(parts)))

@@ -2,31 +2,32 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ctmbench.backends.base import Answer, Backend
+from ctmbench.backends.base import Backend
+from ctmbench.backends.batching import ask
+from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.model.batch import Batch
-from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, Indices
+from ctmbench.referee.answers import Answers
+from ctmbench.referee.certificates import Certificates
 from ctmbench.referee.solution import Solution
-from ctmbench.referee.stack import SolutionStack, store, store_one
-from ctmbench.referee.verdicts import checked_powers
+from ctmbench.referee.stack import SolutionStack
 from ctmbench.runner.effort import Effort
-from ctmbench.solving.refereeing import verdict
-from ctmbench.solving.running import ask
-from ctmbench.solving.stacks import best_known, certificate_of, check_all
+from ctmbench.solving.parts import cut, in_order, thread_count
+from ctmbench.solving.pipeline import given, where_valid
+from ctmbench.solving.refereeing import Referee
+from ctmbench.solving.single import configured
 
-# A part is large enough for the threads to share, and small enough to copy.
-_PART_SAMPLES, _PART_GAINS = 8000, 2_000_000
-# Searches are granted their effort a part at a time: about a hundredth of the stack, but no fewer.
-_PART_SEARCHES = 8
+# Searches are granted their effort a round at a time: about a hundredth of the stack, but no fewer.
+_ROUND_SEARCHES = 8
 
 Advance = Callable[[int], object]
 
@@ -71,6 +72,46 @@ class Verdicts:
         return chain.from_iterable(self.parts)
 
 
+class _Part:
+    """Some samples, with what the referee has proved of the valid ones."""
+
+    def __init__(
+        self, problems: ProblemFile, referee: Referee, most_nodes: int | None, chosen: slice
+    ) -> None:
+        self.batch, self.chosen, self.referee = problems.batch(chosen), chosen, referee
+        self.proofs: Certificates | None = None
+        self.solve(most_nodes)
+
+    def solve(self, most_nodes: int | None) -> None:
+        """Finds the `best` known."""
+
+        def decide(batch: Batch, _: Indices | slice) -> SolutionStack:
+            options = None if most_nodes is None else {"max_iterations": most_nodes}
+            answers, self.proofs = self.referee.certify(batch, options)
+            return self._judged(batch, replace(answers, hints=None), DEFAULT_BACKEND)
+
+        self.best = where_valid(self.batch, decide)
+
+    def judge(self, policy: Policy) -> SolutionStack:
+        """Against the bounds that are proved already."""
+        name, source = policy
+
+        def decide(batch: Batch, valid: Indices | slice) -> SolutionStack:
+            if not isinstance(source, Backend):
+                return self._judged(batch, given(batch, source[self.chosen][valid]), None)
+            try:
+                # A bad option would cost it every sample.
+                answers = ask(source, batch, strict=self.chosen.start == 0)
+            except InputError as error:
+                raise InputError(f"--against {name}: {error}") from None
+            return self._judged(batch, replace(answers, hints=None), name)
+
+        return where_valid(self.batch, decide)
+
+    def _judged(self, batch: Batch, answers: Answers, name: str | None) -> SolutionStack:
+        return self.referee.judge(batch, answers, name, self.proofs)
+
+
 def judge_policies(
     problems: ProblemFile,
     policies: Sequence[Policy],
@@ -80,126 +121,56 @@ def judge_policies(
 ) -> tuple[Verdicts, list[Verdicts]]:
     """Native's solutions, and each policy's. `advance` is told of every one of them."""
     best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
-    is_rationed = not problems.first.cost.is_convex and len(problems) > 1 and time_limit is None
-    effort = Effort(len(problems), problems.first.users)
-    most = max(_PART_SEARCHES, len(problems) // 100) if is_rationed else _PART_SAMPLES
-    # The given powers that may yet be optimal on every sample.
-    flawless = [source for _, source in policies if not isinstance(source, Backend)]
-    for chosen, batch in _parts(problems, most):
-        if isinstance(batch, SolutionStack):
-            for verdicts in (best, *judged):
-                verdicts.parts.append(batch)
-            advance(1 + len(policies))
-            continue
-        options = {"max_iterations": effort.grant(len(batch))} if is_rationed else None
-        solved = best_known(
-            batch, tolerance=tolerance, time_limit=time_limit, options=options, progress=advance
-        )
-        if is_rationed:
-            effort.charge(solved)
-            flawless = [p for p in flawless if _prove_optimal(batch, p[chosen], solved, tolerance)]
-        best.parts.append(solved)
+    for part in _solved_parts(problems, policies, tolerance, time_limit):
+        best.parts.append(part.best)
+        advance(len(part.batch))
         for policy, verdicts in zip(policies, judged, strict=True):
-            if isinstance(policy.source, Backend):
-                draws = map(problems.attempt, range(len(problems))[chosen])
-                answers = _answers(policy, draws, is_first=not verdicts.parts, advance=advance)
-                stack = _judge_answers(policy.name, answers, batch, solved, tolerance)
-            else:
-                powers = policy.source[chosen]
-                stack = check_all(batch, powers, solved, tolerance=tolerance, progress=advance)
-            verdicts.parts.append(stack)
+            verdicts.parts.append(part.judge(policy))
+            advance(len(part.batch))
     return best, judged
 
 
-def _parts(problems: ProblemFile, most: int) -> Iterator[tuple[slice, Batch | SolutionStack]]:
-    """Runs of samples. One that cannot stand in a batch comes as its verdict."""
-    if not isinstance(problems.samples, list):
-        size = max(1, min(most, _PART_GAINS // problems.first.gains.size))
-        for first in range(0, len(problems), size):
-            yield slice(first, first + size), problems.batch(slice(first, first + size))
+def _solved_parts(
+    problems: ProblemFile, policies: Sequence[Policy], tolerance: float, time_limit: float | None
+) -> Iterator[_Part]:
+    native = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
+    referee = Referee(tolerance, native, is_brief=False)
+    parts = list(cut(len(problems), problems.first, native))
+    threads = min(thread_count(None), len(parts))
+    if problems.first.cost.is_convex or len(problems) == 1 or time_limit is not None:
+        yield from in_order(partial(_Part, problems, referee, None), parts, native, threads)
         return
-    # Gains that stay a list have some sample that is no matrix.
-    for index in range(len(problems)):
-        problem, name = problems.attempt(index), problems.name_of(index)
-        if isinstance(problem, Problem):
-            yield slice(index, index + 1), Batch.of([problem])
-            continue
-        bad = SolutionStack(Batch.of([problems.first.with_gains(problems.first.gains, name)]))
-        store_one(bad, 0, Solution(problem=name, status="error", message=str(problem)))
-        yield slice(index, index + 1), bad
+    effort, size = (
+        Effort(len(problems), problems.first.users),
+        max(_ROUND_SEARCHES, len(parts) // 100),
+    )
+    # The given powers that may yet be optimal on every sample.
+    flawless = [policy for policy in policies if not isinstance(policy.source, Backend)]
+    for first in range(0, len(parts), size):
+        own = parts[first : first + size]
+        solve = partial(_Part, problems, referee, effort.grant(own[-1].stop - own[0].start))
+        solved = list(in_order(solve, own, native, threads))
+        for part in solved:
+            effort.charge(part.best)
+        flawless = [policy for policy in flawless if _is_optimal(policy, solved, tolerance)]
+        yield from solved
 
 
-def _prove_optimal(batch: Batch, powers: Array, solved: SolutionStack, tolerance: float) -> bool:
-    """Whether all these powers are optimal. Where that hangs on a search cut short, it goes on.
+def _is_optimal(policy: Policy, parts: list[_Part], tolerance: float) -> bool:
+    """Whether its powers all are. Where that hangs on a search cut short, the search goes on.
 
     So the exit status of `check` never depends on the stack's budget. The first sample that is not
     optimal settles it, and ends the extra work.
     """
-    stack = check_all(batch, powers, solved, tolerance=tolerance)
-    is_open = (stack.status == "suboptimal") & (stack.cost * (1 - tolerance) <= solved.cost)
-    if not (is_open | (stack.status == "optimal")).all():
-        return False
-    for first in range(0, len(batch), _PART_SEARCHES):
-        if is_open[chosen := slice(first, first + _PART_SEARCHES)].any():
-            few = Batch.of([batch.problem(sample) for sample in range(len(batch))[chosen]])
-            longer = best_known(few, tolerance=tolerance)
-            for sample, solution in enumerate(longer, first):
-                store_one(solved, sample, solution)
-            again = check_all(few, powers[chosen], longer, tolerance=tolerance)
-            if (again.status != "optimal").any():
-                return False
+    open_parts = []
+    for part in parts:
+        stack = part.judge(policy)
+        is_open = (stack.status == "suboptimal") & (stack.cost * (1 - tolerance) <= part.best.cost)
+        if not (is_open | (stack.status == "optimal")).all():
+            return False
+        open_parts += [part] * bool(is_open.any())
+    for part in open_parts:
+        part.solve(None)
+        if (part.judge(policy).status != "optimal").any():
+            return False
     return True
-
-
-def _answers(
-    policy: Policy, draws: Iterator[Problem | InputError], is_first: bool, advance: Advance
-) -> Iterator[tuple[Problem, Any] | Solution]:
-    """For each sample, whatever the backend returned, or the verdict if it returned nothing."""
-    name, solver = policy
-    assert isinstance(solver, Backend)
-    for problem in draws:
-        if isinstance(problem, InputError):
-            yield Solution(problem="", status="error", message=str(problem))
-            advance(1)
-            continue
-        try:
-            # A bad option would cost it every sample.
-            outcome = ask(problem, solver, name, strict=is_first)
-        except InputError as error:
-            raise InputError(f"--against {name}: {error}") from None
-        is_first = False
-        yield outcome if isinstance(outcome, Solution) else (problem, outcome[0])
-        advance(1)
-
-
-def _judge_answers(
-    name: str,
-    answers: Iterator[tuple[Problem, Any] | Solution],
-    batch: Batch,
-    best: SolutionStack,
-    tolerance: float,
-) -> SolutionStack:
-    """Powers are judged all at once, against the bounds that are proved already."""
-    powers, others = np.zeros((len(batch), *batch.shape)), {}
-    words, steps = np.empty(len(batch), dtype=object), np.full(len(batch), math.nan)
-    for sample, outcome in enumerate(answers):
-        if isinstance(outcome, Solution):
-            others[sample] = outcome
-            continue
-        problem, answer = outcome
-        if isinstance(answer, Answer) and answer.claim != "infeasible":
-            with suppress(InputError):
-                powers[sample] = checked_powers(problem, answer.powers)
-                words[sample] = str(answer.status)
-                if isinstance(answer.iterations, int):
-                    steps[sample] = answer.iterations
-                continue
-        proof = certificate_of(best[sample])
-        others[sample] = verdict(
-            problem, answer, tolerance=tolerance, backend=name, certificate=proof
-        )
-    stack = check_all(batch, powers, best, tolerance=tolerance)
-    store(stack, slice(None), {"backend": name, "solver_status": words, "iterations": steps})
-    for sample, solution in others.items():
-        store_one(stack, sample, solution)
-    return stack

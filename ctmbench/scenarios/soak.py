@@ -208,10 +208,14 @@ def _with_link_limits(rng: Generator, problem: Problem, tied: bool, further: boo
 
     hopeless = 1e-30
     relaxation = certify(scaled_by(hopeless).replace(weights=0)).relaxation
-    if relaxation is None:
+    if relaxation is None or not relaxation.item():
         raise ArithmeticError(f"found no feasibility threshold for {problem.name}")
-    threshold = float(f"{hopeless * relaxation:.9g}")
+    threshold = float(f"{hopeless * relaxation.item():.9g}")
     margin = 1 + _log_uniform(rng, 1e-6, 3)[0]
+    if problem.fading is not None and problem.fading.family == "lognormal":
+        # A conflict within the sampling's error is no proof, and the referee charges its sums more.
+        near = certify(scaled_by(threshold / 1.001).replace(weights=0)).quadrature_error
+        margin += 1e-3 + 10 * (0 if near is None else near.item())
     if rng.random() < 0.3:
         return scaled_by(threshold / margin, "-infeasible")
     return scaled_by(threshold * margin)

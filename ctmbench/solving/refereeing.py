@@ -1,21 +1,27 @@
-"""From a backend's answer to a solution: finds the best proof, and has the referee judge."""
+"""From a batch's answers to its solutions: finds the best proofs, and has the referee judge."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ctmbench.backends.base import Answer, Backend
-from ctmbench.backends.batching import OutOfTimeError
-from ctmbench.backends.native import Native, sum_rate
-from ctmbench.errors import InputError
+import numpy as np
+
+from ctmbench.backends.base import Backend
+from ctmbench.backends.batching import answers_of, ask
+from ctmbench.backends.native import Native
 from ctmbench.model import clock
-from ctmbench.model.costs import CustomCost
-from ctmbench.model.keys import Keys
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import all_of, any_of
+from ctmbench.model.costs import SUM, CustomCost
+from ctmbench.model.features import unknown
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import brief
-from ctmbench.referee.certificates import OUT_OF_TIME, Certificate, prove, unproved
-from ctmbench.referee.hint import Hint, SearchHint
-from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution, Status
-from ctmbench.referee.verdicts import checked_powers, examine, judge
+from ctmbench.model.values import Indices, Mask
+from ctmbench.referee import evaluation, verdicts
+from ctmbench.referee.answers import INFEASIBLE, Answers, out_of_range, range_in_words
+from ctmbench.referee.certificates import Certificates, prove
+from ctmbench.referee.hint import Hints
+from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
+from ctmbench.referee.stack import SolutionStack, joined, stack_of
 
 # The accuracy of the solve whose hint gives the best bound known.
 _HINT_TOLERANCE = 1e-10
@@ -23,50 +29,127 @@ _HINT_TOLERANCE = 1e-10
 _SEARCH_SHARE = 0.01
 
 
-def hint_tolerance(problem: Keys, tolerance: float) -> float:
-    """What native is asked for, when its bound is to judge other powers at this tolerance."""
-    return _HINT_TOLERANCE if problem.cost.is_convex else _SEARCH_SHARE * tolerance
+@dataclass(frozen=True, slots=True)
+class Referee:
+    """The settings under which answers are judged."""
 
+    tolerance: float = DEFAULT_TOLERANCE
+    """It is kept apart from the backend's, which the backend could change."""
+    limits: Backend | None = None
+    """The referee's own solves obey this backend's time limit and cancellation."""
+    is_brief: bool = True
+    """Whether its own searches have the default effort at most, even under a time limit."""
 
-def certify(
-    problem: Problem, limits: Backend | None = None, tolerance: float = DEFAULT_TOLERANCE
-) -> Certificate:
-    """The best bound known, or a proof of infeasibility, from a hint that is not trusted.
+    @np.errstate(all="ignore")
+    def judge(
+        self,
+        batch: Batch,
+        answers: Answers,
+        backend: str | None = None,
+        known: Certificates | None = None,
+    ) -> SolutionStack:
+        """The answers' own hints are tried first, and `certify` only where they leave a doubt.
 
-    The search for the hint obeys the time limit and cancellation of the backend `limits`.
-    """
-    native = Native(tolerance=hint_tolerance(problem, tolerance))
-    if limits is not None:
-        native.cancelled = limits.cancelled
-        if limits.time_limit is not None:
-            native.time_limit = min(limits.time_limit, clock.remaining())
-    if not problem.cost.is_convex:
-        return _search(problem, native)
-    custom = isinstance(problem.cost, CustomCost)
-    plain = problem.replace(cost="sum") if custom else problem
-    try:
-        clock.checkpoint()
-        answer = native.solve(plain)
-    except TimeoutError:
-        return unproved(problem, OUT_OF_TIME)
-    if answer.claim == "infeasible" or not custom:
-        return prove(plain, answer.hint)
+        `known` is what `certify` has proved already.
+        """
+        if not batch.features <= evaluation.SUPPORTS:
+            words = f"the referee does not support {unknown(batch.features, evaluation.SUPPORTS)}"
+            return stack_of(batch, {"status": "unsupported", "message": words, "backend": backend})
+        answers = _with_bad_powers_failed(batch, answers)
+        claims = None if answers.claims is None else answers.claims == INFEASIBLE
+        if answers.failure is None and (claims is None or not any_of(claims)):
+            return self._solutions(self._powers, batch, answers, backend, known)
+        failed = np.zeros(len(batch), bool) if answers.failure is None else answers.failure != ""
+        claims = ~failed & (False if claims is None else claims)
+        pieces: list[tuple[Indices | slice, SolutionStack]] = []
+        kinds = (failed, _failures), (claims, self._claims), (~failed & ~claims, self._powers)
+        for mask, decide in kinds:
+            if len(chosen := mask.nonzero()[0]):
+                own = None if known is None else known[chosen]
+                stack = self._solutions(decide, batch[chosen], answers[chosen], backend, own)
+                pieces.append((chosen, stack))
+        return joined(batch.labels, pieces)
 
-    from ctmbench.backends.smooth.polish import polish
+    @np.errstate(all="ignore")
+    def certify(
+        self, batch: Batch, options: Mapping[str, Any] | None = None
+    ) -> tuple[Answers, Certificates]:
+        """The best bounds known, or proofs of infeasibility, and the answers that led to them.
 
-    powers = polish(problem, None if answer.hint is None else answer.hint.powers)
-    return prove(problem, None if powers is None else Hint(powers))
+        Those are native's, with these options, and are trusted no more than any others.
+        """
+        accuracy = _HINT_TOLERANCE if batch.cost.is_convex else _SEARCH_SHARE * self.tolerance
+        native = Native(tolerance=accuracy, options=options)
+        native.is_brief = self.is_brief
+        if self.limits is not None:
+            native.cancelled = self.limits.cancelled
+            if self.limits.time_limit is not None:
+                native.time_limit = min(self.limits.time_limit, clock.remaining() / len(batch))
+        is_custom = isinstance(batch.cost, CustomCost)
+        try:
+            clock.checkpoint()
+            answers = ask(native, batch.replace(cost=SUM) if is_custom else batch)
+        except TimeoutError as error:
+            answers = Answers.failed(batch, "timeout", str(error))
+        hints = answers.hints
+        proofs = prove(batch, _polished(batch, hints) if is_custom else hints, None, accuracy)
+        for is_late in (answers.late, answers.failure == "timeout"):
+            if is_late is not None and np.any(is_late):
+                proofs.late = proofs.has("late") | is_late
+        return answers, proofs
 
+    def _solutions(
+        self, decide: Any, batch: Batch, answers: Answers, backend: str | None, known: Any
+    ) -> SolutionStack:
+        fields = decide(batch, answers, known) | verdicts.reported(answers)
+        return stack_of(batch, fields | {"backend": backend})
 
-def _search(problem: Problem, native: Native) -> Certificate:
-    """With the default effort at most. A search that is stopped still gives a bound."""
-    try:
-        hint = sum_rate.solve(problem, native, brief=True).hint
-    except OutOfTimeError as error:
-        return replace(prove(problem, error.answer.hint), obstacle=OUT_OF_TIME)
-    except TimeoutError:
-        return replace(prove(problem, None), obstacle=OUT_OF_TIME)
-    return prove(problem, hint)
+    def _powers(
+        self, batch: Batch, answers: Answers, known: Certificates | None
+    ) -> verdicts.Fields:
+        try:
+            point = evaluation.evaluate(batch, answers.powers)
+        except TimeoutError:
+            message = f"{verdicts.OUT_OF_TIME} before the referee had evaluated these powers"
+            powers = answers.powers.reshape(len(batch), *batch.shape)
+            return {"status": "timeout", "message": message, "powers": powers}
+        hints = answers.hints
+        if hints is None:
+            proofs = known = known or self.certify(batch)[1]
+        else:
+            is_same = hints.powers is answers.powers or all_of(hints.powers == answers.powers)
+            proofs = prove(batch, hints, point if is_same else None, self.tolerance)
+            proofs = proofs if known is None else proofs.best(known)
+        fields, doubtful = verdicts.judge_powers(point, proofs, self.tolerance, answers.late)
+        if known is None and doubtful is not None:
+            doubtful &= ~proofs.has("conflict") & ~self._has_searched(batch, answers, fields)
+            if any_of(doubtful):
+                proofs = self._with_own(batch, proofs, doubtful)
+                fields = verdicts.judge_powers(point, proofs, self.tolerance, answers.late)[0]
+        return fields | verdicts.quadrature(point) if batch.needs_quadrature else fields
+
+    def _claims(
+        self, batch: Batch, answers: Answers, known: Certificates | None
+    ) -> verdicts.Fields:
+        proofs = known or prove(batch, answers.hints)
+        if known is None and not all_of(is_proved := proofs.has("conflict")):
+            proofs = self._with_own(batch, proofs, ~is_proved)
+        return verdicts.judge_claims(batch, proofs)
+
+    def _with_own(self, batch: Batch, proofs: Certificates, doubtful: Mask) -> Certificates:
+        (chosen,) = doubtful.nonzero()
+        best = proofs[chosen].best(self.certify(batch[chosen])[1])
+        return proofs.updated(chosen, best, len(batch))
+
+    def _has_searched(self, batch: Batch, answers: Answers, fields: verdicts.Fields) -> Any:
+        """Where a second search would find no more than the one whose tree the answer holds.
+
+        Another backend's tree may be loose on purpose, to hide what a bent limit gains.
+        """
+        if batch.cost.is_convex or answers.hints is None or answers.hints.searches is None:
+            return np.False_
+        is_bent = (fields["status"] == "optimal") & (type(self.limits) is not Native)
+        return answers.hints.searches.astype(bool) & ~is_bent
 
 
 def verdict(
@@ -74,79 +157,53 @@ def verdict(
     answer: object,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
-    backend: str | None = None,
-    certificate: Certificate | None = None,
+    certificate: Certificates | None = None,
     limits: Backend | None = None,
 ) -> Solution:
-    """Referees whatever a backend returned.
-
-    Without a certificate, the answer's own hint is tried first, and `certify` only if need be.
-    """
-    if not isinstance(answer, Answer):
-        return failure(problem, "error", f"solve returned {brief(answer)}, not an Answer", backend)
-    claim = answer.claim if isinstance(answer.claim, str) else None
-    report: dict[str, Any] = {
-        "backend": backend,
-        "names": problem.names,
-        "solver_status": str(answer.status),
-        "claim": claim if claim in ("optimal", "infeasible") else None,
-        "iterations": _count(answer.iterations),
-    }
-    hint = answer.hint if isinstance(answer.hint, Hint) else None
-    if claim == "infeasible":
-        proof = certificate or prove(problem, hint)
-        if certificate is None and not proof.conflict:
-            proof = certify(problem, limits)
-        status: Status = "infeasible" if proof.conflict else "error"
-        message = proof.conflict or "the backend claims infeasibility, but there is no proof of it"
-        if proof.obstacle == OUT_OF_TIME:
-            status, message = "timeout", f"the backend claims infeasibility, but {OUT_OF_TIME}"
-        return Solution(
-            problem=problem.name,
-            status=status,
-            message=message,
-            relaxation=proof.relaxation,
-            **report,
-        )
-    if answer.powers is None:
-        message = f"the backend returned no powers: {answer.status}".removesuffix(": ")
-        return Solution(problem=problem.name, status="error", message=message, **report)
-    try:
-        point = examine(problem, answer.powers)
-    except InputError as error:
-        return Solution(problem=problem.name, status="violated", message=str(error), **report)
-    except TimeoutError:
-        return Solution(
-            problem=problem.name,
-            status="timeout",
-            message=f"{OUT_OF_TIME} before the referee had evaluated these powers",
-            powers=checked_powers(problem, answer.powers),
-            **report,
-        )
-    if hint is None:
-        proof = certificate or certify(problem, limits, tolerance)
-        return judge(point, proof, tolerance, **report)
-    proof = prove(problem, hint, point if hint.powers is answer.powers else None)
-    if certificate is not None:
-        return judge(point, proof.best(certificate), tolerance, **report)
-    solution = judge(point, proof, tolerance, **report)
-    if isinstance(hint, SearchHint):
-        return solution  # A second search would find no more than the first.
-    # Powers that bend a limit could be hiding a bound, or an infeasibility, that their hint omits.
-    if solution.status == "optimal" and not (solution.violation or 0) > 0:
-        return solution
-    return judge(point, proof.best(certify(problem, limits, tolerance)), tolerance, **report)
+    """`Referee.judge`, for whatever a backend returned for one problem."""
+    batch = Batch.of([problem])
+    return Referee(tolerance, limits).judge(batch, answers_of(batch, answer), None, certificate)[0]
 
 
-def failure(problem: Problem, status: Status, message: str, backend: str | None) -> Solution:
-    """A solution without powers."""
-    return Solution(
-        problem=problem.name, names=problem.names, status=status, message=message, backend=backend
+def certify(problem: Problem) -> Certificates:
+    """What `Referee.certify` proves of one problem."""
+    return Referee().certify(Batch.of([problem]))[1]
+
+
+@np.errstate(all="ignore")
+def prove_hint(problem: Problem, hint: object) -> Certificates:
+    """What a hint proves of one problem."""
+    batch = Batch.of([problem])
+    return prove(batch, Hints.of(batch, hint))
+
+
+def _failures(batch: Batch, answers: Answers, known: Certificates | None) -> verdicts.Fields:
+    return {"status": answers.failure, "message": answers.fault}
+
+
+def _with_bad_powers_failed(batch: Batch, answers: Answers) -> Answers:
+    if (wrong := out_of_range(batch, answers.powers)) is None:
+        return answers
+    failure, fault = (
+        np.full(len(batch), "", object) if each is None else each.copy()
+        for each in (answers.failure, answers.fault)
     )
+    is_bad = wrong.any(axis=(1, 2)) & (failure == "") & (answers.claims != INFEASIBLE)
+    for sample in is_bad.nonzero()[0]:
+        failure[sample] = "violated"
+        fault[sample] = range_in_words(batch, answers.powers[sample], wrong[sample])
+    return replace(answers, failure=failure, fault=fault)
 
 
-def _count(value: Any) -> int | None:
-    try:
-        return None if value is None else int(value)
-    except (TypeError, ValueError, OverflowError):
+def _polished(batch: Batch, hints: Hints | None) -> Hints | None:
+    """For a cost written in Python: from the optimum of the plain sum to its own."""
+    from ctmbench.backends.smooth.polish import polish  # SciPy is slow to import.
+
+    if hints is None:
         return None
+    powers = hints.powers.copy()
+    for sample, row in enumerate(powers):
+        if hints.infeasible is None or not hints.infeasible[sample]:
+            better = polish(batch.problem(sample), row.reshape(batch.shape))
+            row[:] = row if better is None else better
+    return replace(hints, powers=powers)

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from ctmbench.backends.base import Answer, Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND, create_backend
 from ctmbench.errors import BackendError, InputError
+from ctmbench.model.batch import Batch
 from ctmbench.model.labels import by_label
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import POSITIVE, PROBABILITY, brief, number
+from ctmbench.referee.answers import checked_powers
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
-from ctmbench.referee.verdicts import checked_powers
-from ctmbench.solving.refereeing import verdict
-from ctmbench.solving.running import run_one
+from ctmbench.solving.pipeline import solve_part
+from ctmbench.solving.refereeing import Referee, verdict
 
 BackendChoice = str | type[Backend] | Backend
 
@@ -42,16 +43,18 @@ def solve(
     Raises `InputError` for bad input, and `BackendError` for an unknown or unavailable backend.
     A backend that declines or fails gives a solution with that status.
     """
-    require_problem(problem)
-    if backend is DEFAULT_BACKEND and tolerance is time_limit is options is start is None:
-        return run_one(problem, *_default(), DEFAULT_TOLERANCE)
-    solver, name = configured(backend, tolerance, time_limit, options)
-    if start is not None:
-        try:
-            solver.start = checked_powers(problem, by_label(start, "powers", problem.names))
-        except InputError as error:
-            raise InputError(f"start: {error}") from None
-    return run_one(problem, solver, name, solver.tolerance)
+    batch = Batch.of([require_problem(problem)])
+    if backend is DEFAULT_BACKEND and tolerance is time_limit is options is None:
+        solver, name = _default()
+    else:
+        solver, name = configured(backend, tolerance, time_limit, options)
+    try:
+        starts = (
+            None if start is None else checked_powers(batch, by_label(start, "powers", batch.names))
+        )
+    except InputError as error:
+        raise InputError(f"start: {error}") from None
+    return solve_part(batch, solver, name, Referee(solver.tolerance, solver), starts)[0]
 
 
 def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE) -> Solution:
@@ -60,8 +63,8 @@ def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOL
     tolerance = number(tolerance, "tolerance", PROBABILITY)
     if powers is None:
         raise InputError("powers is None; give one power for each user")
-    powers = by_label(powers, "powers", problem.names)
-    return replace(verdict(problem, Answer(powers), tolerance=tolerance), solver_status=None)
+    answer = Answer(by_label(powers, "powers", problem.names))
+    return replace(verdict(problem, answer, tolerance=tolerance), solver_status=None)
 
 
 def configured(

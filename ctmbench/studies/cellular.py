@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctmbench.model.values import Array
-from ctmbench.referee.evaluation import evaluate
+from ctmbench.referee.evaluation import examine
 from ctmbench.scenarios.experiment import DropProblems, Experiment
 from ctmbench.studies.ledger import Ledger, NoAnswerError
 
@@ -95,11 +95,11 @@ def cellular_study(
 
 def _study_drop(problems: DropProblems, ledger: Ledger) -> tuple[list[Array], ...]:
     known = problems.known
-    full_power = [evaluate(p, p.max_power).times for p in known]
+    full_power = [examine(p, p.max_power).times for p in known]
     optimal = [ledger.solve(problem).mean_times for problem in known]
     robust = [ledger.solve(problem) for problem in problems.robust]
     outages = [
-        np.sum([evaluate(problem, plan.powers).sinr < plan.sinr for problem in known], axis=1)
+        np.sum([examine(problem, plan.powers).sinr < plan.sinr for problem in known], axis=1)
         for plan in robust
     ]
     return full_power, optimal, [plan.mean_times for plan in robust], outages

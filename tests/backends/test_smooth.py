@@ -5,7 +5,7 @@ from small_problems import FORMULATIONS, small_problem
 
 import ctmbench
 from ctmbench import SmoothProgram
-from ctmbench.referee.verdicts import examine
+from ctmbench.referee.evaluation import examine
 
 every_formulation = pytest.mark.parametrize("keys", FORMULATIONS, ids="/".join)
 

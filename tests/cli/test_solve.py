@@ -92,7 +92,7 @@ def test_bad_samples_do_not_lose_the_others(tmp_path):
 
 @pytest.mark.parametrize("options", [["--cost=max-min-sinr"], ["--cost=sum-rate"]])
 def test_a_stack_in_parts_gives_what_each_sample_gives_alone(tmp_path, monkeypatch, options):
-    monkeypatch.setattr("ctmbench.runner.file_solving._PART_GAINS", 2 * GAINS.size)
+    monkeypatch.setattr("ctmbench.solving.parts._PART_GAINS", 2 * GAINS.size)
     rng = np.random.default_rng(0)
     noise, own = rng.uniform(0.1, 1, (2, 5, 4))
     own[0], noise[3, 1] = 0, -1  # The first sample lacks a feature that the others have.

@@ -10,8 +10,9 @@ from support import ROOT
 
 from ctmbench import Channel, InputError, Problem
 from ctmbench._core.runtime import VECTOR_BUILDS
+from ctmbench.model.batch import Batch
+from ctmbench.referee.evaluation import evaluate, examine
 from ctmbench.referee.lagrangian import Lagrangian
-from ctmbench.referee.verdicts import examine
 
 LAWS = [
     {"fading": "rayleigh", "outage": 0.1},
@@ -101,9 +102,9 @@ def test_the_core_agrees_with_the_referee(keys, users, level):
     point = examine(problem, np.exp(x) * problem.max_power)
     np.testing.assert_allclose(np.exp(channel.log_sinr[0]), point.sinr, rtol=1e-11)
     np.testing.assert_allclose(np.exp(channel.log_times[0]), point.times, rtol=1e-11)
-    lagrangian = Lagrangian(point)
-    lagrangian.add_slope("time", weights)
-    gradient = np.subtract(*lagrangian.slope_parts())
+    lagrangian = Lagrangian(evaluate(Batch.of([problem]), point.powers[None, None]))
+    lagrangian.add_slope("time", weights[None, None])
+    gradient = np.subtract(*lagrangian.slope_parts()).ravel()
     np.testing.assert_allclose(channel.gradient(weights)[0], gradient, atol=1e-11)
 
 

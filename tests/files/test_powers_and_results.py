@@ -13,7 +13,6 @@ from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
 from ctmbench.files.reading import ReadOptions
 from ctmbench.files.results import check_destination, json_lines, results_file
-from ctmbench.referee.stack import SolutionStack, store_one
 
 NAMES = ["=1+1", "Zoë", "#3, b", "07"]
 POWERS = np.random.default_rng(0).uniform(0, 1, (5, 4))
@@ -29,9 +28,8 @@ def powers_in(path, problems, unit=None, **options):
 
 
 def solved(problems, index, **fields):
-    stack = SolutionStack(problems.batch(slice(index, index + 1)))
-    store_one(stack, 0, Solution(problem="", status="optimal", **fields))
-    return stack
+    columns = {name: np.array([value]) for name, value in fields.items()}
+    return stack_of(problems.batch(slice(index, index + 1)), columns | {"status": "optimal"})
 
 
 def store(path, problems, powers):

@@ -15,7 +15,7 @@ import ctmbench
 from ctmbench import Problem
 from ctmbench.backends.base import refusal
 from ctmbench.backends.discovery import create_backend
-from ctmbench.referee.verdicts import examine
+from ctmbench.referee.evaluation import examine
 from ctmbench.solving.refereeing import certify, verdict
 
 SHIPPED = distribution("ctmbench").entry_points.select(group="ctmbench.backends").names

@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from hostile_hints import false_proofs
 
 import ctmbench
 from ctmbench import Answer, CustomCost, Hint, Problem
 from ctmbench.backends.native import Native
-from ctmbench.scenarios.hints import false_proofs
 from ctmbench.scenarios.soak import soak_problem
 from ctmbench.solving.refereeing import verdict
 

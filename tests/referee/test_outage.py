@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 import ctmbench
 from ctmbench import Channel, Problem
-from ctmbench.referee.verdicts import examine
+from ctmbench.referee.evaluation import examine
 from ctmbench.scenarios.cellular import CellularNetwork
 
 GAINS = np.array([[900, 20, 10], [40, 600, 20], [10, 30, 800]])

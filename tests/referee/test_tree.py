@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.random import default_rng
+from sum_rate_soak import false_hints, sum_rate_outcome, sum_rate_problem
+from support import prove
 
 import ctmbench
 from ctmbench import Answer, Problem
 from ctmbench.backends.native import Native
 from ctmbench.model import clock
-from ctmbench.referee.certificates import OUT_OF_TIME, prove
 from ctmbench.referee.hint import SearchHint, Tree
 from ctmbench.referee.rate_bound import RateBound
 from ctmbench.scenarios.sum_rate import iid_network, sum_rate
-from ctmbench.scenarios.sum_rate_soak import false_hints, sum_rate_outcome, sum_rate_problem
 from ctmbench.solving.refereeing import verdict
 
 SMALL = [problem for problem in sum_rate() if problem.users <= 6]
@@ -100,7 +100,7 @@ def test_a_check_that_runs_out_of_time_keeps_a_true_bound():
     answer = Native().solve(problem)
     with clock.limited(0, None):
         proof = prove(problem, answer.hint)
-    assert proof.obstacle == OUT_OF_TIME
+    assert proof.late
     assert 0 < proof.lower_bound < 0.99 * verdict(problem, answer).cost
 
 

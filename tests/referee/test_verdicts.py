@@ -3,18 +3,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import EXPECTED, case
+from support import EXPECTED, case, prove
 
 import ctmbench
 from ctmbench import Answer, Hint, Problem
 from ctmbench.backends.native import Native
 from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost
-from ctmbench.referee.certificates import Certificate, prove
-from ctmbench.referee.confirmation import confirm
+from ctmbench.referee.answers import Answers
+from ctmbench.referee.certificates import Certificates
+from ctmbench.referee.hint import Hints
 from ctmbench.referee.minorants import minorant
 from ctmbench.scenarios.soak import soak_problem
-from ctmbench.solving.refereeing import verdict
+from ctmbench.solving.refereeing import Referee, verdict
 
 PARTS = ("powers", "cost", "deadlines", "time_budgets", "caps", "power_budgets", "min_sinr")
 
@@ -154,11 +155,16 @@ def test_the_stacked_referee_proves_what_the_general_one_does(name):
     best = ctmbench.solve(problem).powers
     near = best * np.linspace(0.999, 1, problem.users)
     rows = np.array([near, best * 1.0001, best * 0, -best, best * math.nan])
-    proved, figures = confirm(Batch.of([problem] * len(rows)), Hint(rows), 0.5)
+    batch, answers = Batch.of([problem] * len(rows)), Answers(rows[:, None])
+    answers.hints = Hints(answers.powers)
+    # With nothing known beforehand, only the hints prove anything.
+    nothing = Certificates(np.zeros(len(rows)))
+    stack = Referee(0.5).judge(batch, answers, known=nothing)
     alone = prove(problem, Hint(near)).lower_bound
-    assert figures["lower_bound"][0] == pytest.approx(alone, rel=1e-12)
-    assert proved.tolist() == [True, False, False, False, False]
-    assert not confirm(problem, Hint(near), figures["gap"][0] / 2)[0]
+    assert stack.lower_bound[0] == pytest.approx(alone, rel=1e-12, abs=0)
+    is_proved = (stack.status == "optimal") & (stack.violation == 0)
+    assert is_proved.tolist() == [True, False, False, False, False]
+    assert Referee(stack.gap[0] / 2).judge(batch, answers, known=nothing)[0].status == "suboptimal"
 
 
 def test_a_conflict_is_named_and_measured():
@@ -211,7 +217,7 @@ def test_a_sampled_problem_that_is_not_convex_says_so():
     problem = Problem(gains, fading="lognormal:0.01", cross_fading="lognormal:8", outage=0.1)
     solution = ctmbench.solve(problem)
     assert "may not be convex" in solution.warnings[-1]
-    too_high = Certificate(1.01 * solution.cost)
+    too_high = Certificates(np.array([1.01 * solution.cost]))
     refuted = verdict(problem, Answer(solution.powers), certificate=too_high)
     assert (refuted.status, refuted.lower_bound) == ("suboptimal", 0)
     assert "refute" in refuted.message

@@ -1,3 +1,5 @@
+import ast
+import inspect
 import subprocess
 import sys
 from itertools import count, islice
@@ -8,7 +10,8 @@ from support import EXPECTED, case
 
 import ctmbench
 from ctmbench import Answer, Backend, BackendError, CustomCost, InputError, Problem
-from ctmbench.solving.many import iter_solutions
+from ctmbench.solving.single import configured
+from ctmbench.solving.stacks import iter_solutions
 
 
 class FullPower(Backend):
@@ -78,13 +81,18 @@ def test_many_problems_get_the_same_answers_on_any_number_of_threads():
 
 def test_an_endless_stream_is_read_lazily():
     endless = (Problem([[k + 1]], name=str(k)) for k in count())
-    solutions = islice(iter_solutions(endless, threads=2), 100)
+    solutions = islice(
+        iter_solutions(endless, *configured("native", None, None, None), threads=2), 100
+    )
     assert [solution.problem for solution in solutions] == [str(k) for k in range(100)]
 
 
 def test_every_public_name_exists_and_is_documented():
     for name in ctmbench.__all__:
-        assert getattr(ctmbench, name).__doc__
+        value = getattr(ctmbench, name)
+        # A dataclass makes a __doc__ of its own, so look in the source.
+        (definition,) = ast.parse(inspect.getsource(value)).body
+        assert ast.get_docstring(definition), name
 
 
 def test_import_and_help_load_no_solver_or_plotting_package():

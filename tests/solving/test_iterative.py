@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from support import EXPECTED, case
+from support import EXPECTED, case, prove
 
 import ctmbench
 from ctmbench import Problem
 from ctmbench._core.kkt import choice
 from ctmbench._core.kkt.system import IterativeSystem
 from ctmbench.backends.native import Native
-from ctmbench.referee.confirmation import confirm
+from ctmbench.referee.evaluation import examine
 from ctmbench.scenarios.cellular import cellular_gains
 from ctmbench.scenarios.soak import soak_problem
 
@@ -98,7 +98,9 @@ def test_newton_stops_where_the_referee_can_prove_the_gap(cost, users):
     gains = cellular_gains(users) * noise[:, None] / caps
     problem = Problem(gains, noise=noise, max_power=caps, weights=weights, cost=cost)
     for tolerance in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7):
-        assert confirm(problem, Native(tolerance=tolerance).solve(problem).hint, tolerance)[0]
+        answer = Native(tolerance=tolerance).solve(problem)
+        point, bound = examine(problem, answer.powers), prove(problem, answer.hint).lower_bound
+        assert point.violation == 0 <= 1 - bound / point.cost <= tolerance
 
 
 def test_a_sample_does_not_depend_on_those_before_it(monkeypatch):

@@ -158,7 +158,7 @@ def test_the_time_limit():
 
 
 LONG_SOLVE = """
-import numpy as np, ctmbench, ctmbench.solving.many
+import numpy as np, ctmbench, ctmbench.solving.stacks
 gains = np.random.default_rng(0).exponential(size=(400, 400)) + 100 * np.eye(400)
 problem = ctmbench.Problem(gains, fading="lognormal:6", outage=0.1, cost="top:9")
 import scipy.stats

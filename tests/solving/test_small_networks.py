@@ -45,5 +45,5 @@ def test_a_long_stack_is_refereed_like_its_problems(cost):
     stack = ctmbench.solve_stack(gains, cost=cost, noise=[1, 2, 3])
     for sample in range(0, 200, 37):
         alone = ctmbench.solve(ctmbench.Problem(gains[sample], cost=cost, noise=[1, 2, 3]))
-        assert stack.sinr[sample] == pytest.approx(alone.sinr, rel=1e-14)
-        assert stack.lower_bound[sample] == pytest.approx(alone.lower_bound, rel=1e-12)
+        assert stack.sinr[sample] == pytest.approx(alone.sinr, rel=1e-14, abs=0)
+        assert stack.lower_bound[sample] == pytest.approx(alone.lower_bound, rel=1e-12, abs=0)

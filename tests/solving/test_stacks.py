@@ -112,7 +112,7 @@ def test_a_check_says_when_its_bound_ran_out_of_time():
 
 def test_a_large_sample_is_not_given_its_time_limit_twice(monkeypatch):
     runs = []
-    monkeypatch.setattr(backend, "NativeRun", lambda own: runs.append(own) or NativeRun(own))
+    monkeypatch.setattr(backend, "NativeRun", lambda *own: runs.append(own) or NativeRun(*own))
     best = ctmbench.solve_stack(networks(2, users=400), time_limit=1e-9, threads=1)
     assert set(best.status) == {"timeout"} and len(runs) == 2
 

@@ -1,7 +1,8 @@
-"""Builds the compiled channels and link curves of a problem."""
+"""Builds the compiled channels and link curves of a problem or a batch."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,62 +15,55 @@ from ctmbench._core.runtime import Deadline
 from ctmbench.model import sampling
 from ctmbench.model.costs import Quantity
 from ctmbench.model.keys import Keys
-from ctmbench.model.problem import Problem
-from ctmbench.model.scaled import ScaledProblem
+from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array
 
 # For each quantity that depends on the SINR: its curve, and that curve's constants.
 CURVES: dict[Quantity, tuple[type[LinkCurve], Callable[[Keys], Array]]] = {
-    "time": (CompletionTime, lambda problem: problem.time_constants),
-    "inverse_rate": (CompletionTime, lambda problem: math.log(2) / problem.bandwidth),
-    "inverse_sinr": (InverseSinr, lambda problem: np.ones(problem.users)),
+    "time": (CompletionTime, lambda keys: keys.time_constants),
+    "inverse_rate": (CompletionTime, lambda keys: math.log(2) / keys.bandwidth),
+    "inverse_sinr": (InverseSinr, lambda keys: np.ones((1, 1, keys.users))),
 }
 
 
-def curves_of(scaled: ScaledProblem, quantity: Quantity) -> list[LinkCurve]:
-    """One curve for each state."""
-    curve, constants_of = CURVES[quantity]
-    constants = constants_of(scaled.problem)[scaled.users]
-    if scaled.self_interference is None:
-        return [curve(constants) for _ in range(len(scaled.states))]
-    return [curve(constants, ratios) for ratios in scaled.self_interference / scaled.direct]
+def curve_of(scaled: ScaledBatch, quantity: Quantity, state: int = 0) -> LinkCurve:
+    """In one state, with any self-interference."""
+    curve, constants = CURVES[quantity]
+    return curve(scaled.pick(constants(scaled.batch)), scaled.self_ratios, state)
 
 
 def channels_of(
-    scaled: ScaledProblem, deadline: Deadline, exact_hessian: bool = False
+    keys: Keys,
+    users: Any,
+    outage: Array | None,
+    direct: Array,
+    cross: Array,
+    deadline: Deadline,
+    exact_hessian: bool,
 ) -> list[StateChannel]:
-    """One channel for each state."""
-    problem, outage = scaled.problem, scaled.outage
-    law, cross_law = problem.fading, problem.cross_fading
+    """One for each state of the scaled gains, which are for these `users` (None for all).
+
+    A law that needs quadrature takes one sample only.
+    """
+    law, cross_law = keys.fading, keys.cross_fading
     if law is None or cross_law is None or outage is None:
-        return [
-            StateChannel(scaled.direct[state], scaled.cross[state], deadline)
-            for state in range(len(scaled.states))
-        ]
-    common = (scaled.direct[0], scaled.cross[0], deadline, outage)
-    if law.is_rayleigh and cross_law.is_rayleigh:
-        return [Rayleigh(*common)]
-    quantiles = _quantiles(problem, outage)
+        return [StateChannel(direct[state], cross[state], deadline) for state in range(len(cross))]
+    if not keys.needs_quadrature:
+        return [Rayleigh(direct[0], cross[0], deadline, outage)]
+    outage = outage.ravel()
+    common = (direct[0], cross[0], deadline, outage, quantiles(keys, outage))
     if law.family == "nakagami":
-        return [Nakagami(*common, quantiles, law.parameter, cross_law.parameter, exact_hessian)]
-    deviation, samples = sampling.wanted_deviation(problem), sampling.fading_samples(problem)
-    dimensions = sampling.sample_dimensions(problem)[np.ix_(scaled.users, scaled.users)]
-    rules = sampling.sample_rules(problem)[scaled.users]
-    return [LogNormal(*common, quantiles, deviation, samples, rules, dimensions, exact_hessian)]
+        return [Nakagami(*common, law.parameter, cross_law.parameter, exact_hessian)]
+    kept = np.arange(keys.users) if users is None else users.ravel()
+    deviation, samples = sampling.wanted_deviation(keys), sampling.fading_samples(keys)
+    dimensions = sampling.sample_dimensions(keys)[np.ix_(kept, kept)]
+    rules = sampling.sample_rules(keys)[kept]
+    return [LogNormal(*common, deviation, samples, rules, dimensions, exact_hessian)]
 
 
-def stand_in(scaled: ScaledProblem, deadline: Deadline) -> StateChannel | None:
-    """For a fading channel, a cheap known one with much the same optimum: in it, only the wanted
-    links fade, each to the level that it falls below as often as the outage limit allows."""
-    if scaled.outage is None:
-        return None
-    direct = scaled.direct[0] * _quantiles(scaled.problem, scaled.outage)
-    return StateChannel(direct, scaled.cross[0], deadline)
-
-
-def _quantiles(problem: Problem, outage: Array) -> Array:
+def quantiles(keys: Keys, outage: Array) -> Array:
     """Of the wanted links' fading factors."""
-    law = problem.fading
+    law = keys.fading
     assert law is not None
     if law.is_rayleigh:
         return -np.log1p(-outage)
@@ -78,4 +72,4 @@ def _quantiles(problem: Problem, outage: Array) -> Array:
 
     if law.family == "nakagami":
         return gammaincinv(law.parameter, outage) / law.parameter
-    return np.exp(sampling.wanted_deviation(problem) * ndtri(outage))
+    return np.exp(sampling.wanted_deviation(keys) * ndtri(outage))

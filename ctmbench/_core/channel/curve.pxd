@@ -1,10 +1,12 @@
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
 
 cdef class LinkCurve(Arena):
     cdef readonly Index users
-    cdef Index width
+    cdef Index width, state
+    cdef Rows constant_rows, self_ratio_rows
     cdef double* constants
     cdef double* self_ratios
     cdef double* sinr
@@ -14,6 +16,7 @@ cdef class LinkCurve(Arena):
     cdef double* slopes
     cdef double* curvatures
 
+    cdef void load(self, Index sample) noexcept nogil
     cdef void evaluate(self, const double* sinr, Index first, Index count) noexcept nogil
     cdef void invert(self, const double* values, double* out) noexcept nogil
     cdef void add_hessian_weights(

@@ -8,22 +8,35 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, expm1
+from libc.string cimport memcpy
 
 from ctmbench._core.runtime cimport padded, simd
 
 
 cdef class LinkCurve(Arena):
-    def __init__(self, const double[::1] constants, const double[::1] self_ratios=None):
-        self.users, self.width = constants.shape[0], padded(constants.shape[0])
-        self.constants = self.copy(constants, 1)
-        self.values = self.doubles(4 * self.width)
+    """It starts with the first sample of its rows, in this state."""
+
+    def __init__(self, constants, self_ratios=None, Index state=0):
+        cdef Index i
+        self.constant_rows, self.state = Rows(constants), state
+        self.users, self.width = self.constant_rows.size, padded(self.constant_rows.size)
+        self.values = self.doubles(6 * self.width)
         self.slopes = self.values + self.width
         self.curvatures = self.slopes + self.width
         self.sinr = self.curvatures + self.width
+        self.constants = self.sinr + self.width
+        for i in range(self.users, self.width):
+            self.constants[i] = 1
         if self_ratios is not None:
-            if self_ratios.shape[0] != self.users:
-                raise ValueError("the curve's arrays differ in size")
-            self.self_ratios = self.copy(self_ratios, 0)
+            self.self_ratio_rows = Rows(self_ratios, self.users)
+            self.self_ratios = self.constants + self.width
+        self.load(0)
+
+    cdef void load(self, Index sample) noexcept nogil:
+        cdef Index size = self.users * sizeof(double)
+        memcpy(self.constants, self.constant_rows.of(sample), size)
+        if self.self_ratios:
+            memcpy(self.self_ratios, self.self_ratio_rows.in_state(sample, self.state), size)
 
     cdef void evaluate(self, const double* sinr, Index first, Index count) noexcept nogil:
         """For `count` users from `first`, both multiples of 4."""

@@ -8,6 +8,7 @@ from libc.math cimport fabs, log1p
 from libc.string cimport memset
 
 from ctmbench._core.channel.fading cimport FadingChannel
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport padded, simd
 from ctmbench._core.simd.table cimport Index
 
@@ -22,18 +23,26 @@ cdef double LAST_STEP = 2e-8
 
 
 cdef class Rayleigh(FadingChannel):
+    cdef Rows outage_rows
     cdef double* allowances
     cdef double* excess
     cdef double* slopes
 
     def __init__(self, direct, cross, deadline, outage):
-        cdef Index i
-        FadingChannel.__init__(self, direct, cross, deadline, outage)
+        self.outage_rows = Rows(outage, len(direct))
+        FadingChannel.__init__(self, direct, cross, deadline, outage.reshape(-1, len(direct))[0])
         self.allowances = self.doubles(self.users)
         self.slopes = self.doubles(self.users)
         self.excess = self.doubles(2 * self.users)
-        for i in range(self.users):
-            self.allowances[i] = -log1p(-self.outage[i])
+        self.load(0)
+
+    cdef void load(self, Index sample) noexcept nogil:
+        cdef Index i, users = self.users, width = self.width
+        FadingChannel.load(self, sample)
+        for i in range(users):
+            memset(self.shares + i * width + users, 0, (width - users) * sizeof(double))
+            if self.outage_rows.last or not sample:
+                self.allowances[i] = -log1p(-self.outage_rows.of(sample)[i])
 
     cdef int find_sinr(self) except -1 nogil:
         cdef Index first = 0, rows = padded(1 + LINKS_AT_ONCE // self.width)

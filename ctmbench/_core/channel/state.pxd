@@ -36,6 +36,7 @@ cdef class StateChannel(Arena):
     cdef double* marginals
     cdef double* curvatures
 
+    cdef void load(self, Index sample) noexcept nogil
     cdef int evaluate(self, const double* log_powers) except -1 nogil
     cdef int set_powers(self, const double* log_powers) except -1 nogil
     cdef void gradient(self, const double* marginals, double* out) noexcept nogil

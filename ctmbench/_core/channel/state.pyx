@@ -33,6 +33,11 @@ cdef class StateChannel(Arena):
         self.factors = self.doubles(2 * width)
         self.sent = self.factors + width
 
+    cdef void load(self, Index sample) noexcept nogil:
+        """Forgets the last sample: its order of summing, and any NaN that it left in padding."""
+        self.backwards = False
+        memset(self.factors, 0, 2 * self.width * sizeof(double))
+
     cdef int evaluate(self, const double* log_powers) except -1 nogil:
         self.set_powers(log_powers)
         return self.find_sinr()

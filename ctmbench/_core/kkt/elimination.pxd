@@ -29,6 +29,7 @@ cdef class Elimination(Arena):
     cdef double* further_step
     cdef double* further_changes
 
+    cdef void restart(self) noexcept nogil
     cdef int factor(self, const double* damping) except -1 nogil
     cdef int solve(self, const double* gradient, double tolerance, double* step) except -1 nogil
 

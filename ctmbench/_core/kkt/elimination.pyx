@@ -79,6 +79,17 @@ cdef class Elimination(Arena):
                 )
         return 0
 
+    cdef void restart(self) noexcept nogil:
+        """Forgets the last sample."""
+        cdef Index s
+        for s in range(self.program.states):
+            (<NewtonSystem>self.blocks[s]).restart()
+            (<NewtonSystem>self.blocks[s]).rough = False
+        if self.coupled:
+            memset(self.further_step, 0, self.program.states * self.program.width * sizeof(double))
+            memset(self.further_changes, 0, self.inputs * sizeof(double))
+        memset(self.changes, 0, self.inputs * sizeof(double))
+
     cdef int factor(self, const double* damping) except -1 nogil:
         """Adds the damping to the diagonal. Returns 0 if that leaves the system singular."""
         cdef Index k, s

@@ -1,141 +1,88 @@
-"""Runs a method on each known channel of a batch, in one workspace and without the GIL.
+"""What every convex method is: a run over a batch, in one workspace and without the GIL."""
 
-A sample that has a user who is switched off is left alone, as are all after a time limit.
-"""
-
-cimport cython
 cimport numpy as np
+from libc.math cimport isnan
 from libc.string cimport memcpy, memset
 
-from ctmbench._core.channel.curve cimport LinkCurve
-from ctmbench._core.methods.least cimport MOST_DEMANDS, LeastPowers
-from ctmbench._core.methods.monitor cimport Monitor, Stop
-from ctmbench._core.methods.newton cimport Newton
-from ctmbench._core.methods.objective cimport SmoothObjective
-from ctmbench._core.methods.samples cimport Rows, Samples
+from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.methods.monitor cimport Stop
 from ctmbench._core.methods.small cimport SideBySide
-from ctmbench._core.runtime cimport simd
-from ctmbench._core.simd.table cimport Index
+from ctmbench._core.runtime cimport padded, simd
 
 np.import_array()
 
 
-cdef class BatchMethod:
-    """After `run`, it has each sample's `powers`, `iterations` and reason to stop."""
+cdef class BatchMethod(Arena):
+    """After `run`, it has each sample's `powers`, in their own units, and its reason to stop."""
 
-    cdef Samples samples
-    cdef Monitor monitor
-    cdef double* x
-    cdef readonly object powers, iterations, stops
+    def run(
+        self, double tolerance, const Index[::1] places=None, start=None, SideBySide first=None
+    ):
+        """`places` are the samples' numbers for the monitor, unless they count from 0.
 
-    def run(self, double tolerance, SideBySide first=None):
-        """The method takes the samples that `first` leaves."""
+        `start` is log powers, with NaN for a sample that has none. The method takes the samples
+        that `first` leaves.
+        """
         cdef Samples samples = self.samples
-        cdef Index k = 0
-        self.powers = samples.zeros(samples.users, np.NPY_DOUBLE)
-        self.iterations = samples.zeros(0, np.NPY_INTP)
-        self.stops = samples.zeros(0, np.NPY_INT8)
+        cdef Index k = 0, place = 0
+        cdef int stop
+        if places is not None and places.shape[0] != samples.count:
+            raise ValueError("the batch's arrays differ in size")
+        self.start = None if start is None else Rows(start, samples.users)
+        self.powers = samples.zeros(samples.states, samples.users, np.NPY_DOUBLE)
+        self.stops = samples.zeros(0, 0, np.NPY_INTP)
         cdef double* powers = <double*>np.PyArray_DATA(self.powers)
-        cdef Index* iterations = <Index*>np.PyArray_DATA(self.iterations)
-        cdef signed char* stops = <signed char*>np.PyArray_DATA(self.stops)
-        memset(stops, Stop.TIME_LIMIT, samples.count)
-        try:
-            with nogil:
-                if first is not None:
-                    first.run(tolerance, powers, iterations, stops)
-                for k in range(samples.count):
-                    if stops[k] == Stop.CONVERGED:
-                        continue
-                    self.monitor.iterations = 0
-                    samples.load(k)
-                    stops[k] = self.solve(k, tolerance)
-                    iterations[k] = self.monitor.iterations
-                    self.write_powers(k, powers)
-        except TimeoutError:
-            iterations[k] = self.monitor.iterations
-            simd.exp(self.x, samples.channel.powers, samples.channel.width)
-            self.write_powers(k, powers)
+        cdef Index* stops = <Index*>np.PyArray_DATA(self.stops)
+        while k < samples.count:
+            try:
+                with nogil:
+                    if first is not None and not k:
+                        first.run(tolerance, self.start, powers)
+                    while k < samples.count:
+                        place = k if places is None else places[k]
+                        self.monitor.resume(place)
+                        stop = Stop.STALLED if first is None else first.report(k)
+                        if stop == Stop.STALLED:
+                            samples.load(k)
+                            stop = self.solve(k, tolerance)
+                            self.write_powers(k, powers)
+                        self.monitor.pause(place, stop)
+                        stops[k] = stop
+                        k += 1
+            except TimeoutError:
+                self.write_powers(k, powers)
+                self.monitor.pause(place, Stop.TIME_LIMIT)
+                stops[k] = Stop.TIME_LIMIT
+                k += 1
+
+    cdef double* new_array(self, list owner, Index rows, Index columns) except NULL:
+        """Appends zeros for a result of each sample to the list."""
+        owner.append(self.samples.zeros(rows, columns, np.NPY_DOUBLE))
+        return <double*>np.PyArray_DATA(owner[len(owner) - 1])
+
+    cdef bint take_start(self, Index sample, double* x) noexcept nogil:
+        """Sets x to the sample's start, and returns whether it has one. If not, to full power."""
+        cdef Index state, users = self.samples.users, width = padded(users)
+        memset(x, 0, self.samples.states * width * sizeof(double))
+        if self.start is None or isnan(self.start.of(sample)[0]):
+            return False
+        for state in range(self.samples.states):
+            memcpy(x + state * width, self.start.in_state(sample, state), users * sizeof(double))
+        return True
 
     cdef void write_powers(self, Index sample, double* powers) noexcept nogil:
-        cdef Index i, users = self.samples.users
+        cdef Index state, i, users = self.samples.users, width = padded(users)
         cdef const double* caps = self.samples.caps.of(sample)
-        for i in range(users):
-            powers[sample * users + i] = self.samples.channel.powers[i] * caps[i]
+        cdef double* fractions = (<StateChannel>self.samples.each_channel[0]).sent
+        for state in range(self.samples.states):
+            simd.exp(self.best() + state * width, fractions, width)
+            for i in range(users):
+                powers[(sample * self.samples.states + state) * users + i] = fractions[i] * caps[i]
 
     cdef int solve(self, Index sample, double tolerance) except -1 nogil:
-        """Leaves the channel at the answer, and `x` pointing at the best log powers so far."""
-        return Stop.NOT_FINITE
+        """Loads the rest of the sample, whose channels are loaded. Returns why it stopped."""
+        raise NotImplementedError
 
-
-@cython.final
-cdef class NewtonOnEach(BatchMethod):
-    cdef LinkCurve curve
-    cdef SmoothObjective cost
-    cdef Newton newton
-    cdef Rows constants, weights, self_ratios
-
-    def __init__(
-        self, Samples samples not None, curve, constants, weights, self_ratios, double order,
-        Monitor monitor not None,
-    ):
-        cdef Index users = samples.users
-        blank = samples.zeros(users, np.NPY_DOUBLE).reshape(-1)[:users]
-        self.samples, self.monitor = samples, monitor
-        self.constants = Rows(constants, users, samples.count)
-        self.weights = Rows(weights, users, samples.count)
-        if self_ratios is not None:
-            self.self_ratios = Rows(self_ratios, users, samples.count)
-        self.curve = curve(blank, None if self_ratios is None else blank)
-        self.cost = SmoothObjective(samples.channel, self.curve, blank, order)
-        self.newton = Newton(self.cost, monitor)
-
-    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
-        cdef Index i, size = self.samples.users * sizeof(double)
-        for i in range(self.samples.users):
-            if not self.weights.of(sample)[i] > 0:
-                return Stop.NOT_FINITE
-        memcpy(self.cost.weights, self.weights.of(sample), size)
-        memcpy(self.curve.constants, self.constants.of(sample), size)
-        if self.curve.self_ratios:
-            memcpy(self.curve.self_ratios, self.self_ratios.of(sample), size)
-        memset(self.newton.x, 0, size)
-        try:
-            return self.newton.minimise(tolerance, False)
-        finally:
-            self.x = self.newton.x
-
-
-@cython.final
-cdef class LeastPowersOnEach(BatchMethod):
-    """Multipliers are found only where the referee needs them, which takes `is_mixed` demands."""
-
-    cdef LeastPowers method
-    cdef readonly list of_demands
-    cdef readonly object of_budgets
-    cdef double* rows[MOST_DEMANDS]
-    cdef double* budgets
-
-    def __init__(self, Samples samples not None, LeastPowers method not None, bint is_mixed):
-        cdef Index k
-        if method.channel is not samples.channel:
-            raise ValueError("the method is not on the samples' channel")
-        self.samples, self.monitor, self.method, self.x = samples, method.monitor, method, method.x
-        self.of_demands = []
-        for k in range(method.demand_count if is_mixed else 0):
-            self.of_demands.append(samples.zeros(samples.users, np.NPY_DOUBLE))
-            self.rows[k] = <double*>np.PyArray_DATA(self.of_demands[k])
-        if is_mixed and method.budget_count:
-            self.of_budgets = samples.zeros(method.budget_count, np.NPY_DOUBLE)
-            self.budgets = <double*>np.PyArray_DATA(self.of_budgets)
-
-    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
-        cdef Index k
-        cdef double* rows[MOST_DEMANDS]
-        if not self.method.load(sample):
-            return Stop.NOT_FINITE
-        cdef int stop = self.method.minimise(tolerance)
-        if self.rows[0] and stop <= Stop.ROUNDING_REACHED and self.method.needs_multipliers():
-            for k in range(self.method.demand_count):
-                rows[k] = self.rows[k] + sample * self.samples.users
-            self.method.find_multipliers(rows, self.budgets + sample * self.method.budget_count)
-        return stop
+    cdef const double* best(self) noexcept nogil:
+        """The log powers so far, `[state][padded user]`, also after an interruption."""
+        return NULL

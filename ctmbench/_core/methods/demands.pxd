@@ -1,12 +1,12 @@
 from ctmbench._core.channel.curve cimport LinkCurve
-from ctmbench._core.methods.samples cimport Rows
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
 
 cdef class Demand(Arena):
     cdef LinkCurve curve
-    cdef Rows constants, weights
+    cdef Rows weights
     cdef const double* weight
     cdef readonly bint eased
     cdef double* sinr

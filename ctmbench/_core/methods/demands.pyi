@@ -3,11 +3,4 @@ from ctmbench.model.values import Array
 
 class Demand:
     eased: bool
-    def __init__(
-        self,
-        curve: type[LinkCurve],
-        constants: Array,
-        weights: Array,
-        eased: bool,
-        samples: int = 1,
-    ) -> None: ...
+    def __init__(self, curve: LinkCurve, weights: Array, eased: bool) -> None: ...

@@ -1,9 +1,6 @@
 """What a cost or a link limit asks of each user's SINR."""
 
-import numpy as np
-
 cimport cython
-from libc.string cimport memcpy
 
 # Keeps products with an SINR finite.
 cdef double HIGHEST_SINR = 1e200
@@ -16,16 +13,13 @@ cdef class Demand(Arena):
     The level is 1 unless the demand is `eased`. Then it is what the method minimises.
     """
 
-    def __init__(self, curve, constants, weights, bint eased, Index samples=1):
-        cdef Index users = weights.shape[weights.ndim - 1]
-        self.curve, self.eased = curve(np.empty(users)), eased
-        self.constants = Rows(constants, users, samples)
-        self.weights = Rows(weights, users, samples)
+    def __init__(self, LinkCurve curve not None, weights, bint eased):
+        self.curve, self.weights, self.eased = curve, Rows(weights, curve.users), eased
         self.values = self.doubles(2 * self.curve.width)
         self.sinr = self.values + self.curve.width
 
     cdef void load(self, Index sample) noexcept nogil:
-        memcpy(self.curve.constants, self.constants.of(sample), self.curve.users * sizeof(double))
+        self.curve.load(sample)
         self.weight = self.weights.of(sample)
         if not self.eased:
             self.set_level(1)

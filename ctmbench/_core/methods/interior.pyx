@@ -5,29 +5,23 @@ It starts anywhere within the power limits. A program without a cost is Phase I 
 Vandenberghe, "Convex Optimization", §11.4): every link limit is eased by e^θ, and θ is minimised.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from ctmbench._core.kkt.elimination cimport Elimination
-from ctmbench._core.methods.monitor cimport Monitor, Stop
-from ctmbench._core.runtime cimport Arena
-from ctmbench._core.simd.table cimport Index
-from ctmbench._core.terms.basic cimport Pairs, Term
-from ctmbench._core.terms.program cimport Program
+from ctmbench._core.methods.monitor cimport Stop
+from ctmbench._core.terms.basic cimport Term
 
 from ctmbench._core.kkt import choice
 from ctmbench._core.kkt.pivoted import PivotedSystem
 from ctmbench._core.kkt.system import DenseSystem
 
 cdef enum:
-    # Steps without progress before it gives up: near rounding, else, and more per unit of caution.
+    # Steps without progress before it gives up: near rounding, else, and more with centring.
     # Patience rescues a few problems in a thousand, and delays the next attempt for the rest.
     LAST_PATIENCE = 5
     PATIENCE = 25
-    PATIENCE_BY_CAUTION = 15
+    PATIENCE_BY_CENTRING = 15
     MOST_BACKTRACKS = 20
     # A setback is a rise of the error, or a longer wait for progress than this. A surrogate may
     # give the far steps until the first, and the predictors until there have been this many.
@@ -63,62 +57,30 @@ cdef double TRUSTED_LENGTH = 0.3
 cdef double BARRIER_FALL = 0.2, CENTRED = 10, BARRIER_PER_RESIDUAL = 1e-3
 # No gap is aimed at below this share of the target, since small slacks cost the system digits.
 cdef double LEAST_AIM = 0.1
-# Shares of the step to the boundary: cautious, usual, and near the end. More risks jamming.
-cdef double CAUTIOUS_SHARE = 0.9, USUAL_SHARE = 0.99, LAST_SHARE = 0.9999
+# Shares of the step to the boundary: centred, usual, and near the end. More risks jamming.
+cdef double CENTRED_SHARE = 0.9, USUAL_SHARE = 0.99, LAST_SHARE = 0.9999
 # The line search forgives this much, relative to the Lagrangian's terms, as rounding.
 cdef double ROUNDING = 1e-13
 
 
-cdef struct Point:
-    double* x
-    double* slack
-    double* dual
-    double relaxation
-
-
 @cython.final
 cdef class InteriorPoint(Arena):
-    """After `run`, the program is at the best point found, and `error` estimates its gap."""
-
-    cdef Monitor monitor
-    cdef double* depths
-    cdef readonly double error, scale, infeasibility, limit_price
-    cdef Program program
-    cdef Elimination system
-    cdef Pairs pairs
-    cdef Index size, count, setbacks
-    cdef bint relaxing, begun, inside
-    cdef double caution, barrier
-
-    cdef Point point, previous, best
-    cdef double* step
-    cdef double relaxation_step, cost_step
-    cdef Point response
-    cdef double* damping
-    cdef double* residuals
-
-    # All relative to `scale`: complementarity, the rows' weighted residuals, and stationarity.
-    cdef double gap, primal_error, dual_error
+    """After `minimise`, the program is at the best point found, and `error` estimates its gap."""
 
     def __init__(
-        self, Program program not None, const double[:, ::1] start, const double[::1] depths,
-        double caution, Monitor monitor not None, bint inside=False,
+        self, Program program not None, Monitor monitor not None, double centring=1,
+        bint inside=False,
     ):
-        """`depths` say how much deeper than usual the referee's box is for each user.
+        """A `centring` above 1 does without the predictor, and keeps closer to the central path.
 
-        A `caution` above 1 does without the predictor, and follows the central path. A start that
-        is `inside` keeps whatever room it has in each limit as its slack, however little.
+        A start that is `inside` keeps whatever room it has in each limit as its slack.
         """
-        cdef Index s, k
-        sizes = start.shape[0], start.shape[1], depths.shape[0]
-        if sizes != (program.states, program.users, program.users):
-            raise ValueError("the start and the program differ in size")
+        cdef Index k
         self.program, self.pairs = program, program.pairs
-        self.system = Elimination(
-            program, PivotedSystem if inside else DenseSystem if caution > 1 else choice.for_program
-        )
+        build = PivotedSystem if inside else DenseSystem if centring > 1 else choice.for_program
+        self.system = Elimination(program, build)
         self.size, self.count = program.states * program.width, program.pair_count
-        self.caution, self.monitor, self.depths = caution, monitor, self.copy(depths, 0)
+        self.centring, self.monitor = centring, monitor
         self.relaxing, self.inside = True, inside
         for k in range(program.term_count):
             self.relaxing &= not (<Term>program.terms[k]).is_cost
@@ -127,41 +89,16 @@ cdef class InteriorPoint(Arena):
         self.step = self.doubles(self.size)
         self.damping = self.doubles(self.size)
         self.residuals = self.doubles(self.count)
-        for s in range(program.states):
-            memcpy(self.point.x + s * program.width, &start[s, 0], program.users * sizeof(double))
 
     cdef Point blank(self) except *:
         return Point(self.doubles(self.size), self.doubles(self.count), self.doubles(self.count), 0)
 
-    @property
-    def log_powers(self):
-        cdef Index s, users = self.program.users
-        result = np.empty((self.program.states, users))
-        cdef double[:, ::1] out = result
-        for s in range(self.program.states):
-            memcpy(&out[s, 0], self.point.x + s * self.program.width, users * sizeof(double))
-        return result
-
-    @property
-    def relaxation(self):
-        return self.point.relaxation
-
-    def run(self, double target, double highest_price):
-        """Returns why it stopped. It pauses, to be run again, if the link limits are still broken
-        while their multipliers exceed this price, relative to the cost."""
-        cdef int stop
-        with nogil:
-            stop = self.minimise(target, highest_price)
-        return <Stop>stop
-
     cdef int minimise(self, double target, double highest_price) except -1 nogil:
+        """Returns why it stopped. It gives up if the link limits are still broken while their
+        multipliers exceed this price, relative to the cost."""
         cdef double least = INFINITY, milestone = INFINITY, dearest = 0, cheapest = INFINITY
         cdef Index waited = 0, inwards = 0 if self.relaxing or self.inside else MOST_STEPS_INWARDS
         cdef Stop stop = Stop.NOT_FINITE
-        if not self.begun:
-            self.begin()
-            self.measure()
-            self.begun = True
         self.copy_point(&self.best, &self.point)
         while isfinite(self.error):
             self.record()
@@ -187,7 +124,7 @@ cdef class InteriorPoint(Arena):
             if least < ROUNDING_ERROR and waited > LAST_PATIENCE:
                 stop = Stop.ROUNDING_REACHED
                 break
-            if waited > PATIENCE + PATIENCE_BY_CAUTION * self.caution:
+            if waited > PATIENCE + PATIENCE_BY_CENTRING * self.centring:
                 stop = Stop.STALLED
                 break
             if not self.monitor.allows_step():
@@ -196,7 +133,7 @@ cdef class InteriorPoint(Arena):
             if not self.factor():
                 stop = Stop.SINGULAR
                 break
-            if self.caution == 1:
+            if self.centring == 1:
                 self.predict_and_correct(target)
             else:
                 self.follow_path(target)
@@ -212,14 +149,19 @@ cdef class InteriorPoint(Arena):
             return self.monitor.record("Phase I", exp(self.point.relaxation), self.error, 0)
         return self.monitor.record("interior", self.scale, self.error, max(0, self.infeasibility))
 
-    cdef int begin(self) except -1 nogil:
-        """Gives every row a slack, feasible or not, and every pair the same product."""
+    cdef int begin(self, double easing) except -1 nogil:
+        """At `point.x`, with the link limits eased by e^easing: gives every row a slack, feasible
+        or not, and every pair the same product."""
         cdef Index k
         cdef double worst = -INFINITY, room = LEAST_SLACK if self.inside else LEAST_ROOM, value
-        self.program.evaluate(self.point.x, 0)
+        self.setbacks, self.point.relaxation = 0, easing
+        self.system.restart()
+        memset(self.step, 0, self.size * sizeof(double))
+        memset(self.response.x, 0, self.size * sizeof(double))
+        self.program.evaluate(self.point.x, easing)
         for k in range(self.program.term_count):
             (<Term>self.program.terms[k]).start(self.program.inputs + self.program.place(k))
-        self.program.evaluate_terms(0)
+        self.program.evaluate_terms(easing)
         if self.relaxing:
             for k in range(self.count):
                 if self.program.is_relaxed[k]:
@@ -230,9 +172,10 @@ cdef class InteriorPoint(Arena):
             if self.program.is_row[k]:
                 value = self.pairs.residual[k]
                 self.pairs.slack[k] = -value if value < -room else max(FIRST_SLACK, value)
-        self.barrier = self.caution * (1 if self.relaxing else self.program.cost)
+        self.barrier = self.centring * (1 if self.relaxing else self.program.cost)
         for k in range(self.count):
             self.pairs.dual[k] = self.barrier / (self.count * self.pairs.slack[k])
+        self.measure()
         return 0
 
     cdef void measure(self) noexcept nogil:
@@ -275,7 +218,7 @@ cdef class InteriorPoint(Arena):
         cdef Index k
         for k in range(self.size):
             self.damping[k] = (
-                DAMPING * self.caution * fabs(self.program.gradient[k])
+                DAMPING * self.centring * fabs(self.program.gradient[k])
                 + LEAST_DAMPING * self.scale / self.size
             )
         if not self.system.factor(self.damping):
@@ -348,7 +291,7 @@ cdef class InteriorPoint(Arena):
     cdef int follow_path(self, double target) except -1 nogil:
         """The textbook barrier method: the aim falls only once the last one is nearly met."""
         cdef Index k
-        if self.primal_error + self.dual_error < CENTRED / self.caution * self.barrier / self.scale:
+        if self.primal_error + self.dual_error < CENTRED / self.centring * self.barrier / self.scale:
             self.barrier = BARRIER_FALL * min(self.barrier, self.gap * self.scale)
         self.barrier = max(
             self.barrier, BARRIER_PER_RESIDUAL * self.scale * min(1, self.primal_error)
@@ -360,7 +303,7 @@ cdef class InteriorPoint(Arena):
             )
         return self.find_step(STEP_ACCURACY)
 
-    cdef inline double part_of(self, double gap, double target, Index pair) noexcept nogil:
+    cdef double part_of(self, double gap, double target, Index pair) noexcept nogil:
         """This pair's part of a gap, no smaller than is wanted or than its row can resolve."""
         cdef double even = max(gap, LEAST_AIM * target) * (self.scale / self.count)
         return max(even, LEAST_SLACK * self.program.is_row[pair] * self.pairs.dual[pair])
@@ -371,7 +314,7 @@ cdef class InteriorPoint(Arena):
         cdef Index k, _
         cdef Pairs pairs = self.pairs
         cdef double cost = self.program.cost, longest = 0
-        cdef double share = USUAL_SHARE if self.caution == 1 else CAUTIOUS_SHARE
+        cdef double share = USUAL_SHARE if self.centring == 1 else CENTRED_SHARE
         share = min(LAST_SHARE, max(share, 1 - self.error))
         cdef double length = step_to_boundary(pairs.slack, pairs.slack_step, self.count)
         cdef double dual_length = step_to_boundary(pairs.dual, pairs.dual_step, self.count)
@@ -385,10 +328,10 @@ cdef class InteriorPoint(Arena):
             longest = max(longest, fabs(self.step[k]))
             gain += min(1, fabs(self.step[k])) * fabs(self.program.gradient[k])
         length = min(length, LONGEST_STEP / longest)
-        if self.caution > 1:
+        if self.centring > 1:
             length = dual_length = min(length, dual_length)
         for _ in range(MOST_BACKTRACKS):
-            if self.try_length(length) - cost <= length * gain / self.caution:
+            if self.try_length(length) - cost <= length * gain / self.centring:
                 break
             length *= 0.5
             dual_length = min(dual_length, length)

@@ -2,9 +2,8 @@ from cpython.object cimport PyObject
 
 from ctmbench._core.channel.state cimport StateChannel
 from ctmbench._core.methods.anderson cimport Anderson
-from ctmbench._core.methods.monitor cimport Monitor
-from ctmbench._core.methods.samples cimport Rows
-from ctmbench._core.runtime cimport Arena
+from ctmbench._core.methods.batched cimport BatchMethod
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.simd.table cimport Index
 
 cdef enum:
@@ -12,21 +11,25 @@ cdef enum:
     MOST_DEMANDS = 3
 
 
-cdef class LeastPowers(Arena):
+cdef class LeastPowers(BatchMethod):
     cdef StateChannel channel
-    cdef Monitor monitor
     cdef Anderson anderson
     cdef list demand_owner
     cdef PyObject* demands[MOST_DEMANDS]
-    cdef readonly Index demand_count, budget_count
+    cdef Index demand_count, budget_count
     cdef Rows self_ratio_rows, floor_rows, budget_rows, price_rows
     cdef const double* self_ratios
     cdef const double* floors
     cdef const double* budgets
     cdef const double* prices
-    cdef bint has_level, is_known
+    cdef bint has_level, is_known, for_any_bound
+    cdef readonly list figures, multipliers
+    cdef double* each_level
+    cdef double* each_error
+    # For each demand, and then for the budgets.
+    cdef double* each_multiplier[MOST_DEMANDS + 1]
 
-    cdef readonly double level, error
+    cdef double level, error
     cdef double least_level, excess, margin
     cdef double* x
     cdef double* log_floors
@@ -43,7 +46,7 @@ cdef class LeastPowers(Arena):
     cdef double* matrix
     cdef int* pivots
 
-    cdef bint load(self, Index sample) noexcept nogil
+    cdef void load(self, Index sample) noexcept nogil
     cdef int minimise(self, double tolerance) except -1 nogil
     cdef void invert_channel(self) noexcept nogil
     cdef int iterate(self, double aim, bint newton, bint afresh) except -1 nogil
@@ -51,6 +54,6 @@ cdef class LeastPowers(Arena):
     cdef int measure(self, bint first) except -1 nogil
     cdef void choose(self, bint first, double tie) noexcept nogil
     cdef double level_step(self, bint exact) noexcept nogil
-    cdef int solve(self, bint transposed) except -1 nogil
+    cdef int apply_inverse(self, bint transposed) except -1 nogil
     cdef bint needs_multipliers(self) noexcept nogil
-    cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil
+    cdef int find_multipliers(self, Index sample) except -1 nogil

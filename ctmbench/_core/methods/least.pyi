@@ -1,21 +1,20 @@
-from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.methods.batched import BatchMethod
 from ctmbench._core.methods.demands import Demand
-from ctmbench._core.methods.monitor import Monitor, Stop
+from ctmbench._core.methods.monitor import Monitor
+from ctmbench._core.methods.samples import Samples
 from ctmbench.model.values import Array
 
-class LeastPowers:
-    level: float
-    error: float
+class LeastPowers(BatchMethod):
+    figures: list[Array]
+    multipliers: list[Array]
     def __init__(
         self,
-        channel: StateChannel,
+        samples: Samples,
         demands: list[Demand],
         monitor: Monitor,
-        samples: int = 1,
+        for_any_bound: bool,
         self_ratios: Array | None = None,
         floors: Array | None = None,
         budgets: Array | None = None,
         prices: Array | None = None,
     ) -> None: ...
-    def run(self, log_powers: Array, tolerance: float) -> Stop: ...
-    def multipliers(self) -> tuple[Array, Array]: ...

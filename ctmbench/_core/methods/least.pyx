@@ -10,8 +10,6 @@ relaxation: the levels rise to the optimum from any start. With the shares W lef
 a round of the normalised fixed-point iteration, which takes one product, and is accelerated.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
 from libc.string cimport memcpy, memset
@@ -19,7 +17,8 @@ from libc.string cimport memcpy, memset
 from ctmbench._core.channel.unscaled cimport UnscaledChannel
 from ctmbench._core.linalg cimport dense
 from ctmbench._core.methods.demands cimport Demand
-from ctmbench._core.methods.monitor cimport Stop
+from ctmbench._core.methods.monitor cimport Monitor, Stop
+from ctmbench._core.methods.samples cimport Samples
 from ctmbench._core.runtime cimport padded, simd
 
 cdef enum:
@@ -55,21 +54,27 @@ cdef double HOPELESS_RISE = 300
 
 
 @cython.final
-cdef class LeastPowers(Arena):
-    """Arrays have a row for each of `samples`, or one for all, and are in shares of the caps.
+cdef class LeastPowers(BatchMethod):
+    """For one state, in which each user has a demand or a floor. Arrays are in shares of the caps.
 
     Without an eased demand there is no level, and the cost is `prices` × powers.
+
+    `figures` are each sample's level and error. `multipliers` are elasticities, as a hint holds
+    them, for each demand and then for any budgets. Unless they are `for_any_bound`, they are found
+    only where the referee's bound without them may fall short.
     """
 
     def __init__(
-        self, StateChannel channel not None, list demands, Monitor monitor not None,
-        Index samples=1, self_ratios=None, floors=None, budgets=None, prices=None,
+        self, Samples samples not None, list demands, Monitor monitor not None, bint for_any_bound,
+        self_ratios=None, floors=None, budgets=None, prices=None,
     ):
+        cdef StateChannel channel = samples.channels[0]
         cdef Index k, users = channel.users, width = channel.width
         cdef Demand demand
         if len(demands) > MOST_DEMANDS:
             raise ValueError("there are too many demands")
-        self.channel, self.monitor = channel, monitor
+        self.samples, self.channel, self.monitor = samples, channel, monitor
+        self.for_any_bound = for_any_bound
         self.demand_owner, self.demand_count = list(demands), len(demands)
         for k, demand in enumerate(demands):
             if demand.curve.users != users:
@@ -77,14 +82,14 @@ cdef class LeastPowers(Arena):
             self.demands[k] = <PyObject*>demand
             self.has_level |= demand.eased
         if self_ratios is not None:
-            self.self_ratio_rows = Rows(self_ratios, users, samples)
+            self.self_ratio_rows = Rows(self_ratios, users)
         if floors is not None:
-            self.floor_rows = Rows(floors, users, samples)
+            self.floor_rows = Rows(floors, users)
         if budgets is not None:
-            self.budget_count = budgets.shape[budgets.ndim - 2]
-            self.budget_rows = Rows(budgets, self.budget_count * users, samples)
+            self.budget_rows = Rows(budgets, users)
+            self.budget_count = self.budget_rows.last_state + 1
         if not self.has_level:
-            self.price_rows = Rows(prices, users, samples)
+            self.price_rows = Rows(prices, users)
         self.x = self.doubles(5 * width + self.budget_count)
         self.log_floors, self.sinr = self.x + width, self.x + 2 * width
         self.needs, self.gives = self.x + 3 * width, self.x + 4 * width
@@ -93,44 +98,39 @@ cdef class LeastPowers(Arena):
         self.is_known = type(channel) in (StateChannel, UnscaledChannel)
         if users >= ROUNDS_FROM and self.is_known:
             self.anderson = Anderson(width)
+        self.figures, self.multipliers = [], []
+        self.each_level = self.new_array(self.figures, 0, 0)
+        self.each_error = self.new_array(self.figures, 0, 0)
+        if for_any_bound or floors is not None or len(demands) > self.has_level:
+            for k in range(self.demand_count):
+                self.each_multiplier[k] = self.new_array(self.multipliers, 1, users)
+            if self.budget_count:
+                k = self.demand_count
+                self.each_multiplier[k] = self.new_array(self.multipliers, 1, self.budget_count)
 
-    def run(self, double[::1] log_powers, double tolerance):
-        """Improves the log powers in place, even if it is interrupted. Returns why it stopped."""
-        cdef Index i
-        cdef int stop
-        if log_powers.shape[0] != self.channel.users or not self.load(0):
-            raise ValueError("each user needs a start, and a demand or a floor")
-        for i in range(self.channel.users):
-            self.x[i] = log_powers[i]
-        try:
-            with nogil:
-                stop = self.minimise(tolerance)
-                # The multipliers need the curves' slopes at the level that was reached.
-                self.level = self.level_at(self.sinr)
-                for i in range(self.demand_count):
-                    if (<Demand>self.demands[i]).eased:
-                        (<Demand>self.demands[i]).set_level(self.level)
-        finally:
-            for i in range(self.channel.users):
-                log_powers[i] = self.x[i]
-        return <Stop>stop
+    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
+        cdef Index k
+        self.load(sample)
+        self.take_start(sample, self.x)
+        cdef int stop = self.minimise(tolerance)
+        if stop > Stop.ROUNDING_REACHED:
+            return stop
+        if self.for_any_bound:
+            # The multipliers need the curves' slopes at the level that was reached.
+            self.level = self.level_at(self.sinr)
+            for k in range(self.demand_count):
+                if (<Demand>self.demands[k]).eased:
+                    (<Demand>self.demands[k]).set_level(self.level)
+        self.each_level[sample], self.each_error[sample] = self.level, self.error
+        if self.each_multiplier[0] and (self.for_any_bound or self.needs_multipliers()):
+            self.find_multipliers(sample)
+        return stop
 
-    def multipliers(self):
-        """After `run`: elasticities `[demand][user]` and `[budget]`, as a hint holds them."""
-        cdef Index k, users = self.channel.users
-        cdef double[:, ::1] of_demands = np.zeros((MOST_DEMANDS, users))
-        cdef double[::1] of_budgets = np.zeros(self.budget_count + 1)
-        cdef double* rows[MOST_DEMANDS]
-        for k in range(MOST_DEMANDS):
-            rows[k] = &of_demands[k, 0]
-        with nogil:
-            self.find_multipliers(rows, &of_budgets[0])
-        return of_demands.base[:self.demand_count], of_budgets.base[:self.budget_count]
+    cdef const double* best(self) noexcept nogil:
+        return self.x
 
-    cdef bint load(self, Index sample) noexcept nogil:
-        """Starts from full power. Returns whether every user has a demand or a floor."""
-        cdef Index i, k, users = self.channel.users
-        cdef bint named, everyone = True
+    cdef void load(self, Index sample) noexcept nogil:
+        cdef Index i, k
         if self.self_ratio_rows is not None:
             self.self_ratios = self.self_ratio_rows.of(sample)
         if self.floor_rows is not None:
@@ -141,13 +141,10 @@ cdef class LeastPowers(Arena):
             self.prices = self.price_rows.of(sample)
         for k in range(self.demand_count):
             (<Demand>self.demands[k]).load(sample)
-        for i in range(users):
-            named = self.floors and self.floors[i] > 0
-            self.x[i], self.log_floors[i] = 0, log(self.floors[i]) if named else LOWEST
-            for k in range(self.demand_count):
-                named |= (<Demand>self.demands[k]).weight[i] > 0
-            everyone &= named
-        return everyone
+        for i in range(self.channel.users):
+            self.log_floors[i] = LOWEST
+            if self.floors and self.floors[i] > 0:
+                self.log_floors[i] = log(self.floors[i])
 
     cdef int minimise(self, double tolerance) except -1 nogil:
         cdef int stop = Stop.STALLED
@@ -200,7 +197,7 @@ cdef class LeastPowers(Arena):
                 return Stop.STALLED
             if not self.monitor.allows_step():
                 return Stop.ITERATION_LIMIT
-            if newton and not self.solve(False):
+            if newton and not self.apply_inverse(False):
                 return Stop.SINGULAR
             rise = self.level_step(newton)
             if newton and not rise < HOPELESS_RISE:
@@ -337,7 +334,7 @@ cdef class LeastPowers(Arena):
                 rise, self.binding = over / relief, k
         return rise if rise != -INFINITY else 0
 
-    cdef int solve(self, bint transposed) except -1 nogil:
+    cdef int apply_inverse(self, bint transposed) except -1 nogil:
         """Applies to `needs` and `gives` the inverse of the policy's Jacobian, or its transpose.
 
         That is I − W, with I in the rows of users at their floors, and each other row scaled by
@@ -390,8 +387,8 @@ cdef class LeastPowers(Arena):
                 return True
         return False
 
-    cdef int find_multipliers(self, double** of_demands, double* of_budgets) except -1 nogil:
-        """At the point last measured. The outputs start at 0."""
+    cdef int find_multipliers(self, Index sample) except -1 nogil:
+        """At the point last measured."""
         cdef Index i, k, users = self.channel.users
         cdef double total = 0, level = self.level
         cdef double* slopes = self.needs
@@ -402,7 +399,7 @@ cdef class LeastPowers(Arena):
             self.level = self.level_at(self.sinr) * (1 - self.error - TIE)
             self.choose(False, TIE)
             self.level = level
-            if not self.solve(False):
+            if not self.apply_inverse(False):
                 return 0
             self.level_step(False)
         cdef Index budget = self.binding - users
@@ -413,7 +410,7 @@ cdef class LeastPowers(Arena):
             total += slopes[i]
         for i in range(users):
             slopes[i] /= total
-        if not self.solve(True):
+        if not self.apply_inverse(True):
             return 0
         total = not self.has_level
         for i in range(users):
@@ -424,9 +421,9 @@ cdef class LeastPowers(Arena):
         if total > 0:
             for i in range(users):
                 if self.policy[i] != FLOOR:
-                    of_demands[self.policy[i]][i] = slopes[i] / total
+                    self.each_multiplier[self.policy[i]][sample * users + i] = slopes[i] / total
             if self.has_level and budget >= 0:
-                of_budgets[budget] = 1 / total
+                self.each_multiplier[self.demand_count][sample * self.budget_count + budget] = 1 / total
         return 0
 
 

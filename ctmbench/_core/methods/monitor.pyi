@@ -1,5 +1,8 @@
-from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
+
+from ctmbench._core.runtime import Deadline
+from ctmbench.model.values import Array, Indices
 
 class Stop(IntEnum):
     CONVERGED = ...
@@ -15,9 +18,9 @@ class Stop(IntEnum):
 
 class Monitor:
     iterations: int
-    is_spent: bool
+    deadline: Deadline
+    counts: Indices
+    seconds: Array
     def __init__(
-        self,
-        most: int | None = None,
-        log: Callable[[int, str, float, float, float], None] | None = None,
+        self, deadline: Deadline, samples: int = 1, most: int | None = None, log: Any = None
     ) -> None: ...

@@ -3,6 +3,7 @@ from ctmbench._core.kkt.system cimport NewtonSystem
 from ctmbench._core.methods.monitor cimport Monitor
 from ctmbench._core.methods.objective cimport SmoothObjective
 from ctmbench._core.runtime cimport Arena
+from ctmbench._core.simd.table cimport Index
 
 
 cdef class Newton(Arena):
@@ -23,6 +24,7 @@ cdef class Newton(Arena):
     cdef int slow_steps
     cdef double residual
 
+    cdef void load(self, Index sample) noexcept nogil
     cdef int minimise(self, double tolerance, bint warm) except -1 nogil
     cdef int begin(self, bint warm) except -1 nogil
     cdef void differentiate(self) noexcept nogil

@@ -1,7 +1,10 @@
-from ctmbench._core.methods.monitor import Monitor, Stop
-from ctmbench._core.methods.objective import SmoothObjective
+from ctmbench._core.channel.curve import LinkCurve
+from ctmbench._core.methods.batched import BatchMethod
+from ctmbench._core.methods.monitor import Monitor
+from ctmbench._core.methods.samples import Samples
 from ctmbench.model.values import Array
 
-class Newton:
-    def __init__(self, cost: SmoothObjective, monitor: Monitor) -> None: ...
-    def run(self, log_powers: Array, tolerance: float, warm: bool) -> Stop: ...
+class NewtonOnEach(BatchMethod):
+    def __init__(
+        self, samples: Samples, curve: LinkCurve, weights: Array, order: float, monitor: Monitor
+    ) -> None: ...

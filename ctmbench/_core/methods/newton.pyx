@@ -6,12 +6,14 @@ It follows Bertsekas, "Projected Newton methods for optimization problems with s
 
 cimport cython
 from libc.math cimport INFINITY, M_LN2, exp, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
+from ctmbench._core.channel.curve cimport LinkCurve
+from ctmbench._core.methods.batched cimport BatchMethod
 from ctmbench._core.methods.monitor cimport Stop
 from ctmbench._core.methods.objective cimport ROUNDS
+from ctmbench._core.methods.samples cimport Samples
 from ctmbench._core.runtime cimport largest
-from ctmbench._core.simd.table cimport Index
 
 from ctmbench._core.kkt import choice
 
@@ -49,6 +51,39 @@ cdef double SURROGATE_ACCURACY = 0.05, SLOW = 0.4
 # Armijo's rule: the share of the promised decrease that a step must keep, and its next length.
 cdef double SUFFICIENT_DECREASE = 1e-4
 cdef double BACKTRACK = 0.4
+# A stand-in's optimum is no nearer than this to the fading channel's.
+cdef double STAND_IN_TOLERANCE = 0.1
+
+
+@cython.final
+cdef class NewtonOnEach(BatchMethod):
+    """For one state. Under fading, a cold start is the optimum on the stand-in."""
+
+    cdef Newton method, rough
+
+    def __init__(
+        self, Samples samples not None, LinkCurve curve not None, weights, double order,
+        Monitor monitor not None,
+    ):
+        self.samples, self.monitor = samples, monitor
+        self.method = Newton(SmoothObjective(samples.channels[0], curve, weights, order), monitor)
+        if samples.stand_in is not None:
+            cost = SmoothObjective(samples.stand_in, curve, weights, order)
+            self.rough = Newton(cost, Monitor(monitor.deadline))
+
+    cdef int solve(self, Index sample, double tolerance) except -1 nogil:
+        cdef bint warm = self.take_start(sample, self.method.x)
+        if not warm and self.rough is not None:
+            self.rough.load(sample)
+            self.take_start(sample, self.rough.x)
+            warm = self.rough.minimise(STAND_IN_TOLERANCE, False) == Stop.CONVERGED
+            if warm:
+                memcpy(self.method.x, self.rough.x, self.samples.users * sizeof(double))
+        self.method.load(sample)
+        return self.method.minimise(tolerance, warm)
+
+    cdef const double* best(self) noexcept nogil:
+        return self.method.x
 
 
 @cython.final
@@ -65,26 +100,15 @@ cdef class Newton(Arena):
         self.tilts = self.doubles(width)
         self.deeper = 0 if choice.is_known(self.channel) else FADING_DEPTH
         if self.system.surrogate is not None:
-            weights = <double[:self.channel.users]>cost.weights
             self.surrogate_cost = SmoothObjective(
-                self.system.surrogate, cost.curve, weights, cost.order
+                self.system.surrogate, cost.curve, cost.weight_rows.owner, cost.order
             )
-            # A batch rewrites them for each sample.
-            self.surrogate_cost.weights = cost.weights
 
-    def run(self, double[::1] log_powers, double tolerance, bint warm):
-        """Improves the log powers in place, even if it is interrupted. Returns why it stopped."""
-        cdef Index size = self.channel.users * sizeof(double)
-        cdef int stop
-        if log_powers.shape[0] != self.channel.users:
-            raise ValueError("the start and the channel differ in size")
-        memcpy(self.x, &log_powers[0], size)
-        try:
-            with nogil:
-                stop = self.minimise(tolerance, warm)
-        finally:
-            memcpy(&log_powers[0], self.x, size)
-        return <Stop>stop
+    cdef void load(self, Index sample) noexcept nogil:
+        self.cost.load(sample)
+        if self.surrogate_cost is not None:
+            self.surrogate_cost.load(sample)
+        memset(self.step, 0, self.channel.width * sizeof(double))
 
     cdef int minimise(self, double tolerance, bint warm) except -1 nogil:
         """`error` estimates the relative gap that the referee will be able to prove."""
@@ -111,8 +135,6 @@ cdef class Newton(Arena):
 
     cdef int begin(self, bint warm) except -1 nogil:
         self.system.restart()
-        # The order of a sum must not depend on the samples before.
-        self.channel.backwards = False
         self.cost.find_box()
         self.may_tilt, self.slow_steps, self.residual = True, 0, INFINITY
         if not warm and self.surrogate_cost is None:

@@ -1,5 +1,6 @@
 from ctmbench._core.channel.curve cimport LinkCurve
 from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
@@ -13,6 +14,7 @@ cdef class SmoothObjective(Arena):
     cdef LinkCurve curve
     cdef double order
     cdef bint fused
+    cdef Rows weight_rows
     cdef double* weights
     cdef double* fractions
     cdef double* prices
@@ -23,6 +25,7 @@ cdef class SmoothObjective(Arena):
     cdef double* box_rates
     cdef double box_base
 
+    cdef void load(self, Index sample) noexcept nogil
     cdef double measure(self, const double* x) except? -1 nogil
     cdef int evaluate_and_price(self, const double* x) except -1 nogil
     cdef void find_prices(self) noexcept nogil

@@ -7,7 +7,7 @@ utility, and the two are equal at the optimum for every user below its cap (Huan
 """
 
 from libc.math cimport log
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport largest, padded, simd
 from ctmbench._core.simd.table cimport Index
@@ -28,19 +28,24 @@ cdef double TINY = 1e-200
 
 cdef class SmoothObjective(Arena):
     def __init__(
-        self, StateChannel channel not None, LinkCurve curve not None, const double[::1] weights,
-        double order,
+        self, StateChannel channel not None, LinkCurve curve not None, weights, double order
     ):
-        if not weights.shape[0] == channel.users == curve.users:
-            raise ValueError("the weights, the curve and the channel differ in size")
+        if channel.users != curve.users:
+            raise ValueError("the curve and the channel differ in size")
         self.channel, self.curve, self.order = channel, curve, order
         self.fused = order in (0, 1) and choice.is_known(channel) and channel.users >= UNCACHED
-        self.weights = self.copy(weights, 0)
+        self.weight_rows, self.weights = Rows(weights, channel.users), self.doubles(channel.width)
         self.fractions = self.doubles(channel.width)
         self.prices = self.doubles(channel.width)
         self.ratios = self.doubles(channel.width)
         self.box_offsets = self.doubles(2 * channel.width)
         self.box_rates = self.box_offsets + channel.width
+
+    cdef void load(self, Index sample) noexcept nogil:
+        cdef Index users = self.channel.users, padding = self.channel.width - users
+        self.curve.load(sample)
+        memcpy(self.weights, self.weight_rows.of(sample), users * sizeof(double))
+        memset(self.fractions + users, 0, padding * sizeof(double))
 
     cdef double measure(self, const double* x) except? -1 nogil:
         """Returns the log cost at x, and sets `fractions` to its derivatives by each ln v."""
@@ -142,12 +147,3 @@ cdef class SmoothObjective(Arena):
             for i in range(users):
                 x[i] = min(0, x[i] + max(-LONGEST_FALL, rate * self.ratios[i]))
         return 0
-
-    def improve(self, double[::1] log_powers):
-        """`fixed_point`, in place."""
-        cdef Index i
-        cdef double* x = self.copy(log_powers, 0)
-        with nogil:
-            self.fixed_point(x, ROUNDS)
-        for i in range(self.channel.users):
-            log_powers[i] = x[i]

@@ -1,21 +1,18 @@
+from cpython.object cimport PyObject
+
 from ctmbench._core.channel.state cimport StateChannel
+from ctmbench._core.rows cimport Rows
+from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
 
-cdef class Rows:
-    cdef object owner
-    cdef const double* first
-    cdef Index step
-
-    cdef inline const double* of(self, Index sample) noexcept nogil:
-        return self.first + sample * self.step
-
-
-cdef class Samples:
-    cdef readonly Index count, users
-    cdef readonly StateChannel channel
-    cdef Rows gains, noise, caps
+cdef class Samples(Arena):
+    cdef readonly Index count, states, users
+    cdef readonly list channels
+    cdef readonly StateChannel stand_in
+    cdef PyObject** each_channel
+    cdef Rows gains, noise, caps, quantiles
     cdef double* cross
 
     cdef void load(self, Index sample) noexcept nogil
-    cdef object zeros(self, Index columns, int kind)
+    cdef object zeros(self, Index rows, Index columns, int kind)

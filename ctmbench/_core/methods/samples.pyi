@@ -1,12 +1,17 @@
 from ctmbench._core.channel.state import StateChannel
 from ctmbench._core.runtime import Deadline
-from ctmbench.model.keys import Keys
-from ctmbench.model.values import Array
+from ctmbench.model.scaled_batch import ScaledBatch
 
 class Samples:
     count: int
+    states: int
     users: int
-    channel: StateChannel
-    def __init__(self, problems: Keys, deadline: Deadline) -> None: ...
-
-def self_ratios(problems: Keys) -> Array | None: ...
+    channels: list[StateChannel]
+    stand_in: StateChannel | None
+    def __init__(
+        self,
+        scaled: ScaledBatch,
+        deadline: Deadline,
+        in_place: bool = False,
+        exact_hessian: bool = False,
+    ) -> None: ...

@@ -1,4 +1,6 @@
-from ctmbench._core.methods.samples cimport Rows, Samples
+from ctmbench._core.methods.monitor cimport Monitor
+from ctmbench._core.methods.samples cimport Samples
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index, SmallNetworks
 
@@ -6,9 +8,9 @@ from ctmbench._core.simd.table cimport Index, SmallNetworks
 cdef class SideBySide(Arena):
     cdef SmallNetworks batch
     cdef Samples samples
+    cdef Monitor monitor
     cdef Rows self_interference, weights, constants
     cdef double* space
 
-    cdef void run(
-        self, double tolerance, double* powers, Index* iterations, signed char* stops
-    ) noexcept nogil
+    cdef void run(self, double tolerance, Rows start, double* powers) noexcept nogil
+    cdef int report(self, Index sample) except -1 nogil

@@ -1,8 +1,10 @@
+from ctmbench._core.methods.monitor import Monitor
 from ctmbench._core.methods.samples import Samples
-from ctmbench.model.keys import Keys
+from ctmbench.model.scaled_batch import ScaledBatch
 
+SUPPORTS: frozenset[str]
 MOST_USERS: int
 
 class SideBySide: ...
 
-def side_by_side(problems: Keys, samples: Samples) -> SideBySide | None: ...
+def side_by_side(scaled: ScaledBatch, samples: Samples, monitor: Monitor) -> SideBySide | None: ...

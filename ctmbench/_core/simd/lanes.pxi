@@ -5,9 +5,9 @@
 # a network that does not soon converge is left to the general method. Lanes never mix, so an answer
 # does not depend on its neighbours. Self-interference is the diagonal of the cross gains.
 
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 
-from ctmbench._core.simd.table cimport SmallNetworks, Strided
+from ctmbench._core.simd.table cimport MOST_LANE_STEPS, LaneOutcome, SmallNetworks, Strided
 
 
 cdef extern from "simd.h" nogil:
@@ -19,8 +19,6 @@ cdef enum:
     # Rounds of the fixed point, which cost a tenth of a step or less. More save no more steps.
     SMOOTH_ROUNDS = 6
     LEVEL_ROUNDS = 12
-    # Few networks that need more steps than this ever converge without a line search.
-    MOST_LANE_STEPS = 12
 
 # These three are as in methods/newton.pyx, but the longest step is shorter, for want of a search.
 cdef double LANE_BOX = 30, LANE_DAMPING = 0.05, LANE_STEP = 2
@@ -45,14 +43,16 @@ cdef struct Lanes:
 
 cdef void solve_small(const SmallNetworks* batch, double* space) noexcept nogil:
     """`space` is aligned, and has room for 3 × users × (users + 4) vectors of four."""
-    cdef Index first = 0, lane, live, steps, i, n = batch.users
+    cdef Index first = 0, lane, sample, live, steps, i, n = batch.users
     cdef vec* at = <vec*>space
     cdef vec* rest = at + n * (3 * n + 2)
     cdef Lanes s = Lanes(
         n, at, at + n * n, at + 2 * n * n, rest, rest + n, rest + 2 * n, rest + 3 * n, rest + 4 * n,
         rest + 5 * n, rest + 6 * n, rest + 7 * n,
     )
+    cdef double error
     cdef double errors[4]
+    cdef double costs[4]
     cdef bint finished[4]
     while first < batch.count:
         gather(batch, first, &s)
@@ -60,20 +60,34 @@ cdef void solve_small(const SmallNetworks* batch, double* space) noexcept nogil:
             start_levels(&s, batch.per_nat)
         else:
             start_smooth(batch, &s)
+        if batch.start.first:
+            take_start(batch, first, &s)
         for lane in range(LANES):
             finished[lane] = first + lane >= batch.count
         for steps in range(MOST_LANE_STEPS + 1):
             store(errors, level_error(&s) if batch.is_level else smooth_error(batch, &s))
+            if batch.trace:
+                store(costs, lane_costs(batch, &s))
             live = 0
             for lane in range(LANES):
-                if not finished[lane] and 0 <= errors[lane] <= batch.aim:
-                    batch.stops[first + lane], batch.iterations[first + lane] = 0, steps
-                    for i in range(n):
-                        batch.powers[(first + lane) * n + i] = (
-                            (<double*>(s.powers + i))[lane] * row_of(batch.caps, first + lane)[i]
-                        )
-                finished[lane] |= not errors[lane] > batch.aim
+                if finished[lane]:
+                    continue
+                sample, error = first + lane, errors[lane]
+                batch.steps[sample] = steps
+                if batch.trace:
+                    i = 2 * (sample * (MOST_LANE_STEPS + 1) + steps)
+                    batch.trace[i], batch.trace[i + 1] = costs[lane], error
+                finished[lane] = not error > batch.aim or steps == batch.most_steps
                 live += not finished[lane]
+                if finished[lane] and 0 <= error < INFINITY:
+                    batch.outcomes[sample] = (
+                        LaneOutcome.LANE_STOPPED if error > batch.aim
+                        else LaneOutcome.LANE_CONVERGED
+                    )
+                    for i in range(n):
+                        batch.powers[sample * n + i] = (
+                            (<double*>(s.powers + i))[lane] * row_of(batch.caps, sample)[i]
+                        )
             if not live:
                 break
             if batch.is_level:
@@ -81,6 +95,29 @@ cdef void solve_small(const SmallNetworks* batch, double* space) noexcept nogil:
             else:
                 smooth_step(&s)
         first += LANES
+
+
+cdef inline void take_start(const SmallNetworks* batch, Index first, Lanes* s) noexcept nogil:
+    cdef Index i
+    transpose(batch.start, first, batch.count - 1, s.users, s.prices)
+    for i in range(s.users):
+        s.powers[i] = if_less(s.prices[i], splat(1), vec_exp(s.prices[i]), s.powers[i])
+    normalise(s)
+
+
+cdef vec lane_costs(const SmallNetworks* batch, Lanes* s) noexcept nogil:
+    """For the log, at the point whose error was just measured."""
+    cdef Index i
+    cdef vec value, total = splat(0), weight = splat(0)
+    if batch.is_level:
+        value = s.factors[0] / vec_log(1.0 + s.factors[0] / s.prices[0])
+        return value if batch.per_nat else s.prices[0]
+    for i in range(s.users):
+        value = s.direct[i] * s.powers[i] * s.inverse[i]
+        value = s.factors[i] / (vec_log(1.0 + value) if batch.per_nat else value)
+        total += value if batch.order else s.weights[i] * vec_log(value / s.weights[i])
+        weight += s.weights[i]
+    return total if batch.order else vec_exp(total / weight)
 
 
 cdef inline const double* row_of(Strided rows, Index sample) noexcept nogil:
@@ -101,7 +138,7 @@ cdef inline void transpose(
 
 
 cdef inline void gather(const SmallNetworks* batch, Index first, Lanes* s) noexcept nogil:
-    """Scales to noise and caps of 1. A weight of 0 makes its network NaN."""
+    """Scales to noise and caps of 1."""
     cdef Index i, j, n = s.users, last = batch.count - 1
     cdef vec* caps = s.powers
     cdef vec inverse
@@ -117,7 +154,7 @@ cdef inline void gather(const SmallNetworks* batch, Index first, Lanes* s) noexc
         s.cross[i * (n + 1)] = s.prices[i]
         for j in range(n):
             s.cross[i * n + j] *= caps[j] * inverse
-        s.factors[i] *= if_less(splat(0), s.weights[i], s.weights[i], splat(NAN))
+        s.factors[i] *= s.weights[i]
     for i in range(n):
         s.powers[i] = splat(1)
 
@@ -259,7 +296,7 @@ cdef inline vec price(const SmallNetworks* batch, Lanes* s) noexcept nogil:
             per_nat = splat(1) / (vec_log(one_plus) + (sinr - (one_plus - 1.0)) * inverse)
             slope = sinr * inverse * per_nat
             bend = slope - inverse
-        share = s.factors[i] * per_nat if batch.order else s.weights[i] + 0.0 * s.factors[i]
+        share = s.factors[i] * per_nat if batch.order else s.weights[i]
         whole += share
         s.marginals[i] = share * slope
         s.curvatures[i] = s.marginals[i] * (bend + batch.order * slope)

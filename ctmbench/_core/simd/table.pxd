@@ -7,6 +7,12 @@ ctypedef Py_ssize_t Index
 
 cdef enum:
     MILLS_TERMS = 24
+    # Few networks that need more steps than this ever converge without a line search.
+    MOST_LANE_STEPS = 12
+
+# What became of a small network: it is left to the general method, converged, or had its steps.
+cdef enum LaneOutcome:
+    LANE_LEFT, LANE_CONVERGED, LANE_STOPPED
 
 # A row for each sample, `step` apart.
 cdef struct Strided:
@@ -20,10 +26,15 @@ cdef struct SmallNetworks:
     # constants / ln(1 + SINR), or of constants / SINR.
     bint is_level, per_nat
     double order, aim
-    # Written only for the samples that converge, whose stop becomes 0.
+    Index most_steps
+    # Log powers, NaN for a sample without a start; or NULL.
+    Strided start
+    # By sample. The powers are not written for one that is left. Any `trace` takes the cost and
+    # the error of each step.
     double* powers
-    Index* iterations
-    signed char* stops
+    Index* steps
+    LaneOutcome* outcomes
+    double* trace
 
 cdef struct Kernels:
     void (*exp)(const double*, double*, Index) noexcept nogil

@@ -1,3 +1,4 @@
+from ctmbench._core.rows cimport Rows
 from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
@@ -20,6 +21,7 @@ cdef struct Pairs:
 cdef class Term(Arena):
     cdef readonly Index scope, kind
     cdef double sign
+    cdef Rows coefficients
     cdef Index count
     cdef Index* users
     cdef double* offsets
@@ -34,6 +36,8 @@ cdef class Term(Arena):
     cdef double* directions[2]
     cdef double strengths[2]
 
+    cdef void load(self, Index sample) noexcept nogil
+    cdef void add_multipliers(self, double* out, Index step, double scale) noexcept nogil
     cdef void start(self, const double* inputs) noexcept nogil
     cdef double evaluate(self, const double* inputs, double relaxation) noexcept nogil
     cdef void price(self) noexcept nogil

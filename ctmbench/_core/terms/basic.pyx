@@ -34,26 +34,34 @@ cdef class Term(Arena):
     for powers, and counts the program's link curves from 1.
 
     With a `weight`, the term is a cost and counts so much. Without, it is the limit "at most 1".
+    Every sample must have as many coefficients above 0 as the first.
     """
 
-    def __init__(self, Index scope, Index kind, const double[::1] coefficients, weight=None):
+    def __init__(self, Index scope, Index kind, coefficients, weight=None):
         cdef Index user
         self.scope, self.kind, self.sign = scope, kind, 1
         self.is_cost, self.weight = weight is not None, weight or 0
-        self.users = self.indices(coefficients.shape[0])
-        self.offsets = self.doubles(coefficients.shape[0])
-        for user in range(coefficients.shape[0]):
-            if coefficients[user] > 0:
-                self.users[self.count] = user
-                self.offsets[self.count] = log(coefficients[user])
-                self.count += 1
-        self.multipliers = self.doubles(self.count)
+        self.coefficients = Rows(coefficients)
+        for user in range(self.coefficients.size):
+            self.count += self.coefficients.first[user] > 0
+        self.users = self.indices(self.count)
+        self.offsets = self.doubles(2 * self.count)
+        self.multipliers = self.offsets + self.count
+        Term.load(self, 0)
 
-    def add_multipliers(self, double[::1] out, double scale):
-        """Adds scale × the multiplier of each user's input to out, for the referee."""
+    cdef void load(self, Index sample) noexcept nogil:
+        cdef Index user, count = 0
+        cdef const double* coefficients = self.coefficients.of(sample)
+        for user in range(self.coefficients.size):
+            if coefficients[user] > 0 and count < self.count:
+                self.users[count], self.offsets[count] = user, log(coefficients[user])
+                count += 1
+
+    cdef void add_multipliers(self, double* out, Index step, double scale) noexcept nogil:
+        """Adds scale × the multiplier of each user's input to out[step × user]."""
         cdef Index i
         for i in range(self.count):
-            out[self.users[i]] += scale * self.multipliers[i]
+            out[step * self.users[i]] += scale * self.multipliers[i]
 
     def linearise(self, const double[::1] inputs, const double[::1] change, double[:, ::1] at):
         """The term's part of a Newton step, outside any program, for testing its derivatives.
@@ -71,7 +79,7 @@ cdef class Term(Arena):
         for i in range(self.rows):
             own[3, i] += own[0, i]
         self.price()
-        self.add_multipliers(each[0], 1)
+        self.add_multipliers(&each[0, 0], 1, 1)
         self.condense(&each[1, 0])
         self.add_rhs(&each[2, 0])
         multipliers, diagonal, step, direction = np.asarray(each)
@@ -158,7 +166,11 @@ cdef class LogSumExp(Term):
         self.rows = self.size = 0 if self.is_cost else 1
         self.fractions = self.directions[0] = self.doubles(padded(self.count))
         self.rank = 0 if self.is_cost and order == 1 else 1
-        if not order:
+        self.load(0)
+
+    cdef void load(self, Index sample) noexcept nogil:
+        Term.load(self, sample)
+        if not self.order:
             self.find_fractions(self.offsets, 1)
 
     cdef double evaluate(self, const double* inputs, double relaxation) noexcept nogil:

@@ -29,6 +29,7 @@ cdef class Program(Arena):
     cdef double* buffer
     cdef double cost
 
+    cdef void load(self, Index sample) noexcept nogil
     cdef PyObject* curve(self, Index state, Index kind) noexcept nogil
     cdef Index place(self, Index term) noexcept nogil
     cdef int evaluate(self, const double* x, double relaxation) except -1 nogil

@@ -58,6 +58,15 @@ cdef class Program(Arena):
         self.interference_prices = self.doubles(self.states * self.width)
         self.buffer = self.doubles(self.stride)
 
+    cdef void load(self, Index sample) noexcept nogil:
+        """Its curves and terms. Those that all samples share stay as they are."""
+        cdef Index k
+        for k in range((self.kinds - 1) * self.states):
+            (<LinkCurve>self.curves[k]).load(sample)
+        for k in range(self.term_count):
+            if (<Term>self.terms[k]).coefficients.last:
+                (<Term>self.terms[k]).load(sample)
+
     cdef PyObject* curve(self, Index state, Index kind) noexcept nogil:
         return self.curves[(kind - 1) * self.states + state]
 

@@ -1,132 +1,115 @@
 """Runs of the core's interior-point method, on a cost or, without one, as Phase I."""
 
 import math
-from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from ctmbench._core.channel.build import channels_of, curves_of, stand_in
+from ctmbench._core.channel.build import curve_of
 from ctmbench._core.methods.interior import InteriorPoint
+from ctmbench._core.methods.interior_batch import InteriorOnEach
 from ctmbench._core.methods.monitor import Stop
 from ctmbench._core.methods.objective import SmoothObjective
+from ctmbench._core.methods.samples import Samples
 from ctmbench._core.terms.program import Program
-from ctmbench.backends.base import Answer
-from ctmbench.backends.batching import OutOfTimeError
+from ctmbench.backends.native.hints import spread_hints
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.backends.native.terms import Terms
-from ctmbench.model.scaled import ScaledProblem
-from ctmbench.model.values import Array
+from ctmbench.model.columns import Columns
+from ctmbench.model.scaled_batch import ScaledBatch
+from ctmbench.model.values import Array, Mask
+from ctmbench.referee.answers import NO_CLAIM, OPTIMAL, Answers
 
 # Of the further attempts, which about one random problem in a thousand needs.
-_CAUTIONS = (3, 20)
-# In ln p: how far inside the power limits it starts.
-_START_ROOM = 0.5
+CENTRINGS = (3, 20)
 
 
-class Attempt:
-    """A program and a solver on it. A cautious attempt starts afresh, with exact Hessians.
+@dataclass(eq=False)
+class Attempts(Columns):
+    """Where a run ended, for each sample."""
 
-    With `easing`, the scaled problem's link limits are the user's times e^easing, and the start
-    lies inside them.
+    answers: Answers
+    error: Array
+    """Its estimate of the relative gap."""
+    cost: Array | None = None
+    first_cost: Array | None = None
+    easing: Array | None = None
+    """The log of the factor by which the link limits were eased."""
+    keeps_limits: Mask | None = None
+    """Or gains well under the tolerance by what it exceeds them."""
+    sinr: Array | None = None
+    """Of the scaled batch's users and states, without self-interference."""
+
+
+def attempt(
+    scaled: ScaledBatch,
+    run: NativeRun,
+    target: float,
+    start: Array | None = None,
+    *,
+    highest_price: float = math.inf,
+    centring: float = 1,
+    easing: Array | None = None,
+) -> Attempts:
+    """One run, from these log powers or from cold. With `centring`, its Hessians are exact.
+
+    With `easing`, the link limits are the user's times e^easing, and the start lies inside them.
     """
+    terms, states = Terms(scaled), range(len(scaled.probabilities))
+    samples = Samples(scaled, run.monitor.deadline, exact_hessian=centring > 1)
+    curves = [curve_of(scaled, kind, state) for kind in terms.quantities[1:] for state in states]
+    program = Program(samples.channels, curves, scaled.probabilities, terms.all)
+    method = InteriorOnEach(
+        samples,
+        InteriorPoint(program, run.monitor, centring, easing is not None),
+        [(group, name == "power_budgets") for name, group in terms.priced.items()],
+        target,
+        highest_price,
+        _stand_ins(scaled, samples) if easing is None else [],
+        _depths(scaled),
+        scaled.power_budgets,
+        scaled.floors,
+        None if easing is None else easing[:, None, None],
+    )
+    name = "the interior-point method" if terms.has_cost else "Phase I"
+    status = run.perform(name, method, run.tolerance, start)
+    error, cost, first_cost, eased, keeps_limits = method.figures
+    ceilings = scaled.caps / scaled.probabilities[:, None] if scaled.average_power else scaled.caps
+    powers = scaled.spread_powers(np.fmin(method.powers, ceilings))
+    hints = spread_hints(scaled, powers, dict(zip(terms.priced, method.multipliers, strict=True)))
+    if terms.has_cost:
+        is_solved = error < run.tolerance
+    else:
+        is_solved = (method.stops != Stop.ITERATION_LIMIT) & (method.stops != Stop.TIME_LIMIT)
+    answers = Answers(powers, np.where(is_solved, OPTIMAL, NO_CLAIM), status, hints)
+    return Attempts(answers, error, cost, first_cost, eased, keeps_limits > 0, method.sinr[0])
 
-    def __init__(
-        self,
-        scaled: ScaledProblem,
-        run: NativeRun,
-        start: Array | None,
-        caution: float = 1,
-        easing: float | None = None,
-    ) -> None:
-        self.scaled, self.run, self.terms, self.easing = scaled, run, Terms(scaled), easing or 0.0
-        self.channels = channels_of(scaled, run.deadline, exact_hessian=caution > 1)
-        self.curves = {each: curves_of(scaled, each) for each in self.terms.quantities[1:]}
-        curves = [curve for each in self.curves.values() for curve in each]
-        program = Program(self.channels, curves, scaled.probabilities, self.terms.all())
-        inside = easing is not None
-        if start is None or not inside:
-            start = self._within_power_limits(self._balanced() if start is None else start)
-        self.solver = InteriorPoint(program, start, self._depths(), caution, run.monitor, inside)
-        self.stop, self.status = Stop.CONVERGED, ""
-        self.first_cost = math.inf
-        """At a start inside the limits."""
-        if inside:
-            with suppress(TimeoutError):
-                self.solver.run(math.inf, math.inf)
-                self.first_cost = self.solver.scale
 
-    def advance(self, target: float, highest_price: float = math.inf) -> "Attempt":
-        """Runs the solver, from where it paused."""
-        try:
-            self.stop = self.solver.run(target, highest_price)
-        except TimeoutError:
-            self.stop = Stop.TIME_LIMIT
-        method = "the interior-point method" if self.terms.cost else "Phase I"
-        self.status = self.run.stopped(
-            method, self.stop, f", at an error of {self.solver.error:.1e}"
+def _depths(scaled: ScaledBatch) -> Array:
+    """Under a geometric mean, the referee's box for a user is as deep as its share is small."""
+    batch, weights = scaled.batch, scaled.weights
+    if scaled.cost.aggregate != "geometric_mean":
+        return np.ones(scaled.count)
+    is_held = scaled.pick(batch.timed | (batch.min_sinr > 0) | (batch.min_power > 0))
+    return np.where(is_held, 1, weights.sum(axis=2, keepdims=True) / weights)
+
+
+def _stand_ins(scaled: ScaledBatch, samples: Samples) -> list[SmoothObjective]:
+    """For each state, a norm of the times that stands in for the cost and the limits."""
+    batch, features, quantity = scaled.batch, scaled.features, scaled.cost.quantity
+    parts = [budget.coefficients for budget in scaled.time_budgets]
+    if "max_time" in features:
+        parts.append(1 / scaled.pick(batch.max_time))
+    if quantity != "power" and scaled.weights[0].any():
+        parts.append(
+            scaled.weights / (1 if quantity == "time" else scaled.pick(batch.time_constants))
         )
-        if self.stop == Stop.TIME_LIMIT:
-            raise OutOfTimeError(self.answer())
-        return self
-
-    @property
-    def log_powers(self) -> Array:
-        """`[state][user]`, within the caps."""
-        return np.minimum(self.solver.log_powers, self.scaled.max_log_powers)
-
-    def answer(self) -> Answer:
-        """Without a cost, the hint is meant to prove that the limits conflict."""
-        powers, has_cost = self.scaled.floored_powers(self.log_powers), bool(self.terms.cost)
-        optimal = has_cost and self.solver.error < self.run.tolerance
-        hint = self.terms.hint(powers, self.solver.scale or 1, not has_cost)
-        steps = self.run.monitor.iterations
-        return Answer(powers, self.status, "optimal" if optimal else None, steps, hint)
-
-    def _depths(self) -> Array:
-        """Under a geometric mean, the referee's box for a user is as deep as its share is small."""
-        scaled, problem = self.scaled, self.scaled.problem
-        depths = np.ones(len(scaled.users))
-        if scaled.cost.aggregate == "geometric_mean":
-            held = problem.timed | (problem.min_sinr > 0) | (problem.min_power > 0)
-            np.divide(scaled.weights.sum(), scaled.weights, out=depths, where=~held[scaled.users])
-        return depths
-
-    def _balanced(self) -> Array:
-        """Near the optimum of a norm of the times that stands in for the cost and the limits."""
-        scaled = self.scaled
-        parts = [1 / scaled.max_time, *(budget.coefficients for budget in scaled.time_budgets)]
-        if scaled.cost.quantity == "time":
-            parts.append(scaled.weights)
-        elif scaled.cost.quantity != "power":
-            parts.append(scaled.weights / scaled.time_constants)
-        if scaled.min_sinr is not None:
-            parts.append(np.log1p(scaled.min_sinr) / scaled.time_constants)
-        emphasis = np.zeros(len(scaled.users))
-        for part in parts:
-            if peak := part[part.argmax()]:
-                emphasis += part / peak
-        start = np.zeros(scaled.direct.shape)
-        if np.count_nonzero(emphasis):
-            rough = stand_in(scaled, self.run.deadline)
-            curves = self.curves.get("time") or curves_of(scaled, "time")
-            for channel, curve, row in zip(self.channels, curves, start, strict=True):
-                SmoothObjective(rough or channel, curve, emphasis, 2).improve(row)
-        return start
-
-    def _within_power_limits(self, start: Array) -> Array:
-        budgets, floors = self.scaled.power_budgets, self.scaled.min_power
-        if len(budgets):
-            used = np.exp(start) @ budgets.T
-            start = start - np.log(((budgets > 0) * used[:, :, None]).max(axis=1, initial=1))
-        start = start - _START_ROOM
-        return start if floors is None else np.log(np.maximum(np.exp(start), floors))
-
-
-def best_of(first: Attempt, target: float, enough: float) -> Attempt:
-    """Runs this attempt to its end, then ever more cautious ones until one is good enough."""
-    attempts = [first.advance(target)]
-    for caution in _CAUTIONS:
-        if attempts[-1].solver.error <= enough or first.run.monitor.is_spent:
-            break
-        attempts.append(Attempt(first.scaled, first.run, None, caution).advance(target))
-    return min(attempts, key=lambda attempt: attempt.solver.error)
+    if "min_sinr" in features:
+        parts.append(scaled.pick(np.log1p(batch.min_sinr) / batch.time_constants))
+    if not parts:
+        return []
+    emphasis = sum(part / part.max(axis=2, keepdims=True) for part in parts)
+    return [
+        SmoothObjective(samples.stand_in or channel, curve_of(scaled, "time", state), emphasis, 2)  # type: ignore[arg-type]
+        for state, channel in enumerate(samples.channels)
+    ]

@@ -1,29 +1,25 @@
 """The native backend: the most specialised of our methods that applies, then the general one."""
 
-from contextlib import suppress
-from functools import lru_cache
 from importlib.metadata import version
-from types import ModuleType
 
 import numpy as np
 
 from ctmbench._core import runtime
 from ctmbench.backends.base import Answer
-from ctmbench.backends.batching import BatchAnswer, BatchBackend, OutOfTimeError
-from ctmbench.backends.native import interior, least, newton, sum_rate, ties
+from ctmbench.backends.batching import BatchBackend, first_answer, one_by_one
+from ctmbench.backends.native import interior, least, newton, sum_rate
 from ctmbench.backends.native.run import NativeRun
+from ctmbench.errors import InputError
 from ctmbench.model import clock
-from ctmbench.model.costs import Cost, CustomCost
-from ctmbench.model.features import OPT_IN
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import all_of
+from ctmbench.model.costs import CustomCost
+from ctmbench.model.features import BASIC, unknown
 from ctmbench.model.keys import Keys
 from ctmbench.model.problem import Problem
-from ctmbench.model.scaled import ScaledProblem
+from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array
-from ctmbench.referee.confirmation import ONE_BY_ONE
-from ctmbench.referee.hint import Hint
-
-# In ln p. An earlier power below this says nothing of where to start.
-_LOWEST_START = -100
+from ctmbench.referee.answers import NO_CLAIM, Answers
 
 
 class Native(BatchBackend):
@@ -33,76 +29,66 @@ class Native(BatchBackend):
     """
 
     thread_safe = True
-    supports = OPT_IN
+    supports = (interior.SUPPORTS | sum_rate.SUPPORTS) - BASIC
+    is_brief = False
+    """Whether a search has the default effort at most, even under a time limit."""
 
-    def declines(self, problem: Problem) -> str | None:
+    def declines(self, problem: Keys) -> str | None:
         if isinstance(problem.cost, CustomCost):
             return "a cost written in Python needs a backend with callbacks, such as scipy-slsqp"
-        return None if problem.cost.is_convex else sum_rate.declines(problem)
+        if problem.cost.kind in sum_rate.SUPPORTS:
+            return sum_rate.declines(problem)
+        others = unknown(problem.features, interior.SUPPORTS)
+        return f"the backend does not support {others}" if others else None
 
     def versions(self) -> dict[str, str]:
         return {"ctmbench": version("ctmbench"), "vector build": runtime.VECTOR_BUILD}
 
-    def takes_batches(self, form: Keys) -> bool:
-        if self.options or self.start is not None or form.features & ONE_BY_ONE:
-            return False
-        assert isinstance(form.cost, Cost)
-        return form.cost.is_convex and _method_for(form.features, form.cost, form.cost) is not None
-
-    def solve_batch(self, problems: Keys) -> BatchAnswer:
-        return _solve_batch(problems, NativeRun(self))
-
     def solve(self, problem: Problem) -> Answer:
-        if not problem.cost.is_convex:
-            return sum_rate.solve(problem, self)
-        run = NativeRun(self)
-        # A batch of one needs no scaled problem.
-        if self.takes_batches(problem):
-            hint, steps, settled, status, late = _solve_batch(problem, run)
-            answer = Answer(hint.powers, status, "optimal" if settled else None, int(steps), hint)
-            if late:
-                raise OutOfTimeError(answer)
-            if settled:
-                return answer
-        with clock.limited(self.time_limit, self.cancelled):
-            scaled = ScaledProblem.of(problem)
-            if not len(scaled.users):
-                silence = np.zeros(problem.shape)
-                return Answer(silence, "every user is switched off", "optimal", 0, Hint(silence))
-            if self.start is not None:
-                start = scaled.log_powers(self.start)
-                answer = _solve(
-                    scaled, run, np.where(start > _LOWEST_START, np.minimum(start, 0), 0)
-                )
-                if answer.claim is not None or run.monitor.is_spent:
-                    return answer
-            return _solve(scaled, run, None)
+        if problem.cost.kind in sum_rate.SUPPORTS:
+            return sum_rate.solve(problem, self, self.is_brief)
+        batch = Batch.of([problem])
+        starts = None if self.start is None else self.start.reshape(1, -1, problem.users)
+        answers = self.solve_batch(batch, starts)
+        if answers.fault is not None:
+            raise InputError(answers.fault[0])
+        return first_answer(batch, answers)
+
+    @np.errstate(all="ignore")
+    def solve_batch(self, batch: Batch, starts: Array | None) -> Answers:
+        if batch.cost.kind in sum_rate.SUPPORTS:
+            return one_by_one(self, batch, starts, strict=True)
+        if not batch.features <= interior.SUPPORTS:
+            return Answers.failed(batch, "unsupported", str(self.declines(batch)))
+        run = NativeRun(self, len(batch), starts)
+        if self.time_limit is None and self.cancelled is None:
+            answers = run.by_group(batch, _solve)
+        else:
+            with clock.limited(self.time_limit and self.time_limit * len(batch), self.cancelled):
+                answers = run.by_group(batch, _solve)
+            answers.late = run.monitor.seconds == np.inf
+        answers.iterations = run.monitor.counts
+        return answers
 
 
-@lru_cache
-def _method_for(features: frozenset[str], cost: Cost, plainer: Cost) -> ModuleType | None:
-    """The specialised method for one state, if there is one."""
-    if least.applies(features, cost) or least.applies(features, plainer):
-        return least
-    return newton if newton.applies(features - {cost.kind}, plainer) else None
+def _solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
+    """What a method leaves unsolved goes round again: to the general one, and then from cold."""
+    is_least = least.applies(scaled)
+    if is_least or newton.applies(scaled):
+        answers = (least if is_least else newton).solve(scaled, run)
+        if all_of(answers.claims):
+            return answers
+        if len(left := _unsolved(answers, run)):
+            # The least powers fail where the limits conflict, or nearly.
+            more = interior.solve(ScaledBatch(scaled.batch[left]), run[left], in_doubt=is_least)
+            answers = answers.updated(left, more, len(scaled))
+    else:
+        answers = interior.solve(scaled, run)
+    if run.starts is not None and len(left := _unsolved(answers, run)):
+        more = _solve(ScaledBatch(scaled.batch[left]), run[left].from_cold())
+        answers = answers.updated(left, more, len(scaled))
+    return answers
 
 
-def _solve_batch(problems: Keys, run: NativeRun) -> BatchAnswer:
-    assert isinstance(problems.cost, Cost)
-    method = _method_for(problems.features, problems.cost, problems.cost)
-    assert method is not None
-    return method.solve_batch(problems, run)
-
-
-def _solve(scaled: ScaledProblem, run: NativeRun, start: Array | None) -> Answer:
-    problem, method = scaled.problem, None
-    if len(scaled.states) == 1:
-        method = _method_for(problem.features, problem.cost, scaled.cost)
-    if method and (answer := method.solve(scaled, run, start)):
-        return answer
-    # The least powers fail where the limits conflict, or nearly.
-    answer = interior.solve(scaled, run, start, in_doubt=method is least)
-    if "max" in (problem.cost.aggregate, scaled.cost.aggregate) and scaled.weights.any():
-        with suppress(TimeoutError):
-            return ties.lowered(scaled, run, answer)
-    return answer
+def _unsolved(answers: Answers, run: NativeRun) -> np.ndarray:
+    return ((answers.claims == NO_CLAIM) & run.can_go_on()).nonzero()[0]

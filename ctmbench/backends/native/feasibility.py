@@ -1,90 +1,126 @@
 """Phase I: the least factor by which the link limits must be eased, and powers that then fit."""
 
-import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from ctmbench._core.methods.monitor import Stop
-from ctmbench.backends.base import Answer
+from ctmbench._core.methods.samples import Samples
 from ctmbench.backends.native import least
-from ctmbench.backends.native.attempts import Attempt, best_of
-from ctmbench.backends.native.run import SETTLED, NativeRun
-from ctmbench.model.problem import Problem
-from ctmbench.model.scaled import ScaledProblem
-from ctmbench.model.values import Array
-from ctmbench.referee.hint import Hint
+from ctmbench.backends.native.attempts import CENTRINGS, attempt
+from ctmbench.backends.native.run import CLAIM_AT, NativeRun
+from ctmbench.backends.native.terms import used_by_floors
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import Columns
+from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.scaled_batch import ScaledBatch
+from ctmbench.model.values import Array, Mask
+from ctmbench.referee.answers import INFEASIBLE, NO_CLAIM, OPTIMAL, Answers
+from ctmbench.referee.hint import Hints
 
 # The accuracy, aimed at and accepted, of the log factor by the interior-point method.
-_ERRORS = (1e-11, 1e-9)
+_TARGET, _ENOUGH = 1e-11, 1e-9
 # The tolerance of the least powers, which takes them to the limit of rounding.
 _LEAST_POWERS_TOLERANCE = 1e-12
 # A log factor below this may be rounding.
 _LEAST_RELAXATION = 1e-10
+# Floors may exceed a limit by this much through rounding, and by the second for each user.
+_FLOOR_ERROR, _FLOOR_ERROR_BY_USER = 1e-13, 4e-16
 # As shares of their caps: ever lower powers for the users whom no link limit names.
-_BYSTANDERS = (1e-2, 1e-5, 1e-10, 1e-20, 1e-40)
+_LOW_POWERS = (1e-2, 1e-5, 1e-10, 1e-20, 1e-40)
 
 
-class Relaxation(NamedTuple):
+@dataclass(eq=False)
+class Room(Columns):
     """What Phase I found."""
 
-    log_factor: float
+    answers: Answers
+    """They claim infeasibility, or have the powers."""
+    log_factor: Array
     """Negative if the limits leave room."""
-    error: float
-    log_powers: Array
-    answer: Answer
-    """It claims infeasibility, or has the powers."""
+    error: Array
 
 
-def relax(problem: Problem, run: NativeRun) -> Relaxation:
+def relax(batch: Batch, run: NativeRun) -> Room:
     """The users whom no limit names are switched off."""
-    scaled = ScaledProblem.of(problem.replace(weights=0))
-    found = _by_least_powers(scaled, run) or _by_interior_point(scaled, run)
-    answer = found.answer
-    if answer.claim and found.log_factor > max(found.error, _LEAST_RELAXATION):
-        return found._replace(answer=replace(answer, powers=None, claim="infeasible"))
-    return found._replace(answer=replace(answer, hint=Hint(np.asarray(answer.powers))))
+    room = run.by_group(_without_cost(batch), _relax)
+    answers, hints = room.answers, room.answers.hints
+    assert answers.claims is not None and hints is not None
+    is_beyond = room.log_factor > np.maximum(room.error, _LEAST_RELAXATION)
+    hints.infeasible = is_beyond & (answers.claims == OPTIMAL)
+    answers.claims[hints.infeasible] = INFEASIBLE
+    return room
 
 
-def with_bystanders(scaled: ScaledProblem, run: NativeRun, found: Relaxation) -> Relaxation:
+def with_every_user(batch: Batch, run: NativeRun, room: Room) -> Room:
     """The same with every user of the cost on, at powers that take at most half of the room."""
-    problem = scaled.problem
-    off = problem.needed & ~problem.replace(weights=0).needed
-    most = found.log_factor + max(-found.log_factor / 2, 2 * found.error)
-    for share in _BYSTANDERS if off.any() else ():
-        floors = np.where(off, np.maximum(share * problem.max_power, 1e-50), problem.min_power)
-        trial = problem.replace(min_power=floors)
-        if not floors_conflict(ScaledProblem.of(trial)):
-            found = relax(trial, run)
-            if found.log_factor <= most:
-                break
-    return found
+    off = batch.needed & ~_without_cost(batch).needed
+    most = room.log_factor + np.maximum(-room.log_factor / 2, 2 * room.error)
+    is_left = np.broadcast_to(off.any(axis=(1, 2)), len(batch)) & run.can_go_on()
+    for share in _LOW_POWERS if is_left.any() else ():
+        floors = np.where(off, np.maximum(share * batch.max_power, 1e-50), batch.min_power)
+        trial = batch.replace(min_power=floors)
+        (chosen,) = (is_left & ~floors_conflict(ScaledBatch(trial))).nonzero()
+        if len(chosen):
+            room = room.updated(chosen, relax(trial[chosen], run[chosen]), len(batch))
+            is_left[chosen] = room.log_factor[chosen] > most[chosen]
+            is_left &= run.can_go_on()
+    return room
 
 
-def floors_conflict(scaled: ScaledProblem) -> bool:
-    """Whether the floors alone break a cap or a budget."""
-    floors = scaled.min_power
-    return floors is not None and np.append(floors, scaled.power_budgets @ floors).max() > 1 + 1e-13
+def floors_conflict(scaled: ScaledBatch) -> Mask:
+    """Where the floors alone break a cap or a budget."""
+    if scaled.floors is None:
+        return np.zeros(len(scaled), bool)
+    most = 1 + max(_FLOOR_ERROR, _FLOOR_ERROR_BY_USER * scaled.batch.users)
+    return np.broadcast_to(used_by_floors(scaled).max(axis=(1, 2)) > most, len(scaled))
 
 
-def _by_least_powers(scaled: ScaledProblem, run: NativeRun) -> Relaxation | None:
-    wishes = least.link_wishes(scaled.problem, eased=True)
-    if len(scaled.states) > 1 or scaled.time_budgets or not wishes:
-        return None
-    found = least.find(scaled, run, wishes, _LEAST_POWERS_TOLERANCE)
-    status = run.stopped("Phase I", found.stop)
-    if found.stop == Stop.TIME_LIMIT:
-        raise TimeoutError("the time limit was reached")
-    if found.stop not in SETTLED:
-        return None
-    hint, method = least.hint_of(scaled, wishes, found), found.method
-    answer = Answer(hint.powers, status, "optimal", run.monitor.iterations, hint)
-    return Relaxation(math.log(method.level), method.error, found.log_powers[None], answer)
+def without_solving(batch: Batch, claim: int, status: str) -> Answers:
+    """Every user at its floor."""
+    chances = batch.state_probabilities
+    powers = np.zeros(batch.gains.shape[:3]) + batch.min_power
+    if chances is not None:
+        powers[:, chances == 0] = 0
+    count = len(batch)
+    return Answers(powers, np.full(count, claim), np.full(count, status, object), Hints(powers))
 
 
-def _by_interior_point(scaled: ScaledProblem, run: NativeRun) -> Relaxation:
-    best = best_of(Attempt(scaled, run, None), *_ERRORS)
-    finished = best.stop != Stop.ITERATION_LIMIT
-    answer = replace(best.answer(), claim="optimal" if finished else None)
-    return Relaxation(best.solver.relaxation, best.solver.error, best.log_powers, answer)
+def _without_cost(batch: Batch) -> Batch:
+    return batch.replace(weights=np.zeros((1, 1, batch.users)))
+
+
+def _relax(scaled: ScaledBatch, run: NativeRun) -> Room:
+    count = len(scaled)
+    if not scaled.features & LINK_LIMITS:
+        status = "only the floors matter" if scaled.count else "every user is switched off"
+        answers = without_solving(scaled.batch, OPTIMAL, status)
+        return Room(answers, np.full(count, -np.inf), np.zeros(count))
+    if scaled.features - {scaled.cost.kind} <= least.LIMITS:
+        room = _by_least_powers(scaled, run)
+        left = ((room.answers.claims == NO_CLAIM) & run.can_go_on()).nonzero()[0]
+        if len(left):
+            more = _by_interior_point(ScaledBatch(scaled.batch[left]), run[left], 1)
+            room = room.updated(left, more, count)
+    else:
+        room, left = _by_interior_point(scaled, run, 1), np.arange(count)
+    for centring in CENTRINGS:
+        left = left[(room.error[left] > _ENOUGH) & run.can_go_on()[left]]
+        if len(left):
+            more = _by_interior_point(ScaledBatch(scaled.batch[left]), run[left], centring)
+            (better,) = (more.error < room.error[left]).nonzero()
+            room = room.updated(left[better], more[better], count)
+    return room
+
+
+def _by_least_powers(scaled: ScaledBatch, run: NativeRun) -> Room:
+    asked, samples = least.link_demands(scaled, True), Samples(scaled, run.monitor.deadline, True)
+    method = least.method_for(scaled, samples, run, asked, needs_multipliers=True)
+    status = run.perform("Phase I", method, _LEAST_POWERS_TOLERANCE)
+    hints, (level, error) = least.hints_of(scaled, asked, method), method.figures
+    return Room(Answers(hints.powers, CLAIM_AT[method.stops], status, hints), np.log(level), error)
+
+
+def _by_interior_point(scaled: ScaledBatch, run: NativeRun, centring: float) -> Room:
+    found = attempt(scaled, run, _TARGET, centring=centring)
+    assert found.easing is not None
+    return Room(found.answers, found.easing, found.error)

@@ -1,26 +1,35 @@
-"""The general method: to an optimum, or to a proof that the limits conflict."""
+"""The general method: to an optimum, or to a proof that the limits conflict.
 
-import math
+Most samples need one run. Each further step takes those that are left, as a smaller batch.
+"""
+
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ctmbench._core.kkt import choice
-from ctmbench.backends.base import Answer
-from ctmbench.backends.batching import OutOfTimeError
-from ctmbench.backends.native.attempts import Attempt, best_of
+from ctmbench.backends.native import ties
+from ctmbench.backends.native.attempts import CENTRINGS, Attempts, attempt
 from ctmbench.backends.native.feasibility import (
-    Relaxation,
+    Room,
     floors_conflict,
     relax,
-    with_bystanders,
+    with_every_user,
+    without_solving,
 )
 from ctmbench.backends.native.run import NativeRun
+from ctmbench.model.columns import any_of
 from ctmbench.model.features import LINK_LIMITS
-from ctmbench.model.problem import Problem
-from ctmbench.model.scaled import ScaledProblem
-from ctmbench.model.values import Array
+from ctmbench.model.scaled_batch import ScaledBatch
+from ctmbench.model.values import Array, Mask
+from ctmbench.referee.answers import INFEASIBLE, NO_CLAIM, OPTIMAL, Answers
 
+SUPPORTS = frozenset(
+    {"sum", "max", "top", "norm", "power", "max-min-sinr", "product-sinr", "proportional-fair"}
+    | {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
+    | {"self_interference", "fading", "state_probabilities"}
+)
 # Phase I starts if the link limits are still broken when their multipliers, relative to the cost,
 # reach this. A lower one starts it for more problems that are only tight.
 _DIVERGENCE = 1e3
@@ -30,95 +39,135 @@ _TARGET, _ENOUGH = (0.02, 1e-13), (0.03, 1e-9)
 # In the log of the limits. With less room than this, they are eased until they have it: by the
 # first, which the method resolves well, or by the second, if the first would lower the cost.
 _ROOMS = (1e-13, 6e-15)
-# With more room than this, a run that paused is quicker than a new one from inside the limits.
-# The second is for a large network, where that new one gives up iterations for dense LU factors.
+# With more room than this, a run from outside the limits is quicker than one from inside them.
+# The second is for a large network, where the latter gives up iterations for dense LU factors.
 _AMPLE_ROOM, _AMPLE_ROOM_IF_LARGE = 1e-3, 1e-8
 
 
-def solve(
-    scaled: ScaledProblem, run: NativeRun, start: Array | None, in_doubt: bool = False
-) -> Answer:
-    """Minimises the cost. `start` is log powers, at most 0. `in_doubt` puts Phase I first."""
-    if floors_conflict(scaled):
-        return Answer(None, "the power floors exceed a cap or a budget", "infeasible", 0)
-    if not np.count_nonzero(scaled.weights):
-        return relax(scaled.problem, run).answer
-    target, enough = (max(share * run.tolerance, best) for share, best in (_TARGET, _ENOUGH))
-    first, is_limited = Attempt(scaled, run, start), bool(scaled.problem.features & LINK_LIMITS)
+def solve(scaled: ScaledBatch, run: NativeRun, in_doubt: bool = False) -> Answers:
+    """Minimises the cost. `in_doubt` puts Phase I first."""
+    batch = scaled.batch
+    if scaled.floors is not None and any_of(conflict := floors_conflict(scaled)):
+        answers = without_solving(batch, INFEASIBLE, "the power floors exceed a cap or a budget")
+        if len(rest := (~conflict).nonzero()[0]):
+            more = solve(ScaledBatch(batch[rest]), run[rest], in_doubt)
+            answers = answers.updated(rest, more, len(batch))
+        return answers
+    if not any_of(scaled.weights[0]):
+        return relax(batch, run).answers
+    search, is_limited = _Search(scaled, run), bool(scaled.features & LINK_LIMITS)
     if not (in_doubt and is_limited):
-        first.advance(target, _DIVERGENCE)
-        if (first.solver.error <= enough and _keeps_limits(first)) or run.monitor.is_spent:
-            return first.answer()
-    if not is_limited:
-        return best_of(first, target, enough).answer()
-    try:
-        room = relax(scaled.problem, run)
-        if room.answer.claim == "infeasible":
-            return room.answer
-        room = with_bystanders(scaled, run, room)
-    except TimeoutError:
-        status = "Phase I stopped at the time limit"
-        raise OutOfTimeError(replace(first.answer(), status=status, claim=None)) from None
-    return _within(room, first, target, enough)
+        search.begin()
+    if any_of(search.is_open()):
+        if is_limited:
+            search.by_way_of_phase_one()
+        else:
+            search.centre()
+    return ties.lowered(scaled, run, search.best)
 
 
-def _within(room: Relaxation, first: Attempt, target: float, enough: float) -> Answer:
-    """For limits that can be met.
+class _Search:
+    """Keeps each sample's best attempt."""
 
-    Phase I's powers are the answer where no run keeps the limits, or none gains by easing them.
-    """
-    scaled, run, attempts = first.scaled, first.run, list[Attempt]()
-    has_start = room.log_powers.shape == scaled.direct.shape
+    def __init__(self, scaled: ScaledBatch, run: NativeRun) -> None:
+        self.scaled, self.run, count = scaled, run, len(scaled)
+        self.target, self.enough = (max(s * run.tolerance, b) for s, b in (_TARGET, _ENOUGH))
+        self.best: Attempts
+        self.is_done = np.zeros(count, bool)
 
-    def is_done() -> bool:
-        is_good = (a.solver.error <= enough and _keeps_limits(a) for a in attempts[-1:])
-        return any(is_good) or (run.monitor.is_spent and bool(attempts))
+    def begin(self) -> None:
+        start = self.run.log_starts(self.scaled)
+        self.best = attempt(self.scaled, self.run, self.target, start, highest_price=_DIVERGENCE)
+        self.is_done = self._is_good(self.best)
 
-    is_large = len(scaled.users) >= choice.ITERATIVE_FROM
-    if room.log_factor < -(_AMPLE_ROOM_IF_LARGE if is_large else _AMPLE_ROOM):
-        attempts.append(first.advance(target))
-    easings = (max(0, room.log_factor + room.error + least) for least in _ROOMS)
-    for easing in dict.fromkeys(easings) if has_start else ():
-        if not is_done():
-            eased = ScaledProblem.of(_eased(scaled.problem, math.exp(easing))) if easing else scaled
-            start = _inside(scaled, room.log_powers, min(1, easing - room.log_factor))
-            attempts.append(Attempt(eased, run, start, easing=easing).advance(target))
-    if not is_done():
-        attempts.append(best_of(first, target, enough))
-    best = min(
-        attempts,
-        key=lambda a: (a.solver.error > run.tolerance or not _keeps_limits(a), a.solver.error),
-    )
-    if best.solver.error < run.tolerance and not _keeps_limits(best):
-        best.advance(_TARGET[1])
-    if best.easing and best.first_cost < best.solver.scale * (1 + run.tolerance / 4):
-        return replace(best.answer(), powers=room.answer.powers)
-    if _keeps_limits(best) or not has_start or room.answer.claim is None:
-        return best.answer()
-    status = "the limits leave so little room that their last digits move the cost"
-    return replace(best.answer(), powers=room.answer.powers, status=status, claim=None)
+    def is_open(self) -> Mask:
+        return ~self.is_done & self.run.can_go_on()
 
+    def centre(self) -> None:
+        """Runs that keep ever closer to the central path."""
+        for centring in CENTRINGS:
+            self._try(np.True_, centring=centring)
 
-def _inside(scaled: ScaledProblem, log_powers: Array, room: float) -> Array:
-    """Shares the link limits' room with the caps and the floors."""
-    start = log_powers - room / 2
-    if scaled.min_power is None:
-        return start
-    with np.errstate(divide="ignore"):
-        return np.maximum(start, np.log(scaled.min_power) + room / 8)
+    def by_way_of_phase_one(self) -> None:
+        """Its powers are the answer where no run keeps the limits, or none gains by easing them."""
+        room, is_met = self._phase_one()
+        scaled, tolerance = self.scaled, self.run.tolerance
+        logs = np.log(scaled.pick_powers(room.answers.powers))
+        has_start = is_met & np.isfinite(logs).all(axis=(1, 2))
+        is_large = scaled.count >= choice.ITERATIVE_FROM
+        is_ample = room.log_factor < -(_AMPLE_ROOM_IF_LARGE if is_large else _AMPLE_ROOM)
+        self._try(is_ample, self.run.log_starts(scaled))
+        earlier: Any = None
+        for least in _ROOMS:
+            easing = np.maximum(0, room.log_factor + room.error + least)
+            start = self._inside(logs, np.minimum(1, easing - room.log_factor)[:, None, None])
+            self._try(has_start & (easing != earlier), start, easing)
+            earlier = easing
+        self._try(~is_ample)
+        self.centre()
+        best, answers = self.best, self.best.answers
+        if best.easing is None or best.keeps_limits is None:
+            return
+        assert best.cost is not None and answers.claims is not None and answers.status is not None
+        gains_nothing = (best.easing > 0) & (best.first_cost < best.cost * (1 + tolerance / 4))
+        is_tight = has_start & ~best.keeps_limits & ~gains_nothing & (best.error < np.inf)
+        answers.powers = np.where(
+            (gains_nothing | is_tight)[:, None, None], room.answers.powers, answers.powers
+        )
+        answers.claims[is_tight] = NO_CLAIM
+        answers.status[is_tight] = (
+            "the limits leave so little room that their last digits move the cost"
+        )
 
+    def _phase_one(self) -> tuple[Room, Mask]:
+        """For the open samples, whose answers it takes over. Also gives where limits can be met."""
+        batch, run, count = self.scaled.batch, self.run, len(self.scaled)
+        (chosen,) = self.is_open().nonzero()
+        room = relax(batch[chosen], run[chosen])
+        (met,) = (room.answers.claims == OPTIMAL).nonzero()
+        if len(met):
+            wider = with_every_user(batch[chosen[met]], run[chosen[met]], room[met])
+            room = room.updated(met, wider, len(chosen))
+        # Only a conflict of the problem's own limits is an answer.
+        claims = np.where(np.isin(np.arange(len(chosen)), met), NO_CLAIM, room.answers.claims)  # type: ignore[arg-type]
+        found = Attempts(replace(room.answers, claims=claims), np.full(len(chosen), np.inf))
+        assert found.answers.hints is not None
+        found.answers.hints.infeasible = claims == INFEASIBLE
+        self.best = (
+            self.best.updated(chosen, found, count)
+            if hasattr(self, "best")
+            else found.joined([(chosen, found)], count)
+        )
+        self.is_done[chosen] = claims == INFEASIBLE
+        is_met = np.zeros(count, bool)
+        is_met[chosen[met]] = True
+        return room.joined([(chosen, room)], count), is_met
 
-def _keeps_limits(attempt: Attempt) -> bool:
-    """Whether it keeps them, or gains well under the tolerance by what it exceeds them."""
-    solver, tolerance = attempt.solver, attempt.run.tolerance
-    excess = solver.infeasibility + attempt.easing
-    is_negligible = excess * max(1, solver.limit_price) < tolerance / 2
-    return excess <= 0 or (solver.error < tolerance and is_negligible)
+    def _try(
+        self,
+        where: Any,
+        start: Array | None = None,
+        easing: Array | None = None,
+        centring: float = 1,
+    ) -> None:
+        if not len(chosen := (where & self.is_open()).nonzero()[0]):
+            return
+        start, easing = (None if each is None else each[chosen] for each in (start, easing))
+        part = ScaledBatch(self.scaled.batch[chosen])
+        new = attempt(part, self.run[chosen], self.target, start, centring=centring, easing=easing)
+        old = self.best[chosen]
+        is_tied = self._is_usable(new) == self._is_usable(old)
+        (better,) = np.where(is_tied, new.error <= old.error, self._is_usable(new)).nonzero()
+        self.best = self.best.updated(chosen[better], new[better], len(self.scaled))
+        self.is_done[chosen] = self._is_good(new)
 
+    def _is_usable(self, found: Attempts) -> Mask:
+        return (found.error <= self.run.tolerance) & np.asarray(found.keeps_limits, bool)
 
-def _eased(problem: Problem, factor: float) -> Problem:
-    return problem.replace(
-        max_time=problem.max_time * factor,
-        min_sinr=np.where(problem.min_sinr > 0, np.maximum(problem.min_sinr / factor, 1e-50), 0),
-        time_budgets=[replace(each, limit=each.limit * factor) for each in problem.time_budgets],
-    )
+    def _is_good(self, found: Attempts) -> Mask:
+        return (found.error <= self.enough) & np.asarray(found.keeps_limits, bool)
+
+    def _inside(self, log_powers: Array, room: Array) -> Array:
+        """Shares the link limits' room with the caps and the floors."""
+        start, floors = log_powers - room / 2, self.scaled.floors
+        return start if floors is None else np.maximum(start, np.log(floors) + room / 8)

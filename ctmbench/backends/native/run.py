@@ -1,24 +1,33 @@
-"""What the methods of one solve share: its options, its limits and its log."""
+"""What the methods that solve one batch share: the options, each sample's limits, and the log."""
 
+import copy
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ctmbench._core.methods.batched import BatchMethod
 from ctmbench._core.methods.monitor import Monitor, Stop
+from ctmbench._core.methods.small import SideBySide
 from ctmbench._core.runtime import Deadline
 from ctmbench.backends.base import Backend
-from ctmbench.backends.batching import BatchAnswer
 from ctmbench.errors import InputError, suggest
-from ctmbench.model.values import Range, brief, number
-from ctmbench.referee.hint import Hint
+from ctmbench.model.batch import Batch
+from ctmbench.model.columns import Columns
+from ctmbench.model.scaled_batch import ScaledBatch, alike
+from ctmbench.model.values import Array, Indices, Mask, Range, brief, number
+from ctmbench.referee.answers import NO_CLAIM, OPTIMAL
+
+Found = TypeVar("Found", bound=Columns)
 
 _OPTIONS = ("max_iterations", "verbose")
 _COUNT = Range(lambda n: 0 <= n < 2**62 and n == int(n), "a whole number, at least 0")
 _SWITCH = {"true": True, "1": True, "false": False, "0": False}
+# In ln p. An earlier power below this says nothing of where to start.
+_LOWEST_START = -100
 
-SETTLED = (Stop.CONVERGED, Stop.ROUNDING_REACHED)
-_LAST_SETTLED = int(max(SETTLED))
 _REASONS = {
     Stop.CONVERGED: "converged",
     Stop.ROUNDING_REACHED: "reached the limit of rounding",
@@ -27,37 +36,104 @@ _REASONS = {
     Stop.NO_DESCENT: "found no step that lowers the cost",
     Stop.SINGULAR: "met a singular Newton system",
     Stop.NOT_FINITE: "met a number that is not finite",
-    Stop.MULTIPLIERS_DIVERGE: "paused, as the limits' multipliers diverge",
+    Stop.MULTIPLIERS_DIVERGE: "stopped, as the limits' multipliers diverge",
     Stop.LIMITS_CONFLICT: "found that the limits conflict",
     Stop.TIME_LIMIT: "stopped at the time limit",
 }
+CLAIM_AT = np.array([OPTIMAL if stop <= Stop.ROUNDING_REACHED else NO_CLAIM for stop in Stop])
+"""By the reason to stop."""
+
+
+@cache
+def reasons(method: str) -> np.ndarray:
+    """Each reason for a method to stop, in words."""
+    return np.array([f"{method} {_REASONS[stop]}" for stop in Stop], object)
 
 
 class NativeRun:
-    """One solve of a native backend."""
+    """A solve of some samples. `run[chosen]` is that of fewer, and spends from the same limits."""
 
-    def __init__(self, backend: Backend) -> None:
-        self.tolerance = backend.tolerance
-        self.deadline = Deadline(backend.time_limit, backend.cancelled)
-        most, self.verbose = _read(backend.options) if backend.options else (None, False)
-        self.monitor = Monitor(most, _log_iteration if self.verbose else None)
-        if self.verbose:
-            _log(
-                f"{'iteration':>9}  {'method':<12}  {'objective':>16}  {'error':>8}  {'excess':>8}"
-            )
+    places: Indices | None = None
+    """These samples' numbers in the whole batch, unless they are all of it."""
 
-    def batch_answer(self, method: str, ran: BatchMethod, hint: Hint) -> BatchAnswer:
-        """What a method of the core found for a batch."""
-        settled, late = ran.stops[()] <= _LAST_SETTLED, ran.stops.item(-1) == Stop.TIME_LIMIT
-        status = f"{method} {_REASONS[Stop.TIME_LIMIT if late else Stop.CONVERGED]}"
-        return BatchAnswer(hint, ran.iterations, settled, status, late)
+    is_second_try = False
 
-    def stopped(self, method: str, stop: Stop, detail: str = "") -> str:
-        """Why a method stopped, in words, which also go to the log."""
-        reason = f"{method} {_REASONS[stop]}{detail}"
-        if self.verbose:
-            _log(reason)
-        return reason
+    def __init__(self, backend: Backend, samples: int, starts: Array | None = None) -> None:
+        self.tolerance, self.starts = backend.tolerance, starts
+        self._most, verbose = _read(backend.options) if backend.options else (None, False)
+        self._log = _Log(samples) if verbose else None
+        deadline = Deadline(backend.time_limit, backend.cancelled, samples)
+        self.monitor = Monitor(deadline, samples, self._most, self._log)
+
+    def __getitem__(self, chosen: Indices) -> "NativeRun":
+        part = copy.copy(self)
+        part.places = chosen if self.places is None else self.places[chosen]
+        part.starts = None if self.starts is None else self.starts[chosen]
+        return part
+
+    def from_cold(self) -> "NativeRun":
+        """A second try, without the powers to start from."""
+        other = copy.copy(self)
+        other.starts, other.is_second_try = None, True
+        return other
+
+    def log_starts(self, scaled: ScaledBatch) -> Array | None:
+        """As the core takes them, within the caps."""
+        if self.starts is None:
+            return None
+        logs = np.log(scaled.pick_powers(self.starts))
+        return np.where(logs <= _LOWEST_START, 0, np.minimum(logs, 0))
+
+    def can_go_on(self) -> Mask:
+        """Where a sample has time and iterations left."""
+        can = self.monitor.seconds < np.inf
+        if self._most is not None:
+            can &= self.monitor.counts < self._most
+        return can if self.places is None else can[self.places]
+
+    def by_group(self, batch: Batch, solve: Callable[[ScaledBatch, "NativeRun"], Found]) -> Found:
+        """Solves each group of samples that are alike."""
+        if (groups := alike(batch)) is None:
+            return solve(ScaledBatch(batch), self)
+        pieces = [(chosen, solve(ScaledBatch(batch[chosen]), self[chosen])) for chosen in groups]
+        return pieces[0][1].joined(pieces, len(batch))
+
+    def perform(
+        self,
+        name: str,
+        method: BatchMethod,
+        tolerance: float,
+        start: Array | None = None,
+        first: SideBySide | None = None,
+    ) -> np.ndarray:
+        """Runs a method of the core. Returns why each sample stopped, in words."""
+        if self._log:
+            self._log.method = name
+        method.run(tolerance, self.places, start, first)
+        return reasons(name)[method.stops]
+
+    def say(self, line: str) -> str:
+        """Writes a line to the log, if there is one, and returns it."""
+        if self._log:
+            _write(line)
+        return line
+
+
+class _Log:
+    def __init__(self, samples: int) -> None:
+        self.method, self._is_stack = "", samples > 1
+        _write(f"{'iteration':>9}  {'method':<12}  {'objective':>16}  {'error':>8}  {'excess':>8}")
+
+    def iteration(self, count: int, name: str, cost: float, error: float, excess: float) -> None:
+        _write(f"{count:9d}  {name:<12}  {cost:16.10e}  {error:8.1e}  {excess:8.1e}")
+
+    def stop(self, sample: int, stop: int) -> None:
+        _write(f"problem {sample} of this part: " * self._is_stack + reasons(self.method)[stop])
+
+
+def _write(line: str) -> None:
+    """To standard error, which leaves standard output to the results."""
+    print(line, file=sys.stderr, flush=True)
 
 
 def _read(options: Mapping[str, Any]) -> tuple[int | None, bool]:
@@ -70,12 +146,3 @@ def _read(options: Mapping[str, Any]) -> tuple[int | None, bool]:
     if most is not None:
         most = int(number(most, "max_iterations", _COUNT))
     return most, _SWITCH[str(verbose).lower()]
-
-
-def _log_iteration(count: int, method: str, objective: float, error: float, excess: float) -> None:
-    _log(f"{count:9d}  {method:<12}  {objective:16.10e}  {error:8.1e}  {excess:8.1e}")
-
-
-def _log(line: str) -> None:
-    """To standard error, which leaves standard output to the results."""
-    print(line, file=sys.stderr, flush=True)

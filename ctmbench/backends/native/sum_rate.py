@@ -11,14 +11,19 @@ from ctmbench._core.search.rates import RateModel
 from ctmbench._core.search.tree import BranchAndBound
 from ctmbench.backends.base import Answer, Backend
 from ctmbench.backends.batching import OutOfTimeError
-from ctmbench.backends.native.run import NativeRun
+from ctmbench.backends.native.run import NativeRun, reasons
 from ctmbench.model import clock
-from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.features import LINK_LIMITS, unknown
+from ctmbench.model.keys import Keys
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
 from ctmbench.referee.hint import SearchHint, Tree
-from ctmbench.referee.rate_bound import NOT_BOUNDED
+
+SUPPORTS = frozenset(
+    {"sum-rate", "self_interference", "max_time", "min_sinr"}
+    | {"min_power", "power_budgets", "coefficients"}
+)
 
 # The search's effort where no limit is given, in multiply-adds: a few seconds. It is not a time, so
 # that the answer does not depend on the machine's load.
@@ -26,23 +31,23 @@ _DEFAULT_WORK = 2e10
 _MOST_BYTES = 2**30
 # Shares of the tolerance and of the time limit. The rest is for the referee's rounding and work.
 _GAP_SHARE, _TIME_SHARE = 0.98, 0.6
-# Well above the referee's allowance for rounding in a row.
-_ROW_ERROR = 1e-13
+# Well above the referee's allowance for rounding in a row, and that for each user of a large one.
+_ROW_ERROR, _ROW_ERROR_BY_USER = 1e-13, 4e-15
 # Of the convex problems that give a feasible point.
 _ANCHOR_TOLERANCE = 1e-9
 
 
-def declines(problem: Problem) -> str | None:
+def declines(problem: Keys) -> str | None:
     """Why the search cannot take the problem, or None if it can."""
-    keys = sorted(problem.features & NOT_BOUNDED)
-    return f"the cost sum-rate is not supported with {' or '.join(keys)}" if keys else None
+    others = unknown(problem.features, SUPPORTS)
+    return f"the cost sum-rate is not supported with {others}" if others else None
 
 
 def solve(problem: Problem, backend: Backend, brief: bool = False) -> Answer:
     """A time limit or `max_iterations` replaces the default effort, unless it is to be `brief`."""
     if reason := declines(problem):
         return Answer(None, reason)
-    run, limit = NativeRun(backend), backend.time_limit
+    run, limit = NativeRun(backend, 1), backend.time_limit
     deadline = Deadline(None if limit is None else _TIME_SHARE * limit, backend.cancelled)
     scaled = ScaledProblem.of(problem)
     targets = _targets(problem)
@@ -72,7 +77,7 @@ def solve(problem: Problem, backend: Backend, brief: bool = False) -> Answer:
     if stop == Stop.ITERATION_LIMIT:
         status, remark = "the search stopped at its limit", _outlook(search, nodes, brief)
     else:
-        status, remark = run.stopped("the search", stop), ""
+        status, remark = run.say(reasons("the search")[stop]), ""
     hint = SearchHint(powers, tree=Tree(*search.tree), remark=remark)
     answer = Answer(powers, status, "optimal" if stop == Stop.CONVERGED else None, nodes, hint)
     if stop == Stop.TIME_LIMIT:
@@ -123,14 +128,15 @@ def _model(scaled: ScaledProblem, targets: Array) -> RateModel:
     floors = nothing if scaled.min_power is None else np.minimum(scaled.min_power, 1)
     weights = scaled.weights / scaled.weights.max() * problem.bandwidth[scaled.users]
     loads = scaled.power_budgets
-    limits, errors = np.ones(len(loads)), np.full(len(loads), _ROW_ERROR)
+    error = max(_ROW_ERROR, _ROW_ERROR_BY_USER * count)
+    limits, errors = np.ones(len(loads)), np.full(len(loads), error)
     if len(held := targets.nonzero()[0]):
         rows, inverses = cross[held], 1 / targets[held]
         diagonal = rows[np.arange(len(held)), held] = own[held] - inverses
         loads, limits = np.vstack([loads, rows]), np.append(limits, -noise[held])
         # A deadline's exponential magnifies an error, and so does the subtraction.
         growth = (1 + np.log1p(targets[held])) * (own[held] + inverses) / abs(diagonal)
-        errors = np.append(errors, _ROW_ERROR * growth)
+        errors = np.append(errors, error * growth)
     return RateModel(cross, noise, own, weights / weights.max(), floors, loads, limits, errors)
 
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctmbench.backends.base import Answer
+from ctmbench._core.methods.samples import Samples
 from ctmbench.backends.native import least
-from ctmbench.backends.native.run import SETTLED, NativeRun
-from ctmbench.kernels import Channel
-from ctmbench.model.limits import TimeBudget
-from ctmbench.model.scaled import ScaledProblem
-from ctmbench.model.values import Array
+from ctmbench.backends.native.attempts import Attempts
+from ctmbench.backends.native.run import CLAIM_AT, NativeRun
+from ctmbench.model.scaled_batch import ScaledBatch, ScaledBudget
+from ctmbench.model.values import Array, Mask
+from ctmbench.referee.answers import OPTIMAL, Answers
+from ctmbench.referee.hint import Hints
 
 # A user with a larger multiplier is at a limit, so it has nothing to give.
 _BINDING = 1e-5
@@ -24,70 +25,79 @@ _ROUNDING = 1e-12
 _LONGEST_STRETCH, _HALVINGS = 40.0, 45
 
 
-def lowered(scaled: ScaledProblem, run: NativeRun, answer: Answer) -> Answer:
-    """The same answer where it is unique, or where states can trade against each other."""
-    is_by_state = len(scaled.states) == 1 or (scaled.mean_of_cost and not scaled.average_power)
-    if answer.claim != "optimal" or not is_by_state or _is_unique(scaled, answer):
-        return answer
-    start, channel = scaled.log_powers(np.asarray(answer.powers)), Channel(scaled, False)
-    channel.move_to(start)
-    found = []
-    for state, sinr in enumerate(np.exp(channel.log_sinr)):
-        targets = scaled.spread_users(_lowest_sinr(scaled, sinr)[None])[0]
-        wishes = {"cost": least.Wish("inverse_sinr", targets, True)}
-        found.append(least.find(scaled, run, wishes, _ROUNDING, start, state=state))
-        if found[-1].stop not in SETTLED or found[-1].method.level > 1 + _ROUNDING:
-            return answer
-    powers = scaled.floored_powers(np.array([each.log_powers for each in found]))
-    return replace(answer, powers=powers, iterations=run.monitor.iterations)
+def lowered(scaled: ScaledBatch, run: NativeRun, found: Attempts) -> Answers:
+    """The same answers where they are unique, or where states can trade against each other."""
+    answers, states = found.answers, len(scaled.probabilities)
+    is_by_state = states == 1 or (scaled.mean_of_cost and not scaled.average_power)
+    if scaled.cost.aggregate != "max" or not is_by_state or found.sinr is None:
+        return answers
+    assert answers.hints is not None
+    is_tied = (answers.claims == OPTIMAL) & ~_is_unique(scaled, answers.hints) & run.can_go_on()
+    if not len(chosen := is_tied.nonzero()[0]):
+        return answers
+    part, run, sinr = ScaledBatch(scaled.batch[chosen]), run[chosen], found.sinr[chosen]
+    if part.self_ratios is not None:
+        sinr = sinr / (1 + part.self_ratios * sinr)
+    targets, start = _lowest_sinr(part, sinr), np.log(part.pick_powers(answers.powers[chosen]))
+    powers, is_met = np.empty(sinr.shape), np.ones(len(chosen), bool)
+    for state, number in enumerate(range(states) if part.states is None else part.states):
+        one = ScaledBatch(part.batch, number)
+        asked = {"cost": least.Demand("inverse_sinr", targets[:, state, None], True)}
+        method = least.method_for(one, Samples(one, run.monitor.deadline, True), run, asked, True)
+        run.perform(least.NAME, method, _ROUNDING, start[:, state, None])
+        is_met &= (CLAIM_AT[method.stops] == OPTIMAL) & (method.figures[0] <= 1 + _ROUNDING)
+        powers[:, state] = method.powers[:, 0]
+    lower = answers.powers.copy()
+    lower[chosen[is_met]] = part.spread_powers(powers)[is_met]
+    return replace(answers, powers=lower)
 
 
-def _is_unique(scaled: ScaledProblem, answer: Answer) -> bool:
-    hint = answer.hint
-    assert hint is not None
-    budgets = None if hint.time_budgets is None else hint.time_budgets.sum(axis=0)
-    parts = (hint.cost, hint.deadlines, hint.min_sinr, budgets)
-    total = sum((part for part in parts if part is not None), np.zeros(scaled.problem.shape))
-    return bool(total[..., scaled.users].min() > _BINDING)
+def _is_unique(scaled: ScaledBatch, hints: Hints) -> Mask:
+    budgets = None if hints.time_budgets is None else hints.time_budgets.sum(axis=1, keepdims=True)
+    parts = (hints.cost, hints.deadlines, hints.min_sinr, budgets)
+    total = sum((part for part in parts if part is not None), np.zeros(hints.powers.shape))
+    total = total if scaled.states is None else total[:, scaled.states]
+    return scaled.pick(total).min(axis=(1, 2)) > _BINDING
 
 
-def _lowest_sinr(scaled: ScaledProblem, sinr: Array) -> Array:
-    """In one state, where these SINRs are optimal."""
-    constants, weights = scaled.time_constants, scaled.weights
+def _lowest_sinr(scaled: ScaledBatch, sinr: Array) -> Array:
+    """In each state, where these SINRs are optimal."""
+    batch, weights = scaled.batch, scaled.weights
+    constants = scaled.pick(batch.time_constants)
     times = constants / np.log1p(sinr)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if scaled.cost.quantity == "time":
-            lowest = np.expm1(constants * weights / (weights * times).max())
-        else:
-            lowest = weights / (weights / sinr).max()
-        if scaled.min_sinr is not None:
-            lowest = np.maximum(lowest, scaled.min_sinr)
-        if len(scaled.states) > 1:
-            # Their time limits are on means, which this state cannot spend alone.
-            return np.where(scaled.problem.timed[scaled.users], sinr, lowest)
-        longest = np.minimum(constants / np.log1p(lowest), scaled.max_time)
-        return np.expm1(constants / _stretched(times, longest, scaled.time_budgets))
+    if scaled.cost.quantity == "time":
+        lowest = np.expm1(constants * weights / (weights * times).max(axis=2, keepdims=True))
+    else:
+        lowest = weights / (weights / sinr).max(axis=2, keepdims=True)
+    lowest = np.maximum(lowest, scaled.pick(batch.min_sinr))
+    if len(scaled.probabilities) > 1:
+        # Their time limits are on means, which a state cannot spend alone.
+        return np.where(scaled.pick(batch.timed), sinr, lowest)
+    longest = np.minimum(constants / np.log1p(lowest), scaled.pick(batch.max_time))
+    return np.expm1(constants / _stretched(times, longest, scaled.time_budgets))
 
 
-def _stretched(times: Array, longest: Array, budgets: tuple[TimeBudget, ...]) -> Array:
+def _stretched(times: Array, longest: Array, budgets: tuple[ScaledBudget, ...]) -> Array:
     """Lengthens the times together towards the longest, each until a budget on it is full."""
     for budget in budgets:
         if budget.cost.aggregate == "max":
             longest = np.minimum(longest, budget.limit / budget.coefficients)
-    left = [budget for budget in budgets if budget.cost.aggregate != "max"]
-    longest = np.maximum(longest, times)
-    while left:
-        rooms = [_room(budget, times, longest) for budget in left]
-        times = np.minimum(times * min(rooms), longest)
-        longest = np.where(left.pop(int(np.argmin(rooms))).coefficients > 0, times, longest)
+    shared = [budget for budget in budgets if budget.cost.aggregate != "max"]
+    longest, is_full = np.maximum(longest, times), np.zeros((len(shared), len(times), 1, 1), bool)
+    for _ in shared:
+        rooms = np.where(is_full, np.inf, [_room(budget, times, longest) for budget in shared])
+        times, fullest = np.minimum(times * rooms.min(axis=0), longest), rooms.argmin(axis=0)
+        for number, budget in enumerate(shared):
+            is_full[number] |= fullest == number
+            longest = np.where((fullest == number) & (budget.coefficients > 0), times, longest)
     return longest
 
 
-def _room(budget: TimeBudget, times: Array, longest: Array) -> float:
+def _room(budget: ScaledBudget, times: Array, longest: Array) -> Array:
     """The greatest factor, at least 1, by which this budget lets the times grow."""
-    low, high = 0.0, _LONGEST_STRETCH
+    low, step = np.zeros((len(times), 1, 1)), _LONGEST_STRETCH
     for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        used = budget.cost.of(budget.coefficients, np.minimum(times * np.exp(middle), longest))
-        low, high = (middle, high) if used < budget.limit * (1 - _ROUNDING) else (low, middle)
-    return float(np.exp(low))
+        step /= 2
+        used = budget.cost.of(budget.coefficients, np.minimum(times * np.exp(low + step), longest))
+        low += step * (used[..., None] < budget.limit * (1 - _ROUNDING))
+    return np.exp(low)

@@ -19,6 +19,7 @@ from ctmbench.model.clock import checkpoint
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
 from ctmbench.referee.outage.targets import Targets, find_roots, smaller_tails
+from ctmbench.referee.rounding import relative_error
 
 _RECEIVERS = 64  # to a matrix product, between looks at the time limit
 _FEW = sampling.FIRST_SAMPLES
@@ -37,7 +38,8 @@ def targets(problem: Keys, levels: Array) -> Targets:
     deviation, dimensions = sampling.wanted_deviation(problem), sampling.sample_dimensions(problem)
     ranked = np.empty_like(levels)
     np.put_along_axis(ranked, dimensions, levels + np.eye(problem.users), axis=1)
-    sides, tails = smaller_tails(problem.outage)
+    outage = problem.outage.ravel()
+    sides, tails = smaller_tails(outage)
     scales = sides / deviation
     offsets, slopes, tabulated, least_noise = np.empty((4, problem.users))
     by_rank = np.empty_like(levels)
@@ -68,9 +70,13 @@ def targets(problem: Keys, levels: Array) -> Targets:
         np.exp(offsets / scales),
         levels * np.take_along_axis(by_rank, dimensions, axis=1),
         # The weights sum to 1, and no sample is below the least of the noise alone.
-        np.exp(deviation * ndtri(problem.outage)) / least_noise,
+        np.exp(deviation * ndtri(outage)) / least_noise,
+        # The sums over the samples err, and with the tail so does its root.
+        relative_error(sampling.SAMPLES)
+        / relative_error(problem.users)
+        * (1 + deviation * tails / slopes),
         cache(lambda: [other_rule(scramble) for scramble in (1, 2, 3)]),
-        slopes / (deviation * problem.outage),
+        slopes / (deviation * outage),
     )
 
 

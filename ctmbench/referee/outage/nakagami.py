@@ -19,6 +19,7 @@ from ctmbench.model.clock import checkpoint
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array
 from ctmbench.referee.outage.targets import Targets, find_roots, smaller_tails
+from ctmbench.referee.rounding import UNIT, relative_error
 
 Complex = NDArray[np.complex128]
 
@@ -37,22 +38,30 @@ _REACH_RIGHT, _REACH_LEFT = 0.75, 0.15
 _LARGEST_AIM = 0.3
 # Times that factors are multiplied in pairs before a logarithm. More could overflow.
 _PAIRINGS = 3
+# With z t below this, a product of those factors stays above a tenth.
+_STRONG = 0.25
+# The error that is charged, as a multiple of its estimate.
+_ROUNDINGS = 2
 
 
 def targets(problem: Keys, levels: Array) -> Targets:
     """The other rule has twice the step."""
     assert problem.fading and problem.cross_fading and problem.outage is not None
     shape, cross_shape = problem.fading.parameter, problem.cross_fading.parameter
-    users = len(levels)
-    best = gammaincinv(shape, problem.outage) / shape
+    users, outage = len(levels), problem.outage.ravel()
+    best = gammaincinv(shape, outage) / shape
     guesses = np.log(shape * best / (1 + levels.sum(axis=1)))
-    log_beta, coarse, shares = np.empty(users), np.empty(users), np.empty_like(levels)
+    (log_beta, coarse, errors), shares = np.empty((3, users)), np.empty_like(levels)
     rows = max(1, _TERMS_AT_ONCE // (_NODES_AT_ONCE * users))
     for first in range(0, users, rows):
         block = slice(first, first + rows)
-        receivers = _Receivers(shape, cross_shape, levels[block], problem.outage[block])
+        receivers = _Receivers(shape, cross_shape, levels[block], outage[block])
         log_beta[block], coarse[block], shares[block] = receivers.solve(guesses[block])
-    return Targets(np.exp(log_beta) / shape, shares, best, lambda: [np.exp(coarse) / shape])
+        errors[block] = receivers.error(log_beta[block])
+    conditioning = 1 + errors / relative_error(users)
+    return Targets(
+        np.exp(log_beta) / shape, shares, best, conditioning, lambda: [np.exp(coarse) / shape]
+    )
 
 
 class _Receivers:
@@ -60,9 +69,8 @@ class _Receivers:
 
     def __init__(self, shape: float, cross_shape: float, levels: Array, outage: Array) -> None:
         self.shape, self.cross_shape = shape, cross_shape
-        self.links = levels.shape[1]
-        self.z = np.zeros((self.links + -self.links % 2**_PAIRINGS, len(levels)))
-        self.z[: self.links] = levels.T / cross_shape
+        self.z = np.ascontiguousarray(levels.T) / cross_shape
+        self.falling_z = np.sort(self.z, axis=0)[::-1]
         self.sides, tails = smaller_tails(outage)
         self.log_tails = np.log(tails)
         # The saddle is a share of the way from 0 to this edge on the right, or to −β on the left.
@@ -82,9 +90,21 @@ class _Receivers:
 
         log_beta = find_roots(excess_on_new_path, log_beta, reach)
         log_beta = find_roots(self._excess, log_beta, 1e-13)
+        self.last_excess = self._excess(log_beta)[0]
         whole, slopes = self.terms.imag.sum(axis=1), self.by_log_beta
         coarse = log_beta + (whole - 2 * self.terms[:, ::2].imag.sum(axis=1)) / slopes
         return log_beta, coarse, self._by_log_levels() / slopes[:, None]
+
+    def error(self, log_beta: Array) -> Array:
+        """After `solve`: of ln β, from what is left of the excess and from the terms' rounding.
+
+        A term's relative error is the error of its log, whose parts may be large and cancel.
+        """
+        signal = self.shape * abs(_log1p(self.t / np.exp(log_beta)[:, None]))
+        sizes = np.where(self.terms != 0, 1 + abs(self.t) + abs(self.logs) + signal, 0)
+        tail = UNIT * np.vecdot(abs(self.terms), sizes)
+        tail += abs(self.last_excess * self.terms.imag.sum(axis=1))
+        return _ROUNDINGS * (tail / abs(self.by_log_beta) + UNIT * abs(log_beta))
 
     def _saddles(self, beta: Array) -> tuple[Array, Array]:
         """Where the integrand is least along the real axis, and its width across it."""
@@ -146,7 +166,9 @@ class _Receivers:
             log -= np.inf
             t[going] = own = centres[going, None] + radii[going] * (np.sin(angle) - np.sin(turned))
             steps = np.log(1j * spacing / math.pi * np.cos(turned) * (radii[going] / own))
-            log[going] = own + steps - self.cross_shape * _log_product(self.z[:, going], own)
+            log[going] = (
+                own + steps - self.cross_shape * _log_product(self.falling_z[:, going], own)
+            )
             nodes.append(t)
             logs.append(log)
             fall = (logs[0][:, 0] - log[:, -1]).real
@@ -159,21 +181,20 @@ class _Receivers:
     def _excess(self, log_beta: Array) -> tuple[Array, Array]:
         """The log of the tail over its limit, signed to rise with ln β, and its slope."""
         beta = np.exp(log_beta)[:, None]
-        factors = 1 + self.t / beta
-        logs = self.logs - self.shape * _log(factors)
+        logs = self.logs - self.shape * _log1p(self.t / beta)
         peaks = logs[:, 0].real
         self.terms = np.exp(logs - peaks[:, None])
-        self.by_log_beta = self.shape * (self.terms * self.t / (beta * factors)).imag.sum(axis=1)
+        self.by_log_beta = self.shape * (self.terms * self.t / (beta + self.t)).imag.sum(axis=1)
         whole = self.sides * self.terms.imag.sum(axis=1)
         return self.sides * (peaks + np.log(whole) - self.log_tails), self.by_log_beta / whole
 
     def _by_log_levels(self) -> Array:
         """The derivatives of the sum of the terms: m′ Im Σ terms × z t / (1 − z t)."""
-        z = self.z[: self.links].T
+        z = self.z.T
         # Im(f / (1 − z t)) = (Im f − z Im(f t̄)) / |1 − z t|², which needs no complex division.
         f = self.terms * self.t
         numerators = np.stack([f.imag, (f * self.t.conj()).imag], axis=1)
-        sums = np.zeros((len(z), 2, self.links))
+        sums = np.zeros((len(z), 2, len(self.z)))
         count = max(_NODES_AT_ONCE, _TERMS_AT_ONCE // z.size)
         for first in range(0, self.t.shape[1], count):
             checkpoint()
@@ -187,22 +208,35 @@ class _Receivers:
 
 
 def _log_product(z: Array, t: Complex) -> Complex:
-    """Σ ln(1 − z t) over the links, for t in the upper half-plane.
+    """Σ ln(1 − z t) over the links, strongest first, for t that move up and to the left.
 
     Every factor lies in the lower half-plane. A product of two that leaves it is turned back by π.
+    Factors are kept less 1, as in (1 + x)(1 + y) = 1 + (x + y + x y). Otherwise each would lose
+    the digits of a small z t, and a large shape would magnify that loss. A product
+    near 0 would lose its digits in that form, so the factors that lead to one stay single.
     """
-    factors = z[..., None] * -t
-    factors += 1
+    single = np.count_nonzero((z * t[:, 0].real > _STRONG).any(axis=1))
+    single += (len(z) - single) % 2**_PAIRINGS
+    singles, excess = np.split(z[..., None] * -t, [single])
     half_turns = np.zeros(t.shape)
     for _ in range(_PAIRINGS):
-        factors = factors[::2] * factors[1::2]
-        has_left = factors.imag > 0
-        np.negative(factors, out=factors, where=has_left)
+        x, y = excess[::2], excess[1::2]
+        excess = x * y
+        excess += x
+        excess += y
+        has_left = excess.imag > 0
+        np.subtract(-2, excess, out=excess, where=has_left)
         half_turns += has_left.sum(axis=0)
-    angles = np.arctan2(abs(factors.imag), factors.real).sum(axis=0) + math.pi * half_turns
-    return np.log(abs(factors)).sum(axis=0) - 1j * angles
+    logs = _log1p(np.concatenate([singles, excess]))
+    return logs.real.sum(axis=0) - 1j * (abs(logs.imag).sum(axis=0) + math.pi * half_turns)
 
 
-def _log(values: Complex) -> Complex:
-    """NumPy's own takes great pains near the unit circle."""
-    return np.log(abs(values)) + 1j * np.angle(values)
+def _log1p(values: Complex) -> Complex:
+    """NumPy's own loses the digits of small values."""
+    real, imag, logs = values.real, values.imag, np.empty_like(values)
+    is_small = abs(real) + abs(imag) < 0.5
+    np.log1p(real * (2 + real) + imag * imag, out=logs.real, where=is_small)
+    logs.real /= 2
+    np.log(abs(1 + values), out=logs.real, where=~is_small)
+    np.arctan2(imag, 1 + real, out=logs.imag)
+    return logs

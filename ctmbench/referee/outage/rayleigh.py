@@ -16,29 +16,31 @@ _MOST_STEPS = 200  # only a guard
 def targets(outage: Array, levels: Array) -> Targets:
     """The shares take the place of the levels."""
     allowance = -np.log1p(-outage)
-    sinr_per_snr, rows = np.empty_like(allowance), max(1, _LINKS_AT_ONCE // len(levels))
+    sinr_per_snr, rows = np.empty_like(allowance), max(1, _LINKS_AT_ONCE // levels.shape[1])
     for first in range(0, len(levels), rows):
         block = slice(first, first + rows)
         sinr_per_snr[block] = _solve(levels[block], allowance[block])
-    return Targets(sinr_per_snr, levels, allowance)
+    return Targets(sinr_per_snr, levels, allowance, 1 + allowance)
 
 
 def _solve(levels: Array, allowance: Array) -> Array:
     """a + Σ ln(1 + a × levels) = allowance, by Halley's method from the tangent at 0."""
     sinr_per_snr = allowance / (1 + levels.sum(axis=1))
     z, shares = np.empty((2, *levels.shape))
-    settled = False
+    settled = np.zeros(len(levels), bool)
     for _ in range(_MOST_STEPS):
         checkpoint()
         np.multiply(levels, sinr_per_snr[:, None], out=z)
         np.divide(z, np.add(z, 1, out=shares), out=shares)
-        slope = sinr_per_snr + shares.sum(axis=1)
-        if settled:
+        slope = sinr_per_snr + np.einsum("ij->i", shares)
+        if settled.all():
             break
         step = (allowance - sinr_per_snr - _log_product(z)) / slope
         step /= np.clip(1 - step * np.vecdot(shares, shares) / (2 * slope), 0.5, 2)
+        # A receiver that has settled stays, so that it does not depend on the others.
+        step[settled] = 0
         sinr_per_snr = sinr_per_snr * (1 + step)
-        settled = not np.abs(step).max() > _LAST_STEP
+        settled = ~(np.abs(step) > _LAST_STEP)
     np.divide(shares, slope[:, None], out=levels)
     return sinr_per_snr
 
@@ -54,4 +56,4 @@ def _log_product(z: Array) -> Array:
         z = x * y
         z += x
         z += y
-    return total + np.log1p(z).sum(axis=1)
+    return total + np.einsum("ij->i", np.log1p(z))

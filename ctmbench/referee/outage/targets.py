@@ -22,6 +22,8 @@ class Targets(NamedTuple):
     """`[receiver][transmitter]`: minus the slope of ln sinr_per_snr by each log power."""
     best_sinr_per_snr: Array
     """No other powers give more."""
+    conditioning: Array
+    """The relative error of sinr_per_snr and the shares, in units of a plain sum's over the links."""
     other_rules: Callable[[], list[Array]] | None = None
     """The sinr_per_snr by other quadrature rules."""
     outage_slopes: Array | None = None

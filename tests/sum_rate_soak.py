@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator, default_rng
+from support import prove
 
 from ctmbench.backends.native import Native
 from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
-from ctmbench.referee.certificates import prove
 from ctmbench.referee.hint import SearchHint, Tree
 from ctmbench.solving.refereeing import verdict
 from ctmbench.solving.single import solve

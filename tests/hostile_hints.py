@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from support import prove
 
 from ctmbench.model.problem import Problem
-from ctmbench.referee.certificates import prove
 from ctmbench.referee.hint import Hint
 
 _PARTS = [part.name for part in fields(Hint) if part.name != "infeasible"]

@@ -1,0 +1,29 @@
+from .backends.base import Answer as Answer
+from .backends.base import Backend as Backend
+from .backends.discovery import backend_names as backend_names
+from .backends.smooth.program import SmoothProgram as SmoothProgram
+from .comparing.runs import Comparison as Comparison
+from .comparing.runs import compare as compare
+from .errors import BackendError as BackendError
+from .errors import InputError as InputError
+from .files.problems import load_problem as load_problem
+from .files.problems import load_problems as load_problems
+from .files.problems import save_problem as save_problem
+from .kernels import Channel as Channel
+from .model.costs import CustomCost as CustomCost
+from .model.problem import Problem as Problem
+from .model.scaled import ScaledProblem as ScaledProblem
+from .referee.hint import Hint as Hint
+from .referee.solution import Solution as Solution
+from .referee.stack import SolutionStack as SolutionStack
+from .solving.single import check as check
+from .solving.single import solve as solve
+from .solving.stacks import check_stack as check_stack
+from .solving.stacks import solve_many as solve_many
+from .solving.stacks import solve_stack as solve_stack
+from .studies.rates import solve_rates as solve_rates
+from .studies.rates import throughput_bound as throughput_bound
+from .studies.region import Region as Region
+from .studies.region import trace_region as trace_region
+
+__version__: str

@@ -1,0 +1,1 @@
+"""`ctmbench.compare`: runs a comparison, and has it reported."""
