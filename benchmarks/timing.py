@@ -34,7 +34,7 @@ def timed(call: Callable[[], Result], budget: float = 0.1) -> tuple[float, Resul
 
 
 def labelled(gains: np.ndarray, **keys: Any) -> tuple[np.ndarray, np.ndarray]:
-    """A stack's statuses and powers, on one thread. Its arrays are put together as they are read."""
+    """A stack's statuses and powers, on one thread. Reading its arrays puts them together."""
     stack = solve_stack(gains, threads=1, **keys)
     return stack.status, stack.powers
 

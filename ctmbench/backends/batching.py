@@ -12,6 +12,7 @@ from ctmbench.backends.base import Answer, Backend, refusal
 from ctmbench.backends.discovery import describe
 from ctmbench.errors import InputError
 from ctmbench.model.batch import Batch
+from ctmbench.model.columns import joined
 from ctmbench.model.problem import private_copy
 from ctmbench.model.values import Array, brief
 from ctmbench.referee.answers import CLAIMS, INFEASIBLE, NO_CLAIM, OPTIMAL, Answers, shaped_powers
@@ -72,7 +73,7 @@ def one_by_one(
         except BaseException as error:  # A panic in a Rust solver is not an Exception.
             answers = _failure(one, error, strict)
         pieces.append((sample, answers))
-    return Answers.joined(pieces, len(batch))
+    return joined(pieces, len(batch))
 
 
 def answers_of(batch: Batch, answer: object) -> Answers:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Each option's placeholder and help. A placeholder that ends in ",..." takes one value for each
 # user, and an option without one is a flag.
 _PROBLEM_OPTIONS = {
-    **{key: (row.placeholder, row.help) for key, row in TABLE.items() if row.placeholder},
+    **{key: (row.placeholder, row.help) for key, row in TABLE.items() if row.help},
     "total_power": ("POWER", "One budget over all users, and their default cap."),
 }
 _MATRIX_OPTIONS = {

@@ -138,7 +138,8 @@ class Batch(Keys):
             if isinstance(known, InputError):
                 raise InputError(str(known))
             return known
-        keys = {key: self._keys[key] for key in TABLE} | {"name": self.labels.of(sample)}
+        keys: dict[str, Any] = {key: self._keys[key] for key in TABLE}
+        keys["name"] = self.labels.of(sample)
         for key in PER_USER:
             if (rows := keys[key]) is not None:
                 row = rows[sample if len(rows) > 1 else 0]

@@ -1,11 +1,10 @@
 """Records with a value for each sample of a batch, and quick questions about arrays."""
 
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ctmbench.model.values import Array, Indices, Mask
+from ctmbench.model.values import Array, Indices
 
 
 class Columns:
@@ -14,76 +13,57 @@ class Columns:
     None stands for a column of blanks: 0, False or empty text.
     """
 
-    __dataclass_fields__: Any
-
     def __getitem__(self, chosen: Indices | slice) -> Self:
-        return replace(self, **{k: v[chosen] for k, v in vars(self).items() if v is not None})  # type: ignore[type-var]
+        return type(self)(**{k: None if v is None else v[chosen] for k, v in vars(self).items()})
 
     def updated(self, chosen: Indices, other: Self, samples: int) -> Self:
         """A copy, of this many samples, in which the chosen ones are the other's."""
-        columns = {k: _updated(v, chosen, vars(other)[k], samples) for k, v in vars(self).items()}
-        return type(self)(**columns)
-
-    @classmethod
-    def joined(cls, pieces: list[tuple[Indices, Self]], samples: int) -> Self:
-        """From records for some of the samples each."""
-        if len(pieces) == 1 and len(pieces[0][0]) == samples:
-            return pieces[0][1]
-        columns: dict[str, Any] = {}
-        for name in cls.__dataclass_fields__:
-            given = [(at, v) for at, piece in pieces if (v := vars(piece)[name]) is not None]
-            if not given:
-                columns[name] = None
-            elif isinstance(first := given[0][1], Columns):
-                columns[name] = first.joined(given, samples)
-            else:
-                columns[name] = _blanks(first, samples)
-                for at, values in given:
-                    columns[name][at] = values
-        return cls(**columns)
+        is_kept = np.ones(samples, bool)
+        is_kept[chosen] = False
+        (kept,) = is_kept.nonzero()
+        return joined([(kept, self[kept]), (chosen, other)], samples)
 
 
-def _updated(own: Any, chosen: Indices, other: Any, samples: int) -> Any:
-    if own is None and other is None:
-        return None
-    if isinstance(other, Columns):
-        return (
-            other.joined([(chosen, other)], samples)
-            if own is None
-            else own.updated(chosen, other, samples)
-        )
-    if isinstance(own, Columns):
-        (others,) = np.isin(np.arange(samples), chosen, invert=True).nonzero()
-        return own.joined([(others, own[others])], samples)
-    column = _blanks(other, samples) if own is None else own.copy()
-    column[chosen] = _blanks(own, 1) if other is None else other
-    return column
+Record = TypeVar("Record", bound=Columns)
 
 
-def _blanks(like: np.ndarray, samples: int) -> np.ndarray:
-    return np.full((samples, *like.shape[1:]), "" if like.dtype == object else 0, like.dtype)
+def joined(pieces: list[tuple[Indices, Record]], samples: int) -> Record:
+    """From records for some samples each, in rising order. Any other samples are blank."""
+    for chosen, piece in pieces:
+        if len(chosen) == samples:
+            return piece
+    columns: dict[str, Any] = dict.fromkeys(vars(pieces[0][1]))
+    for name in columns:
+        given = [(at, values) for at, piece in pieces if (values := vars(piece)[name]) is not None]
+        if given and isinstance(given[0][1], Columns):
+            columns[name] = joined(given, samples)
+        elif given:
+            like = given[0][1]
+            blank = "" if like.dtype == object else 0
+            columns[name] = np.full((samples, *like.shape[1:]), blank, like.dtype)
+            for at, values in given:
+                columns[name][at] = values
+    return type(pieces[0][1])(**columns)
 
 
-# A reduction takes NumPy three times as long to begin as these, which tells on a batch of one.
+# A reduction takes NumPy several times as long to begin as these, which tells on a batch of one.
 
 
-def any_of(mask: Mask) -> bool:
-    """`mask.any()`."""
-    return np.count_nonzero(mask) > 0
+def any_of(values: np.ndarray) -> bool:
+    """`values.any()`."""
+    return bool(values if values.size == 1 else np.count_nonzero(values))
 
 
-def all_of(mask: Any) -> bool:
-    """`mask.all()`."""
-    return np.count_nonzero(mask) == mask.size
+def all_of(values: Any) -> bool:
+    """`values.all()`."""
+    return bool(values if values.size == 1 else np.count_nonzero(values) == values.size)
 
 
 def least_of(values: Array) -> float:
     """`values.min()`."""
-    flat = values.ravel("K")
-    return flat[flat.argmin()]
+    return values.item(values.argmin()) if values.flags.c_contiguous else values.min()
 
 
 def greatest_of(values: Array) -> float:
     """`values.max()`."""
-    flat = values.ravel("K")
-    return flat[flat.argmax()]
+    return values.item(values.argmax()) if values.flags.c_contiguous else values.max()

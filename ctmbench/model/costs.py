@@ -90,7 +90,7 @@ class Cost(str):
         """In the log powers. If not, a local optimum proves nothing, and a user may be off."""
         return self.aggregate != "harmonic_sum"
 
-    def simplified(self, terms: int) -> "Cost":
+    def simplified(self, terms: int | np.integer) -> "Cost":
         """The plainest cost that equals this one when only `terms` entries are not zero."""
         if self.quantity != "time" or self.kind == "sum":
             return self

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,7 @@ class Key:
     """From a user's value, the key's name and the shape of the powers, to the checked value."""
     default: Any
     placeholder: str = ""
-    """For its option, if it has one. An ending of ",..." marks a list."""
+    """For its option, which it has if it has `help`. Empty for a flag; ",..." ends a list."""
     help: str = ""
     assumed: str = ""
     """The default in words, where a user should be told that it was assumed."""
@@ -52,7 +52,7 @@ def _row(*columns: Any, **named: Any) -> Any:
 
 def _plain(*columns: Any, **named: Any) -> Any:
     """A key that every problem has, or that only qualifies another."""
-    return Key(*columns, **named, feature=False)
+    return replace(Key(*columns, **named), feature=False)
 
 
 class Keys:
@@ -100,6 +100,8 @@ class Keys:
     min_power: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
         "Each user's power floor, such as 0dBm. Default: 0.")
+    on_off: bool = _row(
+        parsers.switch, False, "", "Each power is 0 or its cap. Only with the cost sum-rate.")
     time_budgets: tuple[limits.TimeBudget, ...] = _row(
         limits.time_budgets, None, "JSON",
         'Such as [{"coefficients": [1, 2], "limit": "5ms"}].')

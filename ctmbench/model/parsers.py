@@ -88,6 +88,14 @@ def text(value: Any, label: str, shape: Shape) -> str:
     return str(value)
 
 
+def switch(value: Any, label: str, shape: Shape) -> bool:
+    """True or false, also as 1 or 0, or as text."""
+    word = str(value).lower().removesuffix(".0")
+    if word not in ("true", "1", "false", "0"):
+        raise InputError(f"{label} is {brief(value)}; it must be true or false")
+    return word in ("true", "1")
+
+
 def one_of(*words: str) -> Callable[[Any, str, Shape], str]:
     """A parser for one of these words."""
     return lambda value, label, shape: choice(value, label, words)

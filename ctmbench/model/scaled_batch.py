@@ -66,7 +66,7 @@ class ScaledBatch:
             if len(kept) == 1:
                 features.remove("state_probabilities")
         if not all_of(needed):
-            self.count = np.count_nonzero(needed[0])
+            self.count = int(np.count_nonzero(needed[0]))
             self.users = users = needed.nonzero()[2].reshape(len(needed), 1, self.count)
             links = (users[..., None] * batch.users + users[..., None, :]).reshape(
                 len(users), 1, -1
@@ -130,7 +130,7 @@ class ScaledBatch:
         """Whether the cost is taken in each state and then averaged."""
         return len(self.probabilities) > 1 and self.batch.expectation == "mean-of-cost"
 
-    def pick(self, values: Array) -> Array:
+    def pick(self, values: np.ndarray) -> np.ndarray:
         """From the batch's users to these."""
         return values if self.users is None else _taken(values, self.users)
 

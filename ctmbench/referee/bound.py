@@ -43,15 +43,16 @@ def cost_bound(point: Evaluation, hints: Hints, enough: float = 0.0) -> Array:
 
 def _tangent_bound(point: Evaluation, hints: Hints) -> Array:
     lagrangian = cost_lagrangian(point, hints)
-    lagrangian.add_link_limits(hints)
-    lagrangian.add_power_limits(hints)
+    if len(point.usage) > 1 or hints.caps is not None:
+        lagrangian.add_link_limits(hints)
+        lagrangian.add_power_limits(hints)
     # The box holds all powers that cost at most `most`. If none is feasible, that is a bound.
     if isinstance(point.batch.cost, CustomCost):
         scale = scale_of(point)
         most = point.cost + scale
         least = lagrangian.least(cost_box(point, most)) - lagrangian.rounding
         return np.minimum(most, point.cost + scale * least)
-    most = point.cost + point.cost
+    most = 2 * point.cost
     bound = np.minimum(most, point.cost * np.exp(lagrangian.least(cost_box(point, most))))
     return bound * (bound > TINY)
 
@@ -68,7 +69,7 @@ def relaxation_bound(point: Evaluation, hints: Hints) -> Array:
     return np.minimum(most, np.exp(least - lagrangian.rounding * (1 + abs(least)))).ravel()
 
 
-def scale_of(point: Evaluation) -> Array:
+def scale_of(point: Evaluation) -> Any:
     """The unit of a Lagrangian whose cost is written in Python, and so may be 0 or negative."""
     return np.where(abs(point.cost) > TINY, abs(point.cost), 1)
 

@@ -7,18 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctmbench.model.batch import Batch
-from ctmbench.model.columns import Columns, all_of, any_of, greatest_of, least_of
+from ctmbench.model.columns import Columns, all_of, any_of, greatest_of, joined, least_of
 from ctmbench.model.costs import CustomCost, weighted
-from ctmbench.model.features import unknown
 from ctmbench.model.values import Array, Mask
-from ctmbench.referee import bound, rate_bound
+from ctmbench.referee import bound, searches
 from ctmbench.referee.answers import out_of_range
 from ctmbench.referee.conflicts import floor_conflicts, link_conflicts
 from ctmbench.referee.custom import broken_promise
 from ctmbench.referee.evaluation import Evaluation, evaluate, is_mean_of_costs, mean, possible
-from ctmbench.referee.hint import Hints, SearchHint
-from ctmbench.referee.rounding import GREATEST_MULTIPLIER, TINY
-from ctmbench.referee.tree import greatest_sum_rate
+from ctmbench.referee.hint import Hints
+from ctmbench.referee.rounding import GREATEST_MULTIPLIER
 
 # Under quadrature, a conflict must exceed this many times the estimate of its error.
 _CLEAR_CONFLICT = 4
@@ -69,7 +67,7 @@ def prove(
     """
     try:
         if not batch.features <= bound.SUPPORTS:
-            proofs = _one_by_one(_for_sum_rate, batch, hints)
+            proofs = _one_by_one(_by_search, batch, hints)
         elif isinstance(batch.cost, CustomCost):
             proofs = _one_by_one(_for_custom_cost, batch, hints)
         else:
@@ -121,7 +119,7 @@ def _one_by_one(
         return prover(batch, hints)
     each = np.arange(len(batch))[:, None]
     pieces = [(k, prover(batch[k], None if hints is None else hints[k])) for k in each]
-    return Certificates.joined(pieces, len(batch))
+    return joined(pieces, len(batch))
 
 
 def _one(lower_bound: float, late: bool = False, **texts: str) -> Certificates:
@@ -129,23 +127,8 @@ def _one(lower_bound: float, late: bool = False, **texts: str) -> Certificates:
     return Certificates(np.array([lower_bound]), **columns, late=np.array([late]))
 
 
-def _for_sum_rate(batch: Batch, hints: Hints | None) -> Certificates:
-    if others := unknown(batch.features - {batch.cost.kind}, rate_bound.SUPPORTS):
-        name = str(batch.cost).replace("-", " ")
-        return _one(0.0, obstacle=f"there is no bound on the {name} with {others}")
-    if batch.cost.kind not in rate_bound.SUPPORTS:
-        return _one(0.0, obstacle=f"there is no bound on the cost {batch.cost}")
-    if not batch.weights.any():
-        return _one(math.inf)
-    search = None if hints is None or hints.searches is None else hints.searches[0]
-    tree, remark = (
-        (search.tree, str(search.remark)) if isinstance(search, SearchHint) else (None, "")
-    )
-    most, is_whole = greatest_sum_rate(batch.problem(0), tree)
-    if most <= 0 and hints is not None and out_of_range(batch, hints.powers) is None:
-        # No powers keep the limits exactly, so any number is a bound. These may within rounding.
-        most = (1 / evaluate(batch, hints.powers).cost).item()
-    return _one(1 / most if TINY < most < 1 / TINY else 0.0, not is_whole, remark=remark)
+def _by_search(batch: Batch, hints: Hints | None) -> Certificates:
+    return _one(**searches.findings(batch, hints))
 
 
 def _for_custom_cost(batch: Batch, hints: Hints | None) -> Certificates:
@@ -179,7 +162,7 @@ def _point(batch: Batch, hints: Hints, on: Mask, known: Evaluation | None) -> Ev
     if batch.state_probabilities is not None:
         on = on & possible(batch)
     if known is not None:
-        if all_of(on) and least_of(known.powers) > 0:
+        if known.has_all_digits and all_of(on):
             return known
         if all_of((known.powers > 0) == on):
             return known
@@ -193,9 +176,11 @@ def _point(batch: Batch, hints: Hints, on: Mask, known: Evaluation | None) -> Ev
 def _sanitised(hints: Hints) -> Hints:
     """With 0 for each multiplier that is negative, huge or no number."""
     for name in _MULTIPLIERS:
-        values = vars(hints)[name]
-        if values is None or (least_of(values) >= 0 and greatest_of(values) < GREATEST_MULTIPLIER):
-            continue
-        is_sound = (values >= 0) & (values < GREATEST_MULTIPLIER)
-        hints = replace(hints, **{name: np.where(is_sound, values, 0)})  # type: ignore[arg-type]
+        if (values := getattr(hints, name)) is not None:
+            is_sound = (values >= 0) & (values < GREATEST_MULTIPLIER)
+            hints = (
+                hints
+                if all_of(is_sound)
+                else replace(hints, **{name: np.where(is_sound, values, 0)})
+            )
     return hints

@@ -1,7 +1,7 @@
 """What given powers achieve: times, the cost, and the use of every limit.
 
 Arrays are `[sample][state][user]`. A mean over the states, or one number for each sample, keeps
-its axes with a length of 1.
+its axes with a length of 1. For a batch of one that number is a scalar, which is far quicker.
 """
 
 from dataclasses import dataclass, replace
@@ -45,20 +45,15 @@ class Evaluation:
     nats: Array
     """ln(1 + SINR)."""
     times: Array
-    cost: Array
+    cost: Any
     usage: dict[str, Array]
     """By key, the fraction used of each limit that the batch has."""
-    most_used: dict[str, Array]
+    most_used: dict[str, Any]
     """By key, the greatest of those for each sample."""
-
-    @property
-    def rounding(self) -> Any:
-        """The relative error of anything here, and of a sum over the users and then the states."""
-        return relative_error(self.batch.users + self.batch.states - 1) * self.links.conditioning
-
-    def has_all_digits(self) -> bool:
-        """Whether no power or SINR of any sample is 0, or may have lost digits to underflow."""
-        return least_of(self.powers) > TINY and least_of(self.sinr) > TINY
+    rounding: Any
+    """The relative error of anything here, and of a sum over the users and then the states."""
+    has_all_digits: bool
+    """Whether no power or SINR of any sample is 0, or may have lost digits to underflow."""
 
     def quantity(self, name: Quantity) -> Array:
         """In each state."""
@@ -73,7 +68,7 @@ class Evaluation:
         worst = ONE
         for key, used in self.most_used.items():
             worst = np.maximum(worst, 2 - 1 / used if key in LOWER_LIMITS else used)
-        return worst.ravel() - ONE
+        return (worst - 1).ravel()
 
     def quadrature_error(self) -> Array | None:
         """`[sample]`: how far the cost and the use of link limits move under other rules."""
@@ -85,12 +80,13 @@ class Evaluation:
         ]
         own, moved = self._figures(), np.array([other._figures() for other in others])
         errors = np.sqrt(((moved / own - 1) ** 2).mean(axis=0))
-        return errors.max(axis=(1, 2), initial=0, where=np.isfinite(own) & (own != 0))
+        return errors.max(axis=1, initial=0, where=np.isfinite(own) & (own != 0))
 
     def _figures(self) -> Array:
         """The cost, and the use of each time budget and of the worst deadline and target."""
         uses = self.most_used | {k: v for k, v in self.usage.items() if k == "time_budgets"}
-        return np.concatenate([self.cost, *(v for k, v in uses.items() if k in LINK_LIMITS)], 2)
+        figures = [self.cost, *(used for key, used in uses.items() if key in LINK_LIMITS)]
+        return np.hstack([each.reshape(len(self.powers), -1) for each in figures])
 
 
 class Examined(NamedTuple):
@@ -133,12 +129,16 @@ def _evaluate(batch: Batch, powers: Array, links: Links) -> Evaluation:
     usage = power_usage(
         batch, mean(batch, powers) if is_average(batch) else _possible(batch, powers)
     )
-    point = Evaluation(batch, powers, links, sinr, kept, nats, times, ONE, usage, {})
+    rounding = relative_error(batch.users + batch.states - 1) * links.conditioning
+    is_whole = least_of(np.minimum(powers, sinr)) > TINY
+    point = Evaluation(
+        batch, powers, links, sinr, kept, nats, times, ONE, usage, {}, rounding, is_whole
+    )
     values = point.quantity(batch.cost.quantity)
     if is_mean_of_costs(batch):
-        point.cost = mean(batch, batch.cost.of(batch.weights, values)[..., None])
+        point.cost = _each(mean(batch, batch.cost.of(batch.weights, values)[..., None]))
     else:
-        point.cost = batch.cost.of(batch.weights, mean(batch, values))[..., None]
+        point.cost = _each(batch.cost.of(batch.weights, mean(batch, values)))
     if "min_power" in features:
         usage["min_power"] = _shortfall(batch, batch.min_power, powers)
     if "max_time" in features:
@@ -207,7 +207,13 @@ def mean(batch: Batch, values: Array) -> Array:
     return weighted(chances_of(batch), values).sum(axis=1, keepdims=True)
 
 
-def over_all(combine: np.ufunc, values: Array) -> Array:
+def over_all(combine: np.ufunc, values: Array) -> Any:
     """Reduces over the users and then the states, to one number for each sample."""
-    values = combine.reduce(values, 2, None, None, True)
-    return values if values.shape[1] == 1 else combine.reduce(values, 1, None, None, True)
+    if values.size == values.shape[2]:
+        return combine.reduce(values.ravel())
+    values = combine.reduce(values, 2)
+    return _each(values if values.shape[1] == 1 else combine.reduce(values, 1))
+
+
+def _each(numbers: Array) -> Any:
+    return numbers.flat[0] if numbers.size == 1 else numbers.reshape(-1, 1, 1)

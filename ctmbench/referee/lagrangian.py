@@ -113,7 +113,7 @@ class Lagrangian:
         prices, marginals = self.slope_parts()
         slope, error = prices - marginals, self.rounding * (prices + marginals) + UNDERFLOW
         falls = np.minimum((slope + error) * box[0], (slope - error) * box[1]) - error
-        if not point.has_all_digits():
+        if not point.has_all_digits:
             is_unsound = (point.powers < TINY) | (point.batch.served & (point.sinr < TINY))
             np.copyto(falls, math.nan, where=is_unsound)
             np.copyto(falls, 0, where=point.powers == 0)

@@ -29,7 +29,7 @@ def monotone_bound(point: Evaluation) -> Any:
         return None
     rounding = _ROUNDINGS * point.rounding
     each = _least_shares(point, rounding) if is_power else _levels(point)
-    if not point.has_all_digits():
+    if not point.has_all_digits:
         is_sound = (point.powers > TINY) & ((point.sinr > TINY) | ~batch.served)
         each = np.where(is_sound, each, np.where(point.powers == 0, np.inf, 0))
     least = over_all(np.minimum, each)

@@ -20,7 +20,7 @@ def laid_out(powers: Array) -> Array:
     users = powers.shape[-1]
     is_long = users <= _FEW_USERS and len(powers) > _SAMPLES_PER_USER * users
     # Adding 0 turns −0 into 0, whose time is +∞.
-    return np.add(powers, ZERO, order="F" if is_long else "C")
+    return np.add(powers, ZERO, order="F") if is_long else np.ascontiguousarray(powers + ZERO)
 
 
 def cross_gains(gains: Array, powers: Array) -> "_Copied":
@@ -33,7 +33,7 @@ def cross_gains(gains: Array, powers: Array) -> "_Copied":
 class _Copied:
     def __init__(self, gains: Array) -> None:
         users = gains.shape[-1]
-        self.cross, self.direct = gains.copy(), gains.diagonal(0, -2, -1)
+        self.cross, self.direct = gains.copy(), gains.diagonal(0, -2, -1).copy()
         self.cross.reshape(-1, users * users)[:, :: users + 1] = 0
 
     def times(self, powers: Array) -> Array:

@@ -42,7 +42,7 @@ def _field(
     in_json: bool = True,
     default: Any = None,
 ) -> Any:
-    dtype = np.dtype({"status": f"U{len('unsupported')}", "other": object}.get(kind, float))
+    dtype = np.dtype({"status": f"U{len('unsupported')}", "other": "O"}.get(kind, "f8"))
     row = Field(kind, help, column, heading, in_json, dtype, default)
     return field(default=default, metadata={"row": row})
 
@@ -65,7 +65,7 @@ class Solution:
         "number", "Proven: no powers within the limits cost less.", 7)
     gap: float | None = _field("number", "(cost − lower_bound) / cost.", 8)
     violation: float | None = _field(
-        "number", "The largest excess over a limit, or shortfall below one, as a fraction of it.", 9)
+        "number", "The largest excess over a limit, or shortfall below one, as a share of it.", 9)
     quadrature_error: float | None = _field(
         "number", "Under Nakagami and log-normal fading, the estimated relative error of the cost "
         "and of the limited times and SINRs. The proof holds up to this error.", 10)
@@ -85,7 +85,7 @@ class Solution:
     rates: Array | None = _field("per user", "In bit/s.", 4, "rate")
     names: tuple[str, ...] = _field("other", "The users' labels.", default=())
     message: str = _field(
-        "other", "Why the status is not optimal or, if it is, any condition that the proof rests on.",
+        "other", "Why the status is not optimal or, if it is, any proviso of the proof.",
         12, default="")
     warnings: tuple[str, ...] = _field("other", "Doubts about the quadrature.", default=())
     backend: str | None = _field("other", "The solver's name.")

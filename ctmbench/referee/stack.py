@@ -15,7 +15,6 @@ from ctmbench.model.values import Indices
 from ctmbench.referee.solution import FIELDS, Solution
 
 _SHOWN_SAMPLES = 10
-_ROWS_AT_ONCE = 1000
 
 
 class Wording(NamedTuple):
@@ -55,27 +54,30 @@ class SolutionStack:
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in FIELDS or name == "names":
             raise AttributeError(f"a stack of solutions has no field {name!r}")
-        if name in ("problem", "message"):
-            return boxed(self._values(name, slice(None)))
+        if name == "problem":
+            return boxed(list(map(self._labels.of, range(len(self)))))
+        if name == "message":
+            numbers = {key: self._column(key) for key in ("gap", "violation")}
+            return boxed([written(text, numbers, k) for k, text in enumerate(self._column(name))])
         return self._column(name)
 
     def __dir__(self) -> list[str]:
         return list(FIELDS)
 
     @overload
-    def __getitem__(self, samples: int | np.integer) -> Solution: ...  # type: ignore[overload-overlap]
+    def __getitem__(self, samples: int | np.integer) -> Solution: ...
     @overload
     def __getitem__(self, samples: slice | ArrayLike) -> "SolutionStack": ...
     def __getitem__(self, samples: Any) -> "Solution | SolutionStack":
-        if isinstance(samples, slice) or np.ndim(samples):
+        if not isinstance(samples, int) and (isinstance(samples, slice) or np.ndim(samples)):
             return self._chosen(samples)
-        if not -len(self) <= (sample := index(samples)) < len(self):
-            raise IndexError(f"there is no sample {sample} in a stack of {len(self)}")
-        return self._rows(slice(sample % len(self), sample % len(self) + 1))[0]
+        sample, count = index(samples), len(self._labels.numbers)
+        if not -count <= sample < count:
+            raise IndexError(f"there is no sample {sample} in a stack of {count}")
+        return self._row(sample % count)
 
     def __iter__(self) -> Iterator[Solution]:
-        for first in range(0, len(self), _ROWS_AT_ONCE):
-            yield from self._rows(slice(first, first + _ROWS_AT_ONCE))
+        return map(self._row, range(len(self)))
 
     def __repr__(self) -> str:
         return f"<SolutionStack of {self._summary()}>"
@@ -117,39 +119,38 @@ class SolutionStack:
         blank = math.nan if field.dtype == float else field.default
         for samples, values in held if isinstance(held, _Pieces) else [(slice(None), held)]:
             values = blank if values is None else values
-            column[samples] = boxed([values]) if isinstance(values, tuple) else values
+            column[samples] = boxed([values]) if type(values) is tuple else values
         self._columns[name] = column
         return column
 
-    def _rows(self, samples: slice) -> list[Solution]:
-        shared: dict[str, Any] = {"names": self.names}
-        own = {"problem": self._values("problem", samples)}
-        for name, held in list(self._columns.items()):
-            if isinstance(held, str):
-                shared[name] = held
-            else:
-                own[name] = self._values(name, samples)
-        rows = zip(*own.values(), strict=True)
-        return [Solution(**shared, **dict(zip(own, row, strict=True))) for row in rows]
+    def _row(self, sample: int) -> Solution:
+        values: dict[str, Any] = {"problem": self._labels.of(sample), "names": self.names}
+        for name, held in self._columns.items():
+            if type(held) is _Pieces:
+                held = self._column(name)
+            values[name] = held if type(held) is str else _READERS[name](held, sample)
+        if type(message := values.get("message")) is Wording:
+            values["message"] = message.write(values[message.field])
+        return Solution(**values)
 
-    def _values(self, name: str, samples: slice) -> list[Any]:
-        """A field, as the `Solution`s of some samples have it."""
-        if name == "problem":
-            return list(map(self._labels.of, range(len(self))[samples]))
-        held, kind = self._columns.get(name), FIELDS[name].kind
-        column = (held if isinstance(held, np.ndarray) else self._column(name))[samples]
-        if kind == "per user":
-            return [None if math.isnan(row.item(0)) else row for row in column.copy()]
-        values = column.tolist()
-        if kind == "number":
-            return [None if value != value else value for value in values]
-        if kind == "count":
-            return [None if value != value else int(value) for value in values]
-        if name == "message":
-            numbers = {key: self._column(key) for key in ("gap", "violation")}
-            places = range(len(self))[samples]
-            return [written(text, numbers, k) for k, text in zip(places, values, strict=True)]
-        return values
+
+def _number(column: np.ndarray, sample: int) -> float | None:
+    value = column.item(sample)
+    return None if value != value else value
+
+
+def _count(column: np.ndarray, sample: int) -> int | None:
+    value = column.item(sample)
+    return None if value != value else int(value)
+
+
+def _per_user(column: np.ndarray, sample: int) -> np.ndarray | None:
+    row = column[sample]
+    return None if math.isnan(row.item(0)) else row.copy()
+
+
+_KINDS: dict[str, Any] = {"number": _number, "count": _count, "per user": _per_user}
+_READERS = {name: _KINDS.get(field.kind, np.ndarray.item) for name, field in FIELDS.items()}
 
 
 def stack_of(batch: Batch, columns: Mapping[str, Any]) -> SolutionStack:

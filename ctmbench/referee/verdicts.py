@@ -22,6 +22,7 @@ Fields = dict[str, Any]
 """An array with the sample axis first, or one value for all samples."""
 
 OUT_OF_TIME = "the proof ran out of time"
+_REFUTED = "these powers refute the bound, so the cost or the sampled fading is not convex"
 _LARGE_QUADRATURE_ERROR = 1e-3
 # A true error of 1% is to be reported, and the estimate may fall a little short of it.
 _LARGE_OUTAGE_ERROR = 0.0075
@@ -43,7 +44,7 @@ def judge_powers(
     """
     batch, cost, bound = point.batch, point.cost.ravel(), proofs.lower_bound
     violation, gap = point.violation(), (cost - bound) / abs(cost)
-    fields = {"status": "optimal", "message": _proviso(batch), "violation": violation}
+    fields: Fields = {"status": "optimal", "message": _proviso(batch), "violation": violation}
     doubtful = None
     if any_of(violation) or not all_of(abs(gap) <= tolerance):
         gap = _gap(cost, bound)
@@ -98,14 +99,14 @@ def _by_the_rules(
         (~(violation <= tolerance), "violated",
             lambda: about_limit(lambda at: Wording(partial(excess_in_words, at), "violation"))),
         ((gap < -tolerance) & (violation == 0), "suboptimal",
-            lambda: "these powers refute the bound, so the cost or the sampled fading is not convex"),
+            lambda: _REFUTED),
         (gap < -tolerance, "violated",
             lambda: about_limit(
                 lambda at: f"the powers cost less than the bound allows, by exceeding {at[0]}")),
         # A slight excess can buy a great deal, and a backend's own hint would not show it.
         ((gap <= tolerance) & (violation > 0) & proofs.has("late"), "timeout",
-            lambda: about_limit(
-                lambda at: f"{at[0]} is slightly {at[1]}, and {OUT_OF_TIME} to tell what that gains")),
+            lambda: about_limit(lambda at:
+                f"{at[0]} is slightly {at[1]}, which may gain much, and {OUT_OF_TIME}")),
         (gap <= tolerance, "optimal",
             lambda: _proviso(batch)),
         (proofs.has("obstacle"), "suboptimal",
@@ -117,10 +118,10 @@ def _by_the_rules(
     # fmt: on
     status, message = np.empty(len(batch), "U11"), np.empty(len(batch), object)
     undecided = np.ones(len(batch), bool)
-    for holds, outcome, words in rules:
+    for holds, outcome, write in rules:
         if any_of(chosen := undecided & holds):
             status[chosen] = outcome
-            np.copyto(message, np.asarray(words(), object), where=chosen)
+            np.copyto(message, np.asarray(write(), object), where=chosen)
             undecided &= ~chosen
     for sample in () if late is None else (late & (status != "optimal")).nonzero()[0]:
         words = "the time limit was reached; these are the best powers so far"

@@ -18,10 +18,12 @@ from ctmbench.report.scores import (
     spread_group,
 )
 from ctmbench.runner.policies import Verdicts
-from ctmbench.runner.scores import Mask, Score, cost_ratios
+from ctmbench.runner.scores import Mask, Score, cost_ratios, is_exact
 
 _WORST_SAMPLES = 5
 _NAMED_SAMPLES = 10
+# A smaller lead does not show in a table.
+_NOTICED = 1e-4
 _FAULTS = {
     "violated": "breaking a limit",
     "timeout": "out of time",
@@ -42,9 +44,12 @@ class Scorecard:
         self.problems, self.solved, self.policies = problems, solved, policies
         self._accuracy = accuracy
         costs = np.array([verdicts.costs() for verdicts in (solved, *policies)])
-        self.winners = costs.argmin(axis=0)
+        contending = costs.copy()
+        for own, policy in zip(contending[1:], policies, strict=True):
+            own[(costs[0] < math.inf) & ~is_exact(policy.column("violation"))] = math.inf
+        self.winners = contending.argmin(axis=0)
         """For each sample: 0 for native, or the number of the policy that is best, from 1."""
-        self.best = costs.min(axis=0)
+        self.best = contending.min(axis=0)
         self.covered = self.best < math.inf
         best = self.best[self.covered]
         self.bounds = np.nan_to_num(solved.column("lower_bound")[self.covered], posinf=math.inf)
@@ -134,6 +139,11 @@ class Scorecard:
         infinite = "with nothing achieved" if self.measure.is_utility else "at an infinite cost"
         kinds[infinite] = self._infinite(policy)
         lines = [_listed(policy, words, chosen) for words, chosen in kinds.items() if chosen.any()]
+        if bent := int((self.ratios(policy) < 1 - _NOTICED).sum()):
+            lines.append(
+                f"better than {self.reference} on {counted(bent, 'sample')} only by exceeding a "
+                "limit, within the tolerance"
+            )
         numbers = np.flatnonzero(self.covered)[
             self._worst(self.scores[self.policies.index(policy)])
         ]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ctmbench.model.values import Array
 
 Mask = NDArray[np.bool_]
+_ROUNDING = 1e-12
 
 
 class Spread(NamedTuple):
@@ -51,6 +52,14 @@ class Score:
             return Spread(shares.mean(), median, tail, shares.min())
         ratios = self.ratios
         return Spread(ratios.mean(), _quantile(ratios, 0.5), _quantile(ratios, 0.95), ratios.max())
+
+
+def is_exact(violation: Any) -> Any:
+    """Whether powers keep their limits to rounding. Only then may they stand for the best known.
+
+    Others that are within the tolerance may cost less than the optimum.
+    """
+    return violation <= _ROUNDING
 
 
 def cost_ratios(costs: Array, best: Array) -> Array:

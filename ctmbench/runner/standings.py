@@ -9,7 +9,7 @@ import numpy as np
 
 from ctmbench.model.costs import OBJECTIVES
 from ctmbench.runner.results import Result
-from ctmbench.runner.scores import Score
+from ctmbench.runner.scores import Score, is_exact
 
 ProblemKey = tuple[str, str]
 # Cost ratios that agree to this many decimals are a tie, which the time decides.
@@ -103,7 +103,9 @@ class Standings:
                 best = self.best_seconds.get(problem_key(result), math.inf)
                 self.best_seconds[problem_key(result)] = min(best, result.charged_seconds)
                 known = self._best_costs.get(problem_key(result)), result.best_cost
-                costs = [result.feasible_cost, *(cost for cost in known if cost is not None)]
+                costs = [math.inf, *(cost for cost in known if cost is not None)]
+                if result.best_cost is None or is_exact(result.violation or 0):
+                    costs.append(result.feasible_cost)
                 self._best_costs[problem_key(result)] = min(costs)
         accepted = {
             backend: {problem_key(r): r for r in own if r.status != "unsupported"}

@@ -7,12 +7,13 @@ import scipy.io
 from files.writers import ALL, GAINS, STACK, write
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ctmbench import InputError, Solution, solve_stack
+from ctmbench import InputError, solve_stack
 from ctmbench.files.atomic import atomic_path
 from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
 from ctmbench.files.reading import ReadOptions
 from ctmbench.files.results import check_destination, json_lines, results_file
+from ctmbench.referee.stack import stack_of
 
 NAMES = ["=1+1", "Zoë", "#3, b", "07"]
 POWERS = np.random.default_rng(0).uniform(0, 1, (5, 4))

@@ -291,7 +291,8 @@ cdef class InteriorPoint(Arena):
     cdef int follow_path(self, double target) except -1 nogil:
         """The textbook barrier method: the aim falls only once the last one is nearly met."""
         cdef Index k
-        if self.primal_error + self.dual_error < CENTRED / self.centring * self.barrier / self.scale:
+        cdef double residual = self.primal_error + self.dual_error
+        if residual < CENTRED / self.centring * self.barrier / self.scale:
             self.barrier = BARRIER_FALL * min(self.barrier, self.gap * self.scale)
         self.barrier = max(
             self.barrier, BARRIER_PER_RESIDUAL * self.scale * min(1, self.primal_error)

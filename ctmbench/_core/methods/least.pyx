@@ -423,7 +423,8 @@ cdef class LeastPowers(BatchMethod):
                 if self.policy[i] != FLOOR:
                     self.each_multiplier[self.policy[i]][sample * users + i] = slopes[i] / total
             if self.has_level and budget >= 0:
-                self.each_multiplier[self.demand_count][sample * self.budget_count + budget] = 1 / total
+                k = sample * self.budget_count + budget
+                self.each_multiplier[self.demand_count][k] = 1 / total
         return 0
 
 

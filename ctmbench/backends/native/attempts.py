@@ -31,14 +31,22 @@ class Attempts(Columns):
     answers: Answers
     error: Array
     """Its estimate of the relative gap."""
-    cost: Array | None = None
-    first_cost: Array | None = None
-    easing: Array | None = None
+    cost: Array
+    first_cost: Array
+    easing: Array
     """The log of the factor by which the link limits were eased."""
-    keeps_limits: Mask | None = None
+    keeps_limits: Mask
     """Or gains well under the tolerance by what it exceeds them."""
     sinr: Array | None = None
     """Of the scaled batch's users and states, without self-interference."""
+
+    @classmethod
+    def none(cls, answers: Answers, samples: int) -> "Attempts":
+        """Answers that any run improves on."""
+        cost, first_cost, easing = np.zeros((3, samples))
+        return cls(
+            answers, np.full(samples, np.inf), cost, first_cost, easing, np.zeros(samples, bool)
+        )
 
 
 def attempt(

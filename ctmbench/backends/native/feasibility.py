@@ -122,5 +122,4 @@ def _by_least_powers(scaled: ScaledBatch, run: NativeRun) -> Room:
 
 def _by_interior_point(scaled: ScaledBatch, run: NativeRun, centring: float) -> Room:
     found = attempt(scaled, run, _TARGET, centring=centring)
-    assert found.easing is not None
     return Room(found.answers, found.easing, found.error)

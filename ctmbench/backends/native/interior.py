@@ -19,7 +19,7 @@ from ctmbench.backends.native.feasibility import (
     without_solving,
 )
 from ctmbench.backends.native.run import NativeRun
-from ctmbench.model.columns import any_of
+from ctmbench.model.columns import any_of, joined
 from ctmbench.model.features import LINK_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, Mask
@@ -42,6 +42,7 @@ _ROOMS = (1e-13, 6e-15)
 # With more room than this, a run from outside the limits is quicker than one from inside them.
 # The second is for a large network, where the latter gives up iterations for dense LU factors.
 _AMPLE_ROOM, _AMPLE_ROOM_IF_LARGE = 1e-3, 1e-8
+_NO_ROOM = "the limits leave so little room that their last digits move the cost"
 
 
 def solve(scaled: ScaledBatch, run: NativeRun, in_doubt: bool = False) -> Answers:
@@ -55,9 +56,8 @@ def solve(scaled: ScaledBatch, run: NativeRun, in_doubt: bool = False) -> Answer
         return answers
     if not any_of(scaled.weights[0]):
         return relax(batch, run).answers
-    search, is_limited = _Search(scaled, run), bool(scaled.features & LINK_LIMITS)
-    if not (in_doubt and is_limited):
-        search.begin()
+    is_limited = bool(scaled.features & LINK_LIMITS)
+    search = _Search(scaled, run, in_doubt and is_limited)
     if any_of(search.is_open()):
         if is_limited:
             search.by_way_of_phase_one()
@@ -69,16 +69,15 @@ def solve(scaled: ScaledBatch, run: NativeRun, in_doubt: bool = False) -> Answer
 class _Search:
     """Keeps each sample's best attempt."""
 
-    def __init__(self, scaled: ScaledBatch, run: NativeRun) -> None:
+    def __init__(self, scaled: ScaledBatch, run: NativeRun, in_doubt: bool) -> None:
         self.scaled, self.run, count = scaled, run, len(scaled)
         self.target, self.enough = (max(s * run.tolerance, b) for s, b in (_TARGET, _ENOUGH))
-        self.best: Attempts
-        self.is_done = np.zeros(count, bool)
-
-    def begin(self) -> None:
-        start = self.run.log_starts(self.scaled)
-        self.best = attempt(self.scaled, self.run, self.target, start, highest_price=_DIVERGENCE)
-        self.is_done = self._is_good(self.best)
+        if in_doubt:
+            self.best = Attempts.none(without_solving(scaled.batch, NO_CLAIM, ""), count)
+        else:
+            start = run.log_starts(scaled)
+            self.best = attempt(scaled, run, self.target, start, highest_price=_DIVERGENCE)
+        self.is_done = self._is_within(self.best, self.enough)
 
     def is_open(self) -> Mask:
         return ~self.is_done & self.run.can_go_on()
@@ -106,42 +105,30 @@ class _Search:
         self._try(~is_ample)
         self.centre()
         best, answers = self.best, self.best.answers
-        if best.easing is None or best.keeps_limits is None:
-            return
-        assert best.cost is not None and answers.claims is not None and answers.status is not None
+        assert answers.claims is not None and answers.status is not None
         gains_nothing = (best.easing > 0) & (best.first_cost < best.cost * (1 + tolerance / 4))
         is_tight = has_start & ~best.keeps_limits & ~gains_nothing & (best.error < np.inf)
-        answers.powers = np.where(
-            (gains_nothing | is_tight)[:, None, None], room.answers.powers, answers.powers
-        )
-        answers.claims[is_tight] = NO_CLAIM
-        answers.status[is_tight] = (
-            "the limits leave so little room that their last digits move the cost"
-        )
+        is_replaced = (gains_nothing | is_tight)[:, None, None]
+        answers.powers = np.where(is_replaced, room.answers.powers, answers.powers)
+        answers.claims[is_tight], answers.status[is_tight] = NO_CLAIM, _NO_ROOM
 
     def _phase_one(self) -> tuple[Room, Mask]:
         """For the open samples, whose answers it takes over. Also gives where limits can be met."""
         batch, run, count = self.scaled.batch, self.run, len(self.scaled)
         (chosen,) = self.is_open().nonzero()
         room = relax(batch[chosen], run[chosen])
-        (met,) = (room.answers.claims == OPTIMAL).nonzero()
-        if len(met):
+        assert room.answers.claims is not None
+        is_infeasible, is_met = room.answers.claims == INFEASIBLE, room.answers.claims == OPTIMAL
+        if len(met := is_met.nonzero()[0]):
             wider = with_every_user(batch[chosen[met]], run[chosen[met]], room[met])
             room = room.updated(met, wider, len(chosen))
         # Only a conflict of the problem's own limits is an answer.
-        claims = np.where(np.isin(np.arange(len(chosen)), met), NO_CLAIM, room.answers.claims)  # type: ignore[arg-type]
-        found = Attempts(replace(room.answers, claims=claims), np.full(len(chosen), np.inf))
-        assert found.answers.hints is not None
-        found.answers.hints.infeasible = claims == INFEASIBLE
-        self.best = (
-            self.best.updated(chosen, found, count)
-            if hasattr(self, "best")
-            else found.joined([(chosen, found)], count)
-        )
-        self.is_done[chosen] = claims == INFEASIBLE
-        is_met = np.zeros(count, bool)
-        is_met[chosen[met]] = True
-        return room.joined([(chosen, room)], count), is_met
+        assert room.answers.hints is not None
+        hints = replace(room.answers.hints, infeasible=is_infeasible)
+        answers = replace(room.answers, claims=INFEASIBLE * is_infeasible, hints=hints)
+        self.best = self.best.updated(chosen, Attempts.none(answers, len(chosen)), count)
+        self.is_done[chosen] = is_infeasible
+        return joined([(chosen, room)], count), np.isin(np.arange(count), chosen[met])
 
     def _try(
         self,
@@ -156,16 +143,14 @@ class _Search:
         part = ScaledBatch(self.scaled.batch[chosen])
         new = attempt(part, self.run[chosen], self.target, start, centring=centring, easing=easing)
         old = self.best[chosen]
-        is_tied = self._is_usable(new) == self._is_usable(old)
-        (better,) = np.where(is_tied, new.error <= old.error, self._is_usable(new)).nonzero()
+        is_usable, was_usable = (self._is_within(each, self.run.tolerance) for each in (new, old))
+        (better,) = np.where(is_usable == was_usable, new.error <= old.error, is_usable).nonzero()
         self.best = self.best.updated(chosen[better], new[better], len(self.scaled))
-        self.is_done[chosen] = self._is_good(new)
+        self.is_done[chosen] = self._is_within(new, self.enough)
 
-    def _is_usable(self, found: Attempts) -> Mask:
-        return (found.error <= self.run.tolerance) & np.asarray(found.keeps_limits, bool)
-
-    def _is_good(self, found: Attempts) -> Mask:
-        return (found.error <= self.enough) & np.asarray(found.keeps_limits, bool)
+    @staticmethod
+    def _is_within(found: Attempts, error: float) -> Mask:
+        return (found.error <= error) & found.keeps_limits
 
     def _inside(self, log_powers: Array, room: Array) -> Array:
         """Shares the link limits' room with the caps and the floors."""

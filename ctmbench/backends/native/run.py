@@ -4,7 +4,7 @@ import copy
 import sys
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,10 @@ from ctmbench._core.runtime import Deadline
 from ctmbench.backends.base import Backend
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.batch import Batch
-from ctmbench.model.columns import Columns
+from ctmbench.model.columns import Record, joined
 from ctmbench.model.scaled_batch import ScaledBatch, alike
 from ctmbench.model.values import Array, Indices, Mask, Range, brief, number
 from ctmbench.referee.answers import NO_CLAIM, OPTIMAL
-
-Found = TypeVar("Found", bound=Columns)
 
 _OPTIONS = ("max_iterations", "verbose")
 _COUNT = Range(lambda n: 0 <= n < 2**62 and n == int(n), "a whole number, at least 0")
@@ -91,12 +89,12 @@ class NativeRun:
             can &= self.monitor.counts < self._most
         return can if self.places is None else can[self.places]
 
-    def by_group(self, batch: Batch, solve: Callable[[ScaledBatch, "NativeRun"], Found]) -> Found:
+    def by_group(self, batch: Batch, solve: Callable[[ScaledBatch, "NativeRun"], Record]) -> Record:
         """Solves each group of samples that are alike."""
         if (groups := alike(batch)) is None:
             return solve(ScaledBatch(batch), self)
         pieces = [(chosen, solve(ScaledBatch(batch[chosen]), self[chosen])) for chosen in groups]
-        return pieces[0][1].joined(pieces, len(batch))
+        return joined(pieces, len(batch))
 
     def perform(
         self,

@@ -27,7 +27,7 @@ def smooth_order(cost: Cost | CustomCost) -> float | None:
 
 
 def used_by_floors(scaled: ScaledBatch) -> Array:
-    """For each user: the most that the floors alone use of its cap, or of a budget that names it."""
+    """For each user: the most that the floors alone use of its cap, or of any of its budgets."""
     floors, budgets = scaled.floors, scaled.power_budgets
     assert floors is not None
     if budgets is None:

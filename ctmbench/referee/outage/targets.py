@@ -23,7 +23,7 @@ class Targets(NamedTuple):
     best_sinr_per_snr: Array
     """No other powers give more."""
     conditioning: Array
-    """The relative error of sinr_per_snr and the shares, in units of a plain sum's over the links."""
+    """The relative error of sinr_per_snr and the shares, over that of a sum of the links."""
     other_rules: Callable[[], list[Array]] | None = None
     """The sinr_per_snr by other quadrature rules."""
     outage_slopes: Array | None = None
