@@ -8,11 +8,13 @@ import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.model.keys import Keys
+from ctmbench.model.limits import budget_rows
 from ctmbench.model.notation import entry
 from ctmbench.model.values import Array, brief, frozen, is_list
 
 # Squares and products of signal-to-noise ratios must stay well inside double precision.
 SNR_RANGE = 1e60
+_ROUNDING = 1e-15
 
 
 def gain_array(value: Any) -> Array:
@@ -63,7 +65,7 @@ def has_plain_links(batch: Keys) -> Any:
             sound = sound & (gains.min(links) >= 0) & (snr.min(users) >= 1 / SNR_RANGE)
             if sound.all():
                 break
-    return sound
+    return sound & (not (batch.on_off and batch.power_budgets))
 
 
 def check_links(problem: Keys) -> None:
@@ -94,6 +96,13 @@ def check_links(problem: Keys) -> None:
                     f"{entry('gains', *index)} × max_power / noise is above {SNR_RANGE:g}; "
                     "check the units of all three"
                 )
+    if problem.on_off and problem.power_budgets:
+        used = budget_rows(problem.power_budgets, problem.users) * max_power
+        if (used.max(axis=0) > 1 + _ROUNDING).all():
+            raise InputError(
+                "with on_off, power_budgets let no user be on, since each cap alone exceeds one; "
+                "lower max_power or raise the budgets"
+            )
     if dead.any():
         where = tuple(np.argwhere(dead)[0])
         link, user = entry("gains", *where, where[-1]), problem.names[where[-1]]

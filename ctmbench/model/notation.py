@@ -12,7 +12,7 @@ class _Entry(str):
     """It keeps its parts, since MATLAB writes an entry of a row as one subscript."""
 
     name: str
-    index: tuple[int, ...]  # type: ignore[assignment]
+    numbers: tuple[int, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (self[:],)
@@ -24,9 +24,9 @@ def entry(name: str, *index: Any) -> str:
     if not _IS_MATLAB.get() or not numbers:
         return name + "".join(f"[{number}]" for number in numbers)
     if isinstance(name, _Entry):
-        name, numbers = name.name, name.index + numbers
+        name, numbers = name.name, name.numbers + numbers
     text = _Entry(f"{name}({','.join(str(k + 1) for k in numbers[-2:] + numbers[:-2])})")
-    text.name, text.index = name, numbers
+    text.name, text.numbers = name, numbers
     return text
 
 

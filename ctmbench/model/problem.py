@@ -168,6 +168,8 @@ def parse_keys(
     own = {k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()}
     own |= unchecked
     check_fading(own["fading"], own["cross_fading"], own["outage"], own["fading_correlation"])
+    if own["on_off"] and own["cost"] != "sum-rate":
+        raise InputError(f"on_off goes only with the cost sum-rate, not with {own['cost']}")
     features = {
         k for k in (*keys, *unchecked) if TABLE[k].feature and TABLE[k].is_set(own[k], shape)
     }
@@ -201,4 +203,6 @@ def _plain(value: Any) -> Any:
         return [_plain(entry) for entry in value]
     if hasattr(value, "to_dict"):
         return value.to_dict()
+    if isinstance(value, bool):
+        return value
     return str(value) if isinstance(value, str) else float(value)

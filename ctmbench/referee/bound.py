@@ -21,7 +21,10 @@ CONVEX_LIMITS = frozenset(
     {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
     | {"self_interference", "fading", "state_probabilities"}
 )
-"""The limits and channels for which `relaxation_bound` holds, whatever the cost."""
+"""The limits and channels for which `relaxation_bound` holds, whatever the cost.
+
+A conflict among them stands if `on_off` is added.
+"""
 SUPPORTS = CONVEX_LIMITS | frozenset(
     {"sum", "max", "top", "norm", "custom", "power", "max-min-sinr", "product-sinr"}
     | {"proportional-fair"}
@@ -61,7 +64,7 @@ def relaxation_bound(point: Evaluation, hints: Hints) -> Array:
     """`[sample]`: a lower bound, or NaN, on the factor by which the link limits must be eased."""
     lagrangian, batch = Lagrangian(point), point.batch
     total = lagrangian.add_link_limits(hints)
-    if not np.any(total) or not batch.features - {batch.cost.kind} <= CONVEX_LIMITS:
+    if not np.any(total) or not batch.features - {batch.cost.kind, "on_off"} <= CONVEX_LIMITS:
         return np.zeros(len(batch))
     lagrangian.add_power_limits(hints)
     most = 2 * reduce(np.maximum, (v for key, v in point.most_used.items() if key in LINK_LIMITS))

@@ -15,6 +15,7 @@ from ctmbench.referee.rounding import relative_error
 _NOUNS = {
     "max_power": "power cap",
     "min_power": "power floor",
+    "on_off": "full power (on_off)",
     "max_time": "deadline",
     "min_sinr": "SINR target",
 }

@@ -25,11 +25,12 @@ SUPPORTS = frozenset(
     {"sum", "max", "top", "norm", "custom", "power", "max-min-sinr", "product-sinr"}
     | {"proportional-fair", "sum-rate", "self_interference", "fading", "state_probabilities"}
     | {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
+    | {"on_off"}
 )
 """Whatever else a problem uses, the referee cannot judge it."""
 
 # The limits from below. Their use is the limit over what is reached.
-LOWER_LIMITS = ("min_sinr", "min_power")
+LOWER_LIMITS = ("min_sinr", "min_power", "on_off")
 
 
 @dataclass(slots=True)
@@ -141,6 +142,8 @@ def _evaluate(batch: Batch, powers: Array, links: Links) -> Evaluation:
         point.cost = _each(batch.cost.of(batch.weights, mean(batch, values)))
     if "min_power" in features:
         usage["min_power"] = _shortfall(batch, batch.min_power, powers)
+    if "on_off" in features:
+        usage["on_off"] = _shortfall(batch, batch.max_power * (powers > 0), powers)
     if "max_time" in features:
         usage["max_time"] = (
             np.where(batch.max_time < np.inf, mean(batch, times), 0) / batch.max_time

@@ -12,9 +12,11 @@ from ctmbench.model.values import Array
 DEFAULT_TOLERANCE = 1e-6
 
 Status = Literal[
-    "optimal", "suboptimal", "violated", "infeasible", "timeout", "error", "unsupported"
+    "optimal", "suboptimal", "violated", "infeasible", "timeout", "error", "unsupported", "feasible"
 ]
 
+WITHIN_LIMITS = ("optimal", "suboptimal", "feasible")
+"""The statuses of powers that keep the limits."""
 Kind = Literal["status", "number", "count", "per user", "other"]
 _SHOWN_ROWS = 64
 

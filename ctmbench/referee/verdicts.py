@@ -40,7 +40,7 @@ def judge_powers(
     """The verdicts on evaluated powers, and where the referee's own bound might change them.
 
     That is nowhere (None) if all are optimal, and keep their limits exactly. `late` is where the
-    time limit stopped the backend.
+    time limit stopped the backend. A bound of NaN says that no proof is wanted.
     """
     batch, cost, bound = point.batch, point.cost.ravel(), proofs.lower_bound
     violation, gap = point.violation(), (cost - bound) / abs(cost)
@@ -98,6 +98,8 @@ def _by_the_rules(
             lambda: "no powers are feasible: " + proofs.conflict + _sampled(batch)),  # type: ignore[operator]
         (~(violation <= tolerance), "violated",
             lambda: about_limit(lambda at: Wording(partial(excess_in_words, at), "violation"))),
+        (np.isnan(proofs.lower_bound), "feasible",
+            lambda: ""),
         ((gap < -tolerance) & (violation == 0), "suboptimal",
             lambda: _REFUTED),
         (gap < -tolerance, "violated",
@@ -125,7 +127,7 @@ def _by_the_rules(
             undecided &= ~chosen
     for sample in () if late is None else (late & (status != "optimal")).nonzero()[0]:
         words = "the time limit was reached; these are the best powers so far"
-        if status[sample] != "suboptimal":
+        if status[sample] not in ("suboptimal", "feasible"):
             words += f", and {written(message[sample], {'violation': violation}, sample)}"
         status[sample], message[sample] = "timeout", words
     return {"status": status, "message": message}
@@ -192,7 +194,7 @@ def _sampled(batch: Batch) -> str:
 def _gap(cost: Array, bound: Array) -> Array:
     """(cost − bound) / cost, with its limits where the cost is 0 or infinite."""
     gap = (cost - bound) / abs(cost)
-    return np.where(np.isnan(gap), bound != cost, gap)
+    return np.where(np.isnan(gap) & ~np.isnan(bound), bound != cost, gap)
 
 
 def _relaxation(proofs: Certificates) -> Array | None:

@@ -39,6 +39,15 @@ class Referee:
     """The referee's own solves obey this backend's time limit and cancellation."""
     is_brief: bool = True
     """Whether its own searches have the default effort at most, even under a time limit."""
+    proves: bool = True
+    """If not, powers get no bound, and those that keep the limits are `feasible`."""
+
+    @classmethod
+    def of(cls, solver: Backend, proves: bool = True) -> "Referee":
+        """For the answers of a `configured` backend, which is told if no proof is wanted."""
+        if not proves and isinstance(solver, Native):
+            solver.proves = False
+        return cls(solver.tolerance, solver, proves=bool(proves))
 
     @np.errstate(all="ignore")
     def judge(
@@ -80,7 +89,7 @@ class Referee:
         """
         accuracy = _HINT_TOLERANCE if batch.cost.is_convex else _SEARCH_SHARE * self.tolerance
         native = Native(tolerance=accuracy, options=options)
-        native.is_brief = self.is_brief
+        native.is_brief, native.proves = self.is_brief, self.proves
         if self.limits is not None:
             native.cancelled = self.limits.cancelled
             if self.limits.time_limit is not None:
@@ -92,6 +101,8 @@ class Referee:
         except TimeoutError as error:
             answers = Answers.failed(batch, "timeout", str(error))
         hints = answers.hints
+        if not self.proves and hints is not None and hints.infeasible is None:
+            hints = None
         proofs = prove(batch, _polished(batch, hints) if is_custom else hints, None, accuracy)
         for is_late in (answers.late, answers.failure == "timeout"):
             if is_late is not None and np.any(is_late):
@@ -114,7 +125,9 @@ class Referee:
             powers = answers.powers.reshape(len(batch), *batch.shape)
             return {"status": "timeout", "message": message, "powers": powers}
         hints = answers.hints
-        if hints is None:
+        if not self.proves:
+            proofs = known = Certificates(np.full(len(batch), np.nan))
+        elif hints is None:
             proofs = known = known or self.certify(batch)[1]
         else:
             is_same = hints.powers is answers.powers or all_of(hints.powers == answers.powers)
@@ -159,10 +172,12 @@ def verdict(
     tolerance: float = DEFAULT_TOLERANCE,
     certificate: Certificates | None = None,
     limits: Backend | None = None,
+    proves: bool = True,
 ) -> Solution:
     """`Referee.judge`, for whatever a backend returned for one problem."""
     batch = Batch.of([problem])
-    return Referee(tolerance, limits).judge(batch, answers_of(batch, answer), None, certificate)[0]
+    referee = Referee(tolerance, limits, proves=proves)
+    return referee.judge(batch, answers_of(batch, answer), None, certificate)[0]
 
 
 def certify(problem: Problem) -> Certificates:

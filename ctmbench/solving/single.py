@@ -32,19 +32,21 @@ def solve(
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     start: ArrayLike | None = None,
+    prove: bool = True,
 ) -> Solution:
     """Solves a problem and referees the answer.
 
     `backend` is a registered name, a `Backend` class or an instance. `tolerance` is the relative
     gap and violation that count as optimal: 1e-6, or a given instance's own. `time_limit` is in
     seconds; with the native backend it covers the referee too. `options` go to the backend.
-    `start` is earlier powers, for a channel that has changed little.
+    `start` is earlier powers, for a channel that has changed little. With `prove=False`
+    there is no bound, and powers that keep the limits are "feasible".
 
     Raises `InputError` for bad input, and `BackendError` for an unknown or unavailable backend.
     A backend that declines or fails gives a solution with that status.
     """
     batch = Batch.of([require_problem(problem)])
-    if backend is DEFAULT_BACKEND and tolerance is time_limit is options is None:
+    if backend is DEFAULT_BACKEND and tolerance is time_limit is options is None and prove:
         solver, name = _default()
     else:
         solver, name = configured(backend, tolerance, time_limit, options)
@@ -54,17 +56,22 @@ def solve(
         )
     except InputError as error:
         raise InputError(f"start: {error}") from None
-    return solve_part(batch, solver, name, Referee(solver.tolerance, solver), starts)[0]
+    return solve_part(batch, solver, name, Referee.of(solver, prove), starts)[0]
 
 
-def check(problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE) -> Solution:
-    """Referees anyone's powers, `[user]` or `[state][user]`, against the best bound known."""
+def check(
+    problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE, prove: bool = True
+) -> Solution:
+    """Referees anyone's powers, `[user]` or `[state][user]`, against the best bound known.
+
+    With `prove=False` it only works out their cost, and whether they keep the limits.
+    """
     require_problem(problem)
     tolerance = number(tolerance, "tolerance", PROBABILITY)
     if powers is None:
         raise InputError("powers is None; give one power for each user")
     answer = Answer(by_label(powers, "powers", problem.names))
-    return replace(verdict(problem, answer, tolerance=tolerance), solver_status=None)
+    return replace(verdict(problem, answer, tolerance=tolerance, proves=prove), solver_status=None)
 
 
 def configured(

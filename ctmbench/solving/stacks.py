@@ -33,6 +33,7 @@ def solve_stack(
     tolerance: float | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
+    prove: bool = True,
     **keys: Any,
 ) -> SolutionStack:
     """`solve` for each of `gains`, `[sample][receiver][transmitter]`.
@@ -43,7 +44,7 @@ def solve_stack(
     sample has the status "error".
     """
     solver, name = configured(backend, tolerance, time_limit, options)
-    return solve_all(Batch.from_arrays(gains, keys), solver, name, threads)
+    return solve_all(Batch.from_arrays(gains, keys), solver, name, threads, prove)
 
 
 def check_stack(
@@ -53,6 +54,7 @@ def check_stack(
     threads: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
+    prove: bool = True,
     **keys: Any,
 ) -> SolutionStack:
     """`check` for each sample, with the arguments and the result of `solve_stack`.
@@ -62,9 +64,8 @@ def check_stack(
     """
     batch = Batch.from_arrays(gains, keys)
     rows = _power_rows(batch, by_label(powers, "powers", batch.names))
-    return check_all(
-        batch, rows, configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0], threads
-    )
+    limits = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
+    return check_all(batch, rows, limits, threads, prove)
 
 
 def solve_many(
@@ -75,22 +76,27 @@ def solve_many(
     tolerance: float | None = None,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
+    prove: bool = True,
 ) -> list[Solution]:
     """`solve` for each problem, in order. The answers do not depend on the number of threads.
 
     `threads` defaults to the cores available. A backend that is not `thread_safe` gets one.
     """
     solver, name = configured(backend, tolerance, time_limit, options)
-    return list(iter_solutions(problems, solver, name, threads))
+    return list(iter_solutions(problems, solver, name, threads, prove))
 
 
 def iter_solutions(
-    problems: Iterable[Problem], solver: Backend, name: str, threads: int | None = None
+    problems: Iterable[Problem],
+    solver: Backend,
+    name: str,
+    threads: int | None = None,
+    prove: bool = True,
 ) -> Iterator[Solution]:
     """`solve_many` for a `configured` backend, which reads only a few parts ahead."""
     if not isinstance(problems, Iterable):
         raise InputError("solve_many takes a list or an iterator of problems; for one, use solve")
-    referee = Referee(solver.tolerance, solver)
+    referee = Referee.of(solver, prove)
 
     def work(part: list[Problem]) -> list[Solution]:
         return list(solve_part(Batch.of(part), solver, name, referee))
@@ -100,20 +106,20 @@ def iter_solutions(
 
 
 def solve_all(
-    batch: Batch, solver: Backend, name: str, threads: int | None = None
+    batch: Batch, solver: Backend, name: str, threads: int | None = None, prove: bool = True
 ) -> SolutionStack:
     """Runs a `configured` backend."""
-    referee = Referee(solver.tolerance, solver)
+    referee = Referee.of(solver, prove)
     return _in_parts(
         batch, lambda part, _: solve_part(part, solver, name, referee), solver, threads
     )
 
 
 def check_all(
-    batch: Batch, powers: Array, limits: Backend, threads: int | None = None
+    batch: Batch, powers: Array, limits: Backend, threads: int | None = None, prove: bool = True
 ) -> SolutionStack:
     """Judges powers, with the sample axis first, at the tolerance and time limit of a backend."""
-    referee = Referee(limits.tolerance, limits, is_brief=False)
+    referee = Referee(limits.tolerance, limits, is_brief=False, proves=prove)
     return _in_parts(batch, lambda part, at: check_part(part, powers[at], referee), limits, threads)
 
 

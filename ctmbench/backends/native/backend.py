@@ -32,6 +32,8 @@ class Native(BatchBackend):
     supports = (interior.SUPPORTS | sum_rate.SUPPORTS) - BASIC
     is_brief = False
     """Whether a search has the default effort at most, even under a time limit."""
+    proves = True
+    """False where no proof is wanted, so that a local search will do."""
 
     def declines(self, problem: Keys) -> str | None:
         if isinstance(problem.cost, CustomCost):
