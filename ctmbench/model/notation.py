@@ -24,7 +24,7 @@ def entry(name: str, *index: Any) -> str:
     if not _IS_MATLAB.get() or not numbers:
         return name + "".join(f"[{number}]" for number in numbers)
     if isinstance(name, _Entry):
-        name, numbers = name.name, name.numbers + numbers
+        numbers, name = name.numbers + numbers, name.name
     text = _Entry(f"{name}({','.join(str(k + 1) for k in numbers[-2:] + numbers[:-2])})")
     text.name, text.numbers = name, numbers
     return text

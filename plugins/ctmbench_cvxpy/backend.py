@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem, ScaledProblem
+from ctmbench_cvxpy.features import SUPPORTS
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,7 @@ class ConicBackend(Backend):
     """CVXPY's name for it."""
     package: ClassVar[str]
     remedy: ClassVar[str]
-    supports = frozenset(
-        {"self_interference", "min_sinr", "min_power", "coefficients"}
-        | {"power", "max-min-sinr", "product-sinr", "proportional-fair"}
-    )
+    supports = SUPPORTS
 
     def attempts(self, scaled: ScaledProblem) -> list[Attempt]:
         """What to try in turn while the solver stalls short of the tolerance."""

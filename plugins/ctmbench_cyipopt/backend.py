@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem, SmoothProgram
+from ctmbench_cyipopt.features import SUPPORTS
 from ctmbench_cyipopt.options import ipopt_options
 
 # Ipopt's ApplicationReturnStatus.
@@ -70,10 +71,7 @@ def _add_user_option(solver: Any, name: str, value: Any) -> None:
 class Cyipopt(Backend):
     """An interior-point method, with exact Hessians."""
 
-    supports = frozenset(
-        {"self_interference", "min_sinr", "min_power", "coefficients"}
-        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
-    )
+    supports = SUPPORTS
 
     def unavailable(self) -> str | None:
         remedy = "run `python scripts/build_cyipopt.py`, or install Ipopt and `pip install cyipopt`"

@@ -11,6 +11,7 @@ from typing import Any
 from ctmbench_cyipopt import ipopt_options
 
 from ctmbench import Answer, Backend, Problem, ScaledProblem, SmoothProgram
+from ctmbench_pyomo.features import SUPPORTS
 
 # The closed form has m terms for each link, and their sum overflows for a large m.
 _LARGEST_SHAPE = 32
@@ -29,10 +30,7 @@ class Prepared:
 class PyomoIpopt(Backend):
     """Uses the `ipopt` program if there is one on the path, and else the Ipopt inside CasADi."""
 
-    supports = frozenset(
-        {"self_interference", "min_sinr", "min_power", "coefficients"}
-        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
-    )
+    supports = SUPPORTS
 
     def unavailable(self) -> str | None:
         if find_spec("pyomo") is None:

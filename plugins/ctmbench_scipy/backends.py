@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem, ScaledProblem, SmoothProgram
+from ctmbench_scipy.features import SUPPORTS
 
 _CONVERGED = "converged, with the barrier and the residuals within the tolerance"
 _STALLED = "stalled outside the limits"
@@ -24,10 +25,7 @@ def _can_conflict(problem: Problem) -> bool:
 
 class _Minimize(Backend):
     method: ClassVar[str]
-    supports = frozenset(
-        {"self_interference", "min_sinr", "min_power", "coefficients"}
-        | {"power", "max-min-sinr", "product-sinr", "proportional-fair", "sum-rate"}
-    )
+    supports = SUPPORTS
 
     @abstractmethod
     def arguments(self, program: SmoothProgram) -> dict[str, Any]:

@@ -34,6 +34,8 @@ class Native(BatchBackend):
     """Whether a search has the default effort at most, even under a time limit."""
     proves = True
     """False where no proof is wanted, so that a local search will do."""
+    wants_multipliers = False
+    """Whether hints have every multiplier, even where the proof needs none."""
 
     def declines(self, problem: Keys) -> str | None:
         if isinstance(problem.cost, CustomCost):

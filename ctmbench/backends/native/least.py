@@ -44,7 +44,8 @@ def solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
         asked = {"cost": Demand(quantity, scaled.weights, True)} | asked
     # Elsewhere the referee has a bound that needs no multipliers.
     needs_multipliers = (
-        batch.state_probabilities is not None
+        run.wants_multipliers
+        or batch.state_probabilities is not None
         or batch.cost.kind != scaled.cost.kind
         or (quantity == "power" and batch.fading is not None)
     )

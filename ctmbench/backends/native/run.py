@@ -58,6 +58,7 @@ class NativeRun:
 
     def __init__(self, backend: Backend, samples: int, starts: Array | None = None) -> None:
         self.tolerance, self.starts = backend.tolerance, starts
+        self.wants_multipliers = getattr(backend, "wants_multipliers", False)
         self._most, verbose = _read(backend.options) if backend.options else (None, False)
         self._log = _Log(samples) if verbose else None
         deadline = Deadline(backend.time_limit, backend.cancelled, samples)
