@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
@@ -27,6 +27,8 @@ class Answer:
     iterations: int | None = None
     hint: Hint | None = None
     """Multipliers from which the referee may prove a bound. Optional."""
+    solver_seconds: float | None = field(default=None, kw_only=True)
+    """The solver's own clock, without the modelling layer, files and process start."""
 
     __repr__ = brief_repr
 
@@ -57,6 +59,9 @@ class Backend(ABC):
     """Earlier powers to start from, in the problem's units and shape. May be ignored."""
     cancelled: Callable[[], bool] | None = None
     """On a thread of `solve_many`: says whether the caller has given up, as after Ctrl-C."""
+    recording: bool = False
+    """Whether `record` keeps what it is given, as in the extra run of `compare --trace`."""
+    _ctmbench_recorder: Callable[[ArrayLike], None] | None = None
 
     def __init__(
         self,
@@ -82,6 +87,14 @@ class Backend(ABC):
         """Builds the solver's model. Timed as set-up."""
         return problem
 
+    def record(self, powers: ArrayLike) -> None:
+        """Hands over an iterate, off the clock, in the units and shape of `Answer.powers`.
+
+        It does nothing unless `recording` is true. The powers are copied.
+        """
+        if self._ctmbench_recorder is not None:
+            self._ctmbench_recorder(powers)
+
     def declines(self, problem: Problem) -> str | None:
         """Why this backend cannot express the problem, or None if it can."""
         return None
@@ -93,6 +106,13 @@ class Backend(ABC):
     def versions(self) -> dict[str, str]:
         """The versions of the packages that it runs on, by name."""
         return {}
+
+
+def start_recording(backend: Backend, recorder: Callable[[ArrayLike], None]) -> None:
+    """Sends the backend's iterates to `recorder`, unless it has its own use for either name."""
+    owners = [vars(backend), *(vars(kind) for kind in type(backend).__mro__ if kind is not Backend)]
+    if not any("record" in names or "recording" in names for names in owners):
+        backend.recording, backend._ctmbench_recorder = True, recorder
 
 
 def refusal(backend: Backend, problem: Problem) -> str | None:
