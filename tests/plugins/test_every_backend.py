@@ -20,7 +20,7 @@ from ctmbench.solving.refereeing import certify, verdict
 
 SHIPPED = distribution("ctmbench").entry_points.select(group="ctmbench.backends").names
 # The specialists and the baseline have tests of their own.
-BACKENDS = sorted(SHIPPED - {"full-power", "perron", "scip", "wmmse"})
+BACKENDS = sorted(SHIPPED - {"fplinq", "full-power", "greedy", "perron", "scip", "wmmse"})
 RIVALS = [name for name in BACKENDS if name != "native"]
 # SCS is a first-order method, and is asked for fewer digits.
 TOLERANCES = {"cvxpy-scs": 1e-3}
