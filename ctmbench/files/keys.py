@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ctmbench.model.keys import TABLE
-from ctmbench.model.limits import PowerBudget, power_budgets
+from ctmbench.model.limits import with_total_power
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import POSITIVE, number
 
 _DEFAULTS = {key: row.assumed for key, row in TABLE.items() if row.assumed}
 _STATE_DEFAULTS = {"power_limit": "short-term power", "expectation": "cost of mean times"}
@@ -26,14 +25,7 @@ def overridden(
     probabilities = keys.get("state_probabilities")
     if isinstance(probabilities, str) and probabilities.lower() == "equal":
         keys["state_probabilities"] = [1 / shape[0]] * shape[0]
-    if (total := keys.pop("total_power", None)) is not None:
-        users = shape[-1]
-        total = number(total, "total_power", POSITIVE, "power")
-        budgets = power_budgets(keys.get("power_budgets"), "power_budgets", (users,))
-        kept = [each for each in budgets if each.coefficients or len(each.users) < users]
-        keys["power_budgets"] = [*kept, PowerBudget(tuple(range(users)), total)]
-        keys.setdefault("max_power", total)
-    return keys
+    return with_total_power(keys, shape[-1])
 
 
 def with_keys(problem: Problem, given: Mapping[str, Any]) -> Problem:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.model.columns import all_of
+from ctmbench.model.conditions import check_conditions, meets_conditions
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.gains import has_plain_links, square_array
 from ctmbench.model.keys import DERIVED, PER_USER, TABLE, Keys
@@ -100,7 +101,10 @@ class Batch(Keys):
             if own[key] is not None:
                 own[key] = own[key].reshape(1, -1, shape[-1])
         own |= {"gains": gains if states else gains[:, None], "varying": tuple(varying)}
-        return cls(own, Labels(own["name"], np.arange(first, first + samples)))
+        batch = cls(own, Labels(own["name"], np.arange(first, first + samples)))
+        if not varying:
+            check_conditions(batch)
+        return batch
 
     def __len__(self) -> int:
         return len(self.gains)
@@ -169,6 +173,7 @@ class Batch(Keys):
     def _is_plain(self) -> Any:
         """For each sample, or for all: whether it is sure to be valid."""
         is_plain = has_plain_links(self) & (not isinstance(self.cost, CustomCost))
+        is_plain = is_plain & meets_conditions(self)
         for key in self._keys.get("varying", ()):
             rows, parser = self._keys[key], PER_USER[key]
             if not all_of(holds := parser.allowed.holds(rows)):

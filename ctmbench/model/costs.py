@@ -11,7 +11,7 @@ import numpy as np
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.values import Array, Range, brief, number
 
-Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power"]
+Quantity = Literal["time", "inverse_rate", "inverse_sinr", "power", "energy"]
 Aggregate = Literal["sum", "max", "top", "norm", "geometric_mean", "harmonic_sum"]
 
 
@@ -20,12 +20,13 @@ class Objective(NamedTuple):
 
     quantity: Quantity
     aggregate: Aggregate
-    unit: Literal["s", "power", "SINR", "bit/s"]
-    """Of what people are shown: the utility, 1 / cost, for the last two, and else the cost."""
+    unit: Literal["s", "power", "J", "SINR", "bit/s", "bit/J"]
+    """Of what people are shown: the utility, 1 / cost, for `UTILITY_UNITS`, and else the cost."""
     parameter: tuple[str, Range] | None = None
     """The letter and the range of the number after a colon."""
 
 
+UTILITY_UNITS = ("SINR", "bit/s", "bit/J")
 _COUNT = Range(lambda r: 1 <= r < math.inf and r == int(r), "a whole number, at least 1")
 _EXPONENT = Range(lambda p: p >= 1, "at least 1")
 
@@ -39,6 +40,9 @@ OBJECTIVES = {
     "product-sinr": Objective("inverse_sinr", "geometric_mean", "SINR"),
     "proportional-fair": Objective("inverse_rate", "geometric_mean", "bit/s"),
     "sum-rate": Objective("inverse_rate", "harmonic_sum", "bit/s"),
+    "energy": Objective("energy", "sum", "J"),
+    # Its cost is the sum rate's, times the total draw.
+    "energy-efficiency": Objective("inverse_rate", "harmonic_sum", "bit/J"),
 }
 COST_NAMES = [f"{k}:{row.parameter[0]}" if row.parameter else k for k, row in OBJECTIVES.items()]
 
@@ -83,7 +87,7 @@ class Cost(str):
     @property
     def has_utility(self) -> bool:
         """Whether people ask for the greatest 1 / cost, rather than the least cost."""
-        return self.unit in ("SINR", "bit/s")
+        return self.unit in UTILITY_UNITS
 
     @property
     def is_convex(self) -> bool:

@@ -13,6 +13,8 @@ import numpy as np
 _MULTIPLES = {
     "s": ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),
     "bit/s": ((1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1.0, "bit/s")),
+    "J": ((1.0, "J"), (1e-3, "mJ"), (1e-6, "µJ"), (1e-9, "nJ"), (1e-12, "pJ")),
+    "bit/J": ((1e9, "Gbit/J"), (1e6, "Mbit/J"), (1e3, "kbit/J"), (1.0, "bit/J")),
     "power": ((1.0, ""),),
     "SINR": ((1.0, "dB"),),
 }
@@ -45,7 +47,7 @@ class Scale(NamedTuple):
 
 
 def with_unit(value: float, unit: str, digits: int = 4) -> str:
-    """A time, rate, power or linear SINR, such as "5.314 µs" or "11.00 dB"."""
+    """A figure in a cost's unit, such as "5.314 µs" or "11.00 dB"."""
     if value == math.inf:
         return "infinite"
     scale = Scale.fitting(unit, value)

@@ -79,7 +79,7 @@ def check_links(problem: Keys) -> None:
         dead = served & ~(direct * max_power / noise >= 1 / SNR_RANGE)
         if not problem.cost.is_convex and (~dead & (problem.weights > 0)).any():
             # The sum rate can do without any link that no limit names.
-            dead &= problem.timed | (problem.min_sinr > 0)
+            dead &= problem.limited
         if "self_interference" in problem.features:
             ratios = problem.self_interference * max_power / noise
             if ratios.max() > SNR_RANGE:
@@ -109,7 +109,7 @@ def check_links(problem: Keys) -> None:
         if direct[where] == 0:
             raise InputError(
                 f"{link} is 0, so user {user} can never finish; "
-                "give it a weight of 0 and no time limit or SINR target to switch it off"
+                "give it a weight of 0 and no limit on its time, SINR or rate to switch it off"
             )
         raise InputError(
             f"{link} × max_power / noise is below {1 / SNR_RANGE:g}; check the units of all three"

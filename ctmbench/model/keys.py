@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,21 @@ class Keys:
     self_interference: Array = _row(
         PerUser(NOT_NEGATIVE._replace(blank=0.0), "ratio", by_state=True), 0.0, "GAIN,...",
         "The gain with which a user's own power interferes with it. Default: 0.")
+    sinr_gap: Array = _row(
+        PerUser(parsers.GAP, "ratio"), 1.0, "GAP,...",
+        "Rates are those of SINR / gap; linear or such as 6dB. Default: 1.")
+    error_probability: Array | None = _row(
+        PerUser(parsers.ERROR, "share", optional=True), None, "P,...",
+        "Short packets: the chance that one is lost, such as 1e-5.")
+    dispersion: str = _row(
+        parsers.one_of("awgn", "gaussian"), "awgn", "KIND",
+        "With --error-probability: awgn or gaussian. Default: awgn.")
+    circuit_power: Array = _row(
+        PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
+        "What a transmitter draws besides its amplifier, such as 50mW. Default: 0.")
+    amplifier_efficiency: Array = _row(
+        PerUser(parsers.EFFICIENCY, "share"), 1.0, "SHARE,...",
+        "The share of the amplifier's draw that is sent, such as 35%. Default: 1.")
     cost: Cost | CustomCost = _plain(
         parsers.cost, "sum", "COST",
         f"One of {', '.join(COST_NAMES)}. Default: sum.", "cost sum", always_saved=True)
@@ -97,6 +113,9 @@ class Keys:
     min_sinr: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "ratio"), None, "SINR,...",
         "SINR target, linear or such as 3dB; 0 for none.")
+    min_rate: Array = _row(
+        PerUser(MAGNITUDE_OR_NONE, "rate"), None, "RATE,...",
+        "Rate floor, such as 2Mbit/s or 0.5bit/s/Hz; 0 for none.")
     min_power: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
         "Each user's power floor, such as 0dBm. Default: 0.")
@@ -137,8 +156,19 @@ class Keys:
 
     @cached_property
     def time_constants(self) -> Array:
-        """c in T = c / ln(1 + SINR): `[user]`, in seconds."""
+        """c in T = c / (nats per channel use): `[user]`, in seconds."""
         return frozen(self.packet_bits * math.log(2) / self.bandwidth)
+
+    @cached_property
+    def backoffs(self) -> Array | None:
+        """Of short packets: Q / (2 √L), for L nats and the normal quantile Q of 1 − the error."""
+        if self.error_probability is None:
+            return None
+        errors, places = np.unique(self.error_probability, return_inverse=True)
+        quantile = NormalDist().inv_cdf
+        # A batch's unchecked errors may be anything.
+        quantiles = np.array([abs(quantile(e)) if 0 < e < 1 else 0 for e in errors.tolist()])
+        return frozen(quantiles[places] / np.sqrt(4 * math.log(2) * np.abs(self.packet_bits)))
 
     @cached_property
     def timed(self) -> Mask:
@@ -149,9 +179,15 @@ class Keys:
         return frozen(timed)
 
     @cached_property
+    def limited(self) -> Mask:
+        """The users that a time limit, an SINR target or a rate floor names."""
+        limited = self.timed | (self.min_sinr > 0)
+        return frozen(limited | (self.min_rate > 0) if "min_rate" in self.features else limited)
+
+    @cached_property
     def served(self) -> Mask:
         """The users whose links must work, since the cost or a limit names their quality."""
-        limited = self.timed | (self.min_sinr > 0)
+        limited = self.limited
         return frozen(limited if self.cost.quantity == "power" else limited | (self.weights > 0))
 
     @cached_property

@@ -104,6 +104,20 @@ def power_budgets(value: Any, key: str, shape: tuple[int, ...]) -> tuple[PowerBu
     return tuple(budgets)
 
 
+def with_total_power(keys: dict[str, Any], users: int) -> dict[str, Any]:
+    """`total_power` becomes the one budget over all users, and their default cap."""
+    if "total_power" not in keys:
+        return keys
+    keys = dict(keys)
+    if (total := keys.pop("total_power")) is not None:
+        total = number(total, "total_power", MAGNITUDE, "power")
+        budgets = power_budgets(keys.get("power_budgets"), "power_budgets", (users,))
+        kept = [each for each in budgets if each.coefficients or len(each.users) < users]
+        keys["power_budgets"] = [*kept, PowerBudget(tuple(range(users)), total)]
+        keys.setdefault("max_power", total)
+    return keys
+
+
 def _tables(
     value: Any, key: str, required: list[str], optional: list[str]
 ) -> list[tuple[str, dict[str, Any]]]:

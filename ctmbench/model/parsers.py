@@ -15,6 +15,7 @@ from ctmbench.model.notation import entry
 from ctmbench.model.units import Dimension, split_density
 from ctmbench.model.values import (
     MAGNITUDE,
+    MAGNITUDE_OR_NONE,
     NOT_NEGATIVE,
     Array,
     Range,
@@ -33,6 +34,14 @@ Shape = tuple[int, ...]
 BANDWIDTH = 1e5
 OUTAGE = Range(
     lambda q: (q >= 1e-30) & (q <= 1 - 1e-9), "strictly between 0 and 1 (from 1e-30 to 1 − 1e-9)"
+)
+GAP = Range(lambda gap: (gap >= 1) & (gap <= 1e30), "at least 1, or 0dB, and at most 1e30", 1.0)
+# At 0.5 the rate is Shannon's, so that stands for a user without short packets.
+ERROR = Range(lambda e: (e > 0) & (e <= 0.5), "above 0 and at most 0.5", 0.5)
+EFFICIENCY = Range(lambda e: (e >= 1e-30) & (e <= 1), "above 0 (from 1e-30) and at most 1", 1.0)
+_DENSITIES: tuple[tuple[str, Range, Dimension], ...] = (
+    ("noise", MAGNITUDE, "power"),
+    ("min_rate", MAGNITUDE_OR_NONE, "rate"),
 )
 _CORRELATION = Range(lambda rho: 0 <= rho < 1, "at least 0 and below 1", 0.0)
 
@@ -70,17 +79,20 @@ class PerUser(NamedTuple):
 def with_noise_power(
     keys: dict[str, Any], shape: Shape, bandwidths: Array | None = None
 ) -> dict[str, Any]:
-    """The keys, with a noise such as "-174dBm/Hz" times the bandwidth, or each sample's."""
-    noise = keys.get("noise")
-    entries = [split_density(e) for e in (noise if isinstance(noise, list | tuple) else [noise])]
-    is_density = [found for _, found in entries]
-    if not any(is_density):
-        return keys
-    powers = per_user([power for power, _ in entries], "noise", shape[-1], MAGNITUDE, "power")
-    if bandwidths is None:
-        given = keys.get("bandwidth", BANDWIDTH)
-        bandwidths = per_user(given, "bandwidth", shape[-1], MAGNITUDE, "frequency")
-    return keys | {"noise": powers * np.where(is_density, bandwidths, 1.0)}
+    """The keys, with "-174dBm/Hz" or "2bit/s/Hz" times the bandwidth, or each sample's."""
+    for key, allowed, dimension in _DENSITIES:
+        if not isinstance(value := keys.get(key), str | list | tuple):
+            continue
+        entries = [split_density(e) for e in ([value] if isinstance(value, str) else value)]
+        is_density = [found for _, found in entries]
+        if not any(is_density):
+            continue
+        amounts = per_user([amount for amount, _ in entries], key, shape[-1], allowed, dimension)
+        if bandwidths is None:
+            given = keys.get("bandwidth", BANDWIDTH)
+            bandwidths = per_user(given, "bandwidth", shape[-1], MAGNITUDE, "frequency")
+        keys = keys | {key: amounts * np.where(is_density, bandwidths, 1.0)}
+    return keys
 
 
 def text(value: Any, label: str, shape: Shape) -> str:

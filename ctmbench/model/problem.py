@@ -7,22 +7,25 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from inspect import Parameter, Signature
 from typing import Any
 
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.model.conditions import check_conditions
 from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.fading import check_fading
 from ctmbench.model.gains import check_links, gain_array
 from ctmbench.model.keys import PER_USER, TABLE, Keys
 from ctmbench.model.labels import from_pandas, in_users_order
+from ctmbench.model.limits import with_total_power
 from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.values import Array, brief, frozen, known_keys
 
 FORMAT = 1
-KEYS = ("format", "gains", *TABLE)
+KEYS = ("format", "gains", *TABLE, "total_power")
 
 
 class Problem(Keys):
@@ -34,7 +37,7 @@ class Problem(Keys):
     Powers, bandwidths, times and SINRs may be text with a unit, such as "-83dBm" or "3dB".
 
     Bad input raises `InputError`. `max_time` is infinite for a user without a deadline, and
-    `min_sinr` is 0 for one without a target.
+    `min_sinr` and `min_rate` are 0 for one without them. `total_power` is kept as a power budget.
     """
 
     __signature__ = Signature(
@@ -44,6 +47,7 @@ class Problem(Keys):
                 Parameter(k, Parameter.KEYWORD_ONLY, default=row.default)
                 for k, row in TABLE.items()
             ),
+            Parameter("total_power", Parameter.KEYWORD_ONLY, default=None),
             Parameter("format", Parameter.KEYWORD_ONLY, default=FORMAT),
         ]
     )
@@ -60,14 +64,22 @@ class Problem(Keys):
             )
         self.__dict__.update(parse_keys(keys, gains.shape[:-1]), gains=gains)
         check_links(self)
+        check_conditions(self)
         if isinstance(self.cost, CustomCost):
             _check_shapes(self.cost, self.weights * self.time_constants)
 
     def replace(self, **keys: Any) -> "Problem":
         """A problem like this one, with other values for some keys."""
+        if keys.get("total_power") is not None and "max_power" not in keys:
+            raise InputError(
+                "replace takes total_power only together with max_power, since the problem has "
+                "caps already; give the total for both, or max_power=problem.max_power"
+            )
         kept: dict[str, Any] = {"gains": self.gains} | self._given()
         if "fading" in keys and keys["fading"] is None:
             kept.update(outage=None, cross_fading=None, fading_correlation=0.0)
+        if "error_probability" in keys and keys["error_probability"] is None:
+            kept.pop("dispersion", None)
         return Problem(**(kept | keys))
 
     def with_gains(self, gains: Any, name: str | None = None) -> "Problem":
@@ -131,7 +143,7 @@ class Problem(Keys):
 
 def check_names(keys: Mapping[str, Any], format: int = FORMAT) -> None:
     """Rejects a key or a format that this release does not know."""
-    for unknown in (key for key in keys if key not in TABLE):
+    for unknown in (key for key in keys if key not in TABLE and key != "total_power"):
         (usual,) = known_keys({unknown: None}, "the problem", KEYS)
         raise InputError(f"the problem has the unknown key {unknown!r}; write {usual!r}")
     if format != FORMAT or isinstance(format, bool):
@@ -164,8 +176,8 @@ def parse_keys(
     """
     if keys.get("fading") is not None and keys.get("state_probabilities") is not None:
         raise InputError("fading and state_probabilities exclude each other; keep one")
-    keys = with_noise_power(in_users_order(keys, shape), shape)
-    own = {k: row.parse(keys.get(k, row.default), k, shape) for k, row in TABLE.items()}
+    keys = with_total_power(with_noise_power(in_users_order(keys, shape), shape), shape[-1])
+    own = _defaults(shape) | {k: TABLE[k].parse(keys[k], k, shape) for k in TABLE if k in keys}
     own |= unchecked
     check_fading(own["fading"], own["cross_fading"], own["outage"], own["fading_correlation"])
     if own["on_off"] and own["cost"] != "sum-rate":
@@ -181,6 +193,11 @@ def parse_keys(
         "cross_fading": own["cross_fading"] or own["fading"],
         "features": frozenset({*features, own["cost"].kind}),
     }
+
+
+@lru_cache(maxsize=64)
+def _defaults(shape: Shape) -> dict[str, Any]:
+    return {key: row.parse(row.default, key, shape) for key, row in TABLE.items()}
 
 
 def _check_shapes(cost: CustomCost, times: Array) -> None:

@@ -26,7 +26,8 @@ class ScaledProblem:
 
         direct[s, i] p[s, i] / (1 + self_interference[s, i] p[s, i] + cross[s, i] @ p[s]),
 
-    or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds.
+    or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds,
+    unless it has an `sinr_gap` or `backoffs`.
     Costs come in their plainest form: "top:1" is "max", and so on.
     """
 
@@ -59,6 +60,12 @@ class ScaledProblem:
     """Linear, and 0 for a user without a target."""
     min_power: Array | None = None
     """Floors on p."""
+    sinr_gap: Array | None = None
+    """Rates are those of γ = SINR / gap. This and the next two are None where not set."""
+    min_rate: Array | None = None
+    """In bit/s, in every state, and 0 for a user without a floor."""
+    backoffs: Array | None = None
+    """Short packets take exp(2 asinh(backoff √(V / ln(1 + γ)))) times as long, for dispersion V."""
 
     def __repr__(self) -> str:
         return f"<ScaledProblem of {self.problem!r}, with {len(self.users)} users on>"
@@ -101,11 +108,24 @@ class ScaledProblem:
             else scaled.self_ratios[0] * direct,
             min_sinr=problem.min_sinr[users] if "min_sinr" in features else None,
             min_power=None if scaled.floors is None else scaled.floors[0, 0],
+            sinr_gap=problem.sinr_gap[users] if "sinr_gap" in features else None,
+            min_rate=problem.min_rate[users] if "min_rate" in features else None,
+            backoffs=None if problem.backoffs is None else problem.backoffs[users],
         )
 
     @property
+    def amplifier_power(self) -> Array:
+        """`[user]`: a transmitter draws this times p, and its `circuit_power`."""
+        return (self.problem.max_power / self.problem.amplifier_efficiency)[self.users]
+
+    @property
+    def circuit_power(self) -> Array:
+        """`[user]`. The energy efficiency also counts that of the users who are left out here."""
+        return self.problem.circuit_power[self.users]
+
+    @property
     def cost_factors(self) -> Array:
-        """`[user]`: the cost's quantity is this times the time, 1 / SINR or p."""
+        """`[user]`: the cost's quantity is this times the time, 1 / SINR, p or the energy."""
         problem = self.problem
         factors = {"inverse_rate": 1 / problem.packet_bits, "power": problem.max_power}
         return factors.get(self.cost.quantity, np.ones(problem.users))[self.users]

@@ -16,6 +16,7 @@ _CERTAIN = frozen(np.ones(1))
 _LIMITED = {
     "max_time": lambda batch: batch.max_time < np.inf,
     "min_sinr": lambda batch: batch.min_sinr > 0,
+    "min_rate": lambda batch: batch.min_rate > 0,
     "min_power": lambda batch: batch.min_power > 0,
 }
 
@@ -86,6 +87,10 @@ class ScaledBatch:
 
     def _take_keys(self, features: set[str]) -> None:
         batch = self.batch
+        if batch.cost.quantity != "energy":
+            features -= {"circuit_power", "amplifier_efficiency"}
+        if batch.error_probability is None:
+            features.discard("dispersion")
         if batch.outage is not None:
             self.outage = self.pick(batch.outage)
         if "self_interference" in features:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from ctmbench.errors import InputError
 
-Dimension = Literal["power", "frequency", "time", "ratio", "share", "size"]
+Dimension = Literal["power", "frequency", "time", "ratio", "share", "size", "rate"]
 
 _FACTORS: dict[Dimension, dict[str, float]] = {
     "power": {"W": 1.0, "kW": 1e3, "mW": 1e-3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12},
@@ -15,6 +15,11 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     "ratio": {},
     "share": {"%": 0.01},
     "size": {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "B": 8.0, "kB": 8e3, "MB": 8e6, "KiB": 8192.0},
+    "rate": {
+        prefix + unit: 1e3**power
+        for unit in ("bit/s", "bps")
+        for power, prefix in enumerate(("", "k", "M", "G"))
+    },
 }
 _DECIBEL_REFERENCES = {"power": {"dBW": 1.0, "dBm": 1e-3}, "ratio": {"dB": 1.0}}
 _QUANTITY = re.compile(
@@ -24,7 +29,7 @@ _SPELLINGS = str.maketrans({"−": "-", "µ": "u", "μ": "u"})
 
 
 def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
-    """In watts, hertz, seconds or bits, or as a linear ratio. Only b and B differ by case."""
+    """In watts, hertz, seconds, bits or bit/s, or as a ratio. Only b and B differ by case."""
     match = _QUANTITY.fullmatch(text.translate(_SPELLINGS).strip())
     if match is None:
         raise InputError(f"{label} is {text[:40]!r}, which is not a number")
@@ -36,6 +41,8 @@ def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
     if dimension == "size":
         unit = re.sub(r"(?<![a-z])([km]?)b$", r"\1bit", unit) if match[2][-1] == "b" else unit
         unit = unit.removesuffix("s").replace("byte", "b")
+    if dimension == "rate" and match[2].endswith("Bps"):
+        return 8 * parse_quantity(f"{match[1]}{unit}", dimension, label)
     for name, factor in _FACTORS[dimension].items():
         if unit == name.lower():
             return number * factor
@@ -48,6 +55,6 @@ def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
 
 
 def split_density(value: object) -> tuple[object, bool]:
-    """The power in one hertz if the value is a density, such as "-174dBm/Hz"; and whether it is."""
+    """The amount in one hertz if the value is a density, such as "-174dBm/Hz"; and if it is."""
     found = re.fullmatch(r"(.*[a-z]) */ *hz\s*", value, re.I) if isinstance(value, str) else None
     return (found[1], True) if found else (value, False)

@@ -20,6 +20,8 @@ from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY
 CONVEX_LIMITS = frozenset(
     {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
     | {"self_interference", "fading", "state_probabilities"}
+    | {"sinr_gap", "min_rate", "error_probability", "dispersion"}
+    | {"circuit_power", "amplifier_efficiency"}
 )
 """The limits and channels for which `relaxation_bound` holds, whatever the cost.
 
@@ -27,7 +29,7 @@ A conflict among them stands if `on_off` is added.
 """
 SUPPORTS = CONVEX_LIMITS | frozenset(
     {"sum", "max", "top", "norm", "custom", "power", "max-min-sinr", "product-sinr"}
-    | {"proportional-fair"}
+    | {"proportional-fair", "energy"}
 )
 """The features for which `cost_bound` holds."""
 

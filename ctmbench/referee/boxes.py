@@ -23,7 +23,7 @@ from ctmbench.referee.evaluation import (
     power_chances,
 )
 from ctmbench.referee.lagrangian import Box
-from ctmbench.referee.quantities import CURVES
+from ctmbench.referee.quantities import CURVES, draws, nats_at
 
 # In ln p. Far more than rounding moves an edge, and too little to weaken a bound.
 _MARGIN = 1e-6
@@ -45,7 +45,11 @@ def relaxation_box(point: Evaluation, most: Array) -> Box:
 def _least_for_cost(point: Evaluation, most: Any) -> Array:
     """The least log SINRs. A mean is at least each state's part, and a cost each of its terms."""
     batch, cost = point.batch, point.batch.cost
-    constants = np.log(CURVES[cost.quantity].constants(batch))
+    if cost.quantity == "energy":
+        # Other powers may draw less than the point does, but none less than the floors.
+        constants = np.log(batch.time_constants * draws(batch, batch.min_power))
+    else:
+        constants = np.log(CURVES[cost.quantity].constants(batch))
     if batch.state_probabilities is not None:
         constants = constants + np.log(chances_of(batch))
     if isinstance(cost, CustomCost):
@@ -67,7 +71,7 @@ def _geometric_ceilings(point: Evaluation, most: Array) -> Array:
     batch, links = point.batch, point.links
     snr = batch.gains.diagonal(0, -2, -1) * batch.max_power / batch.noise
     sinr = snr * (links.best_sinr_per_snr / power_chances(batch))
-    best = CURVES[batch.cost.quantity].values(batch, sinr, np.log1p(sinr))
+    best = CURVES[batch.cost.quantity].values(batch, sinr, nats_at(batch, sinr))
     best = np.log(
         weighted(chances_of(batch), best) if is_mean_of_costs(batch) else mean(batch, best)
     )
@@ -86,6 +90,9 @@ def _least_for_limits(batch: Batch, easing: Any, least: Any) -> Any:
         least = np.fmax(least, constants - longest - np.log(easing))
     if "min_sinr" in batch.features:
         least = np.fmax(least, np.log(batch.min_sinr) - np.log(easing))
+    if "min_rate" in batch.features:
+        nats = batch.min_rate * CURVES["inverse_rate"].constants(batch)
+        least = np.fmax(least, np.log(nats) - np.log(easing))
     return least
 
 

@@ -20,7 +20,15 @@ from ctmbench.referee.rounding import GREATEST_MULTIPLIER
 
 # Under quadrature, a conflict must exceed this many times the estimate of its error.
 _CLEAR_CONFLICT = 4
-_MULTIPLIERS = ("cost", "deadlines", "time_budgets", "caps", "power_budgets", "min_sinr")
+_MULTIPLIERS = (
+    "cost",
+    "deadlines",
+    "time_budgets",
+    "caps",
+    "power_budgets",
+    "min_sinr",
+    "min_rate",
+)
 
 
 @dataclass(eq=False)
@@ -99,7 +107,7 @@ def _for_named_cost(
 
 def _conflicts(batch: Batch, hints: Hints, proofs: Certificates) -> Certificates:
     """Whether the limits conflict does not depend on the cost."""
-    limited = batch.timed | (batch.min_sinr > 0) | (batch.min_power > 0)
+    limited = batch.limited | (batch.min_power > 0)
     point, hints = _point(batch, hints, limited, None), _sanitised(hints)
     factors = bound.relaxation_bound(point, hints)
     factors = np.where((factors > 1) & (factors < math.inf), factors, 0)

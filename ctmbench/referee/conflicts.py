@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ctmbench.model.batch import Batch
-from ctmbench.model.features import LINK_LIMITS
 from ctmbench.model.notation import entry
 from ctmbench.model.values import Array, Indices, Mask
 from ctmbench.referee.evaluation import LOWER_LIMITS, Evaluation, possible, power_usage
@@ -18,6 +17,12 @@ _NOUNS = {
     "on_off": "full power (on_off)",
     "max_time": "deadline",
     "min_sinr": "SINR target",
+    "min_rate": "rate floor",
+}
+_EASED = {
+    "time limits": {"max_time", "time_budgets"},
+    "SINR targets": {"min_sinr"},
+    "rate floors": {"min_rate"},
 }
 _MOST_NAMES = 8
 # A limit is named if its multiplier is this share of the whole.
@@ -90,7 +95,7 @@ def floor_conflicts(batch: Batch) -> np.ndarray | None:
 def link_conflicts(point: Evaluation, hints: Hints, factors: Array, proved: Mask) -> np.ndarray:
     """For each sample that is proved infeasible, the limits that carry the proof."""
     batch, usage = point.batch, point.usage
-    given = {"max_time": hints.deadlines, "min_sinr": hints.min_sinr}
+    given = {"max_time": hints.deadlines, "min_sinr": hints.min_sinr, "min_rate": hints.min_rate}
     prices = {
         key: (multipliers * (usage[key] > 0)).sum(axis=1)
         for key, multipliers in given.items()
@@ -104,9 +109,7 @@ def link_conflicts(point: Evaluation, hints: Hints, factors: Array, proved: Mask
     rows = {key: np.where(each > least, each, 0).tolist() for key, each in prices.items()}
     budgets = rows.pop("power_budgets", None)
     floors = point.most_used.get("min_power", np.zeros(len(batch))).ravel() > 1 - 1e-3
-    present = batch.features & LINK_LIMITS
-    kinds = {"time limits": present - {"min_sinr"}, "SINR targets": present & {"min_sinr"}}
-    eased = " and ".join(kind for kind, keys in kinds.items() if keys)
+    eased = " and ".join(kind for kind, keys in _EASED.items() if keys & batch.features)
     words = np.full(len(batch), "", object)
     for sample in proved.nonzero()[0].tolist():
         limits = [name for key, row in rows.items() for name in _named(batch, key, row[sample])]

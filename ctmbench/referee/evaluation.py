@@ -4,6 +4,7 @@ Arrays are `[sample][state][user]`. A mean over the states, or one number for ea
 its axes with a length of 1. For a batch of one that number is a scalar, which is far quicker.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,19 +19,22 @@ from ctmbench.model.values import ONE, Array
 from ctmbench.referee.answers import checked_powers
 from ctmbench.referee.links import Links, links_at
 from ctmbench.referee.products import laid_out
-from ctmbench.referee.quantities import CURVES
+from ctmbench.referee.quantities import CURVES, draws, nats_at
 from ctmbench.referee.rounding import TINY, relative_error
 
 SUPPORTS = frozenset(
     {"sum", "max", "top", "norm", "custom", "power", "max-min-sinr", "product-sinr"}
     | {"proportional-fair", "sum-rate", "self_interference", "fading", "state_probabilities"}
     | {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
-    | {"on_off"}
+    | {"on_off", "sinr_gap", "min_rate", "error_probability", "dispersion"}
+    | {"energy", "energy-efficiency", "circuit_power", "amplifier_efficiency"}
 )
 """Whatever else a problem uses, the referee cannot judge it."""
 
 # The limits from below. Their use is the limit over what is reached.
-LOWER_LIMITS = ("min_sinr", "min_power", "on_off")
+LOWER_LIMITS = ("min_sinr", "min_rate", "min_power", "on_off")
+# The roundings that a feature adds to a value or a slope, at most.
+_ROUNDINGS = {"sinr_gap": 1, "error_probability": 48, "energy": 6, "energy-efficiency": 4}
 
 
 @dataclass(slots=True)
@@ -44,7 +48,7 @@ class Evaluation:
     kept: Array | None
     """The share of the SINR that self-interference leaves, if there is any."""
     nats: Array
-    """ln(1 + SINR)."""
+    """Per channel use: ln(1 + SINR), or less with an SINR gap or short packets."""
     times: Array
     cost: Any
     usage: dict[str, Array]
@@ -62,7 +66,14 @@ class Evaluation:
             return self.times
         if name == "power":
             return self.powers
+        if name == "energy":
+            return _drawn(draws(self.batch, self.powers), self.times)
         return CURVES[name].values(self.batch, self.sinr, self.nats)
+
+    @property
+    def rates(self) -> Array:
+        """In bit/s."""
+        return self.nats * (self.batch.bandwidth / math.log(2))
 
     def violation(self) -> Array:
         """`[sample]`: the largest excess or shortfall, as a fraction of its limit."""
@@ -125,21 +136,23 @@ def _evaluate(batch: Batch, powers: Array, links: Links) -> Evaluation:
     if "self_interference" in features:
         kept = 1 / (1 + batch.self_interference * powers / batch.noise * links.sinr_per_snr)
         sinr *= kept
-    nats = np.log1p(sinr)
+    nats = nats_at(batch, sinr)
     times = CURVES["time"].values(batch, sinr, nats)
     usage = power_usage(
         batch, mean(batch, powers) if is_average(batch) else _possible(batch, powers)
     )
-    rounding = relative_error(batch.users + batch.states - 1) * links.conditioning
+    further = sum(_ROUNDINGS.get(feature, 0) for feature in features)
+    rounding = relative_error(batch.users + batch.states - 1 + further) * links.conditioning
     is_whole = least_of(np.minimum(powers, sinr)) > TINY
     point = Evaluation(
         batch, powers, links, sinr, kept, nats, times, ONE, usage, {}, rounding, is_whole
     )
     values = point.quantity(batch.cost.quantity)
-    if is_mean_of_costs(batch):
-        point.cost = _each(mean(batch, batch.cost.of(batch.weights, values)[..., None]))
-    else:
-        point.cost = _each(batch.cost.of(batch.weights, mean(batch, values)))
+    apart = is_mean_of_costs(batch)
+    costs = batch.cost.of(batch.weights, values if apart else mean(batch, values))
+    if "energy-efficiency" in features:
+        costs = _drawn(draws(batch, powers if apart else mean(batch, powers)).sum(axis=2), costs)
+    point.cost = _each(mean(batch, costs[..., None]) if apart else costs)
     if "min_power" in features:
         usage["min_power"] = _shortfall(batch, batch.min_power, powers)
     if "on_off" in features:
@@ -154,6 +167,8 @@ def _evaluate(batch: Batch, powers: Array, links: Links) -> Evaluation:
         usage["time_budgets"] = np.stack(spent, axis=-1)
     if "min_sinr" in features:
         usage["min_sinr"] = _shortfall(batch, batch.min_sinr, sinr)
+    if "min_rate" in features:
+        usage["min_rate"] = _shortfall(batch, batch.min_rate, point.rates)
     for key, used in usage.items():
         point.most_used[key] = over_all(np.maximum, used)
     return point
@@ -165,6 +180,11 @@ def power_usage(batch: Batch, powers: Array) -> dict[str, Array]:
     if batch.power_budgets:
         usage["power_budgets"] = np.matvec(batch.budget_rows, powers)
     return usage
+
+
+def _drawn(draw: Array, seconds: Array) -> Array:
+    """Their product. What never finishes takes endless energy, even at no power."""
+    return np.where(seconds < np.inf, draw * seconds, np.inf)
 
 
 def _shortfall(batch: Batch, limits: Array, reached: Array) -> Array:

@@ -36,6 +36,8 @@ class Hint:
     """Whether the multipliers are meant to prove that the limits conflict."""
     min_sinr: Array | None = None
     """Of the SINR targets, in the shape of the powers."""
+    min_rate: Array | None = None
+    """Of the rate floors, likewise."""
 
     __repr__ = brief_repr
 
@@ -78,6 +80,7 @@ class Hints(Columns):
     caps: Array | None = None
     power_budgets: Array | None = None
     min_sinr: Array | None = None
+    min_rate: Array | None = None
     infeasible: Mask | None = None
     searches: np.ndarray | None = None
     """Each sample's `SearchHint`, if it has one."""
@@ -119,6 +122,7 @@ def part_shapes(batch: Batch) -> dict[str, tuple[int, ...]]:
         "caps": each,
         "power_budgets": budgets if batch.power_limit == "average" else batch.shape[:-1] + budgets,
         "min_sinr": batch.shape,
+        "min_rate": batch.shape,
     }
 
 

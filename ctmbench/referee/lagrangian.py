@@ -21,7 +21,7 @@ from ctmbench.referee.evaluation import (
 )
 from ctmbench.referee.hint import Hints
 from ctmbench.referee.minorants import minorant
-from ctmbench.referee.quantities import CURVES
+from ctmbench.referee.quantities import CURVES, draws
 from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY, UNDERFLOW
 
 Box = tuple[Array, Array]
@@ -47,11 +47,17 @@ class Lagrangian:
         if of_means and batch.state_probabilities is not None:
             parts = weighted(chances_of(batch), self.point.quantity(quantity))
             elasticities = weighted(elasticities, parts / parts.sum(axis=1, keepdims=True))
+        if quantity == "energy":
+            # Its log is that of the draw plus that of the time.
+            amplified = self.point.powers / batch.amplifier_efficiency
+            shares = np.where(amplified > 0, amplified / draws(batch, self.point.powers), 0)
+            self.add_slope("power", elasticities * shares)
+            quantity = "time"
         earlier = self.elasticities.get(quantity)
         self.elasticities[quantity] = elasticities if earlier is None else earlier + elasticities
 
     def add_link_limits(self, hints: Hints) -> Any:
-        """Adds deadlines, SINR targets and time budgets. Returns the sum of their multipliers."""
+        """Adds the limits on times, SINRs and rates. Returns the sum of their multipliers."""
         point, batch = self.point, self.point.batch
         total: Any = 0.0
         if (deadlines := self._add_usage("max_time", hints.deadlines)) is not None:
@@ -60,6 +66,9 @@ class Lagrangian:
         if (targets := self._add_usage("min_sinr", hints.min_sinr)) is not None:
             self.add_slope("inverse_sinr", targets)
             total = total + over_all(np.add, targets)
+        if (floors := self._add_usage("min_rate", hints.min_rate)) is not None:
+            self.add_slope("inverse_rate", floors)
+            total = total + over_all(np.add, floors)
         if hints.time_budgets is not None:
             times = mean(batch, point.times)
             for number, budget in enumerate(batch.time_budgets):
@@ -92,7 +101,9 @@ class Lagrangian:
         point, marginals = self.point, None
         for quantity, elasticities in self.elasticities.items():
             if quantity != "power":
-                part = elasticities * CURVES[quantity].elasticities(point.sinr, point.nats)
+                part = elasticities * CURVES[quantity].elasticities(
+                    point.batch, point.sinr, point.nats
+                )
                 marginals = part if marginals is None else marginals + part
         if marginals is None:
             marginals = np.zeros_like(point.powers)

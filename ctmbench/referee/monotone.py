@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from ctmbench.referee.evaluation import Evaluation, over_all
+from ctmbench.referee.quantities import rate_elasticities
 from ctmbench.referee.rounding import TINY
 
 _SHARED = frozenset(
     {"self_interference", "max_time", "min_sinr", "time_budgets"}
     | {"min_power", "power_budgets", "coefficients"}
+    | {"sinr_gap", "min_rate", "error_probability", "dispersion"}
+    | {"circuit_power", "amplifier_efficiency"}
 )
 _LEVEL_SUPPORTS, _POWER_SUPPORTS = _SHARED | {"max", "max-min-sinr", "fading"}, _SHARED | {"power"}
 # How many times the rounding of one SINR a bound gives away.
@@ -56,9 +59,14 @@ def _least_shares(point: Evaluation, rounding: Any) -> Any:
     On a known channel, scaling by θ divides an SINR by 1 + a (1 / θ − 1), for the noise's share a.
     """
     batch, targets = point.batch, point.batch.min_sinr
-    if "max_time" in batch.features:
-        nats = batch.time_constants / batch.max_time
-        targets = np.maximum(targets, np.expm1(nats * (1 - rounding)) * (nats > TINY))
+    if "max_time" in point.usage or "min_rate" in point.usage:
+        # The log time lies above its tangent in the log SINR, so a limit needs at least the SINR
+        # at which that tangent meets it.
+        used = np.maximum(point.usage.get("max_time", 0), point.usage.get("min_rate", 0))
+        logs = np.log(used)
+        logs -= rounding * (1 + abs(logs))
+        needed = point.sinr * np.exp(logs / rate_elasticities(batch, point.sinr, point.nats))
+        targets = np.maximum(targets, np.where((used > TINY) & (needed > TINY), needed, 0))
     noise_shares = point.links.sinr_per_snr * (1 if point.kept is None else point.kept)
     surplus = np.maximum(point.sinr / targets * (1 + rounding) - 1, 0)
     shares = np.fmax(1 / (1 + surplus / noise_shares), batch.min_power / point.powers)

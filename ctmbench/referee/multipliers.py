@@ -86,10 +86,11 @@ def best_hints(point: Evaluation) -> Hints:
 def _limit_columns(point: Evaluation) -> tuple[_Columns, Hints]:
     batch, columns, usage = point.batch, _Columns(point), point.usage
     deadlines, caps = np.zeros((2, 1, 1, batch.users))
-    targets = np.zeros(point.powers.shape)
+    targets, rates = np.zeros((2, *point.powers.shape))
     each: list[tuple[str, Quantity, Array]] = [
         ("max_time", "time", deadlines),
         ("min_sinr", "inverse_sinr", targets),
+        ("min_rate", "inverse_rate", rates),
     ]
     if is_average(batch):
         each.append(("max_power", "power", caps))
@@ -117,4 +118,5 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hints]:
     power_budgets = np.zeros((*usage["max_power"].shape[:-1], len(rows)))
     for entry in np.ndindex(power_budgets.shape):
         columns.add_power_budget(power_budgets, entry, rows[entry[-1]])
-    return columns, Hints(point.powers, None, deadlines, time_budgets, caps, power_budgets, targets)
+    parts = deadlines, time_budgets, caps, power_budgets, targets, rates
+    return columns, Hints(point.powers, None, *parts)

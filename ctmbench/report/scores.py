@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctmbench.model.costs import OBJECTIVES
+from ctmbench.model.costs import OBJECTIVES, UTILITY_UNITS
 from ctmbench.model.display import Scale
 from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, Group, digits, percent
@@ -21,6 +21,8 @@ _NOUNS = {
     "product-sinr": "geom. SINR",
     "proportional-fair": "geom. rate",
     "sum-rate": "sum rate",
+    "energy": "energy",
+    "energy-efficiency": "efficiency",
 }
 
 
@@ -36,7 +38,7 @@ class Measure(NamedTuple):
     def of(cls, kind: str, best: Array) -> "Measure":
         """For this kind of cost, with these as the best costs known."""
         unit = OBJECTIVES[kind].unit
-        is_utility = unit in ("SINR", "bit/s")
+        is_utility = unit in UTILITY_UNITS
         scale = Scale.fitting(unit, _mean(best, is_utility))
         return cls(_NOUNS.get(kind, "cost"), unit, scale, is_utility)
 

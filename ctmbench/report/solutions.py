@@ -28,6 +28,7 @@ _WIDEST = 120
 _SHOWN_SAMPLES = 5
 _NAMED_SAMPLES = 50
 _LABELS = {"s": "cost", "power": "power", "SINR": "SINR", "bit/s": "rate"}
+_LABELS |= {"J": "energy", "bit/J": "efficiency"}
 _HEADINGS = {
     "violated": "break a limit",
     "suboptimal": "are within the limits but not optimal",

@@ -20,10 +20,18 @@ FORMAT_1 = Path(__file__).parent / "format-1"
 
 
 def test_the_format_1_files_hold_every_key():
-    in_json = json.loads((FORMAT_1 / "fading.json").read_bytes())
-    in_toml = tomllib.loads((FORMAT_1 / "states.toml").read_text())
-    in_targets = json.loads((FORMAT_1 / "targets.json").read_bytes())
-    assert in_json.keys() | in_toml.keys() | in_targets.keys() == set(KEYS)
+    documents = [json.loads(path.read_bytes()) for path in FORMAT_1.glob("*.json")]
+    documents.append(tomllib.loads((FORMAT_1 / "states.toml").read_text()))
+    assert set().union(*documents) == set(KEYS)
+
+
+def test_format_1_with_energy_and_short_packets():
+    problem = load_problem(FORMAT_1 / "energy.json")
+    assert_allclose(problem.sinr_gap, [10, 1])
+    assert_allclose(problem.min_rate, [2e4, 5e4])
+    assert (problem.error_probability.tolist(), problem.dispersion) == ([1e-5, 0.5], "gaussian")
+    assert_allclose([problem.circuit_power, problem.amplifier_efficiency], [[0.05] * 2, [0.35] * 2])
+    assert (problem.max_power.tolist(), problem.power_budgets[0].limit) == ([2, 2], 2)
 
 
 def test_format_1_with_targets():
