@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ import ctmbench
 from ctmbench import Problem
 from ctmbench.scenarios.cellular import cellular_gains
 from ctmbench.scenarios.soak import soak_problem
+
+FOUND = Path(__file__).parent / "found"
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -147,7 +150,8 @@ def test_starting_from_earlier_powers(name):
     later, earlier = problem.with_gains(problem.gains * drift), ctmbench.solve(problem).powers
     warm, cold = ctmbench.solve(later, start=earlier), ctmbench.solve(later)
     assert warm.status == "optimal"
-    assert warm.iterations < cold.iterations or problem.timed.any()
+    # An interior-point method moves any start inwards, so there it only does no harm.
+    assert warm.iterations <= cold.iterations - ("interior-point" not in warm.solver_status)
     for poor in (0 * earlier, 1e-30 * earlier, 100 * earlier):
         assert ctmbench.solve(later, start=poor).status == "optimal"
 
@@ -183,14 +187,19 @@ def test_ctrl_c_stops_a_long_solve(call):
             process.kill()
 
 
-@pytest.mark.parametrize(("seed", "index"), [(0, 814), (0, 1706), (1, 949), (2, 5470)])
-def test_the_hardest_problems_that_the_soak_has_found(seed, index):
-    assert ctmbench.solve(soak_problem(seed, index)).status == "optimal"
+@pytest.mark.parametrize(
+    "path",
+    sorted([*FOUND.glob("hardest-*.json"), FOUND / "average-power-1.json"]),
+    ids=lambda path: path.stem,
+)
+def test_the_hardest_problems_that_the_soak_has_found(path):
+    assert ctmbench.solve(ctmbench.load_problem(path)).status == "optimal"
 
 
-@pytest.mark.parametrize(("seed", "index"), [(1, 949), (7, 1799), (7, 1821), (7, 2906)])
-def test_limits_that_are_barely_met_under_average_power_are_proved_with_room_to_spare(seed, index):
-    problem = soak_problem(seed, index)
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_limits_that_are_barely_met_under_average_power_are_proved_with_room_to_spare(number):
+    problem = ctmbench.load_problem(FOUND / f"average-power-{number}.json")
+    assert problem.power_limit == "average" and problem.timed.any()
 
     def eased(factor):
         budgets = [
