@@ -15,6 +15,7 @@ from scipy.special import ndtr
 import ctmbench
 from ctmbench import Answer, CustomCost, Hint, Problem
 from ctmbench.referee.hint import SearchHint
+from ctmbench.solving.refereeing import prove_hint
 
 
 def returning(answer):
@@ -29,19 +30,18 @@ def returning(answer):
 
 def floors_that_fill_a_limit(rng):
     """Equal terms all round the same way, in a mean over states and in a sum over users."""
-    level, count = round(rng.uniform(0.1, 4.7), 1), 2 ** int(rng.integers(7, 11))
-    if rng.random() < 0.6:
+    count, by_state, in_budget = 2 ** int(rng.integers(9, 11)), *(rng.random(2) < [0.7, 0.4])
+    gains, keys = np.eye(count), {}
+    if by_state:
         gains = np.tile([[10, 1], [1, 10]], (count, 1, 1))
         keys = {"state_probabilities": [1 / count] * count, "power_limit": "average"}
-        users, cap = 2, level * rng.choice([1, 2])
-    else:
-        gains, keys, users, cap = np.eye(count), {}, count, 2 * level
-    budgets = [{"users": range(users), "limit": users * level}] * int(cap > level)
-    problem = Problem(gains, min_power=level, max_power=cap, power_budgets=budgets, **keys)
-    if ctmbench.solve(problem, returning(Answer(claim="infeasible"))).status == "infeasible":
-        yield f"{problem}, with floors of {level}, is called infeasible"
-    if (floors := ctmbench.check(problem, problem.min_power)).status == "violated":
-        yield f"{problem}: the floors of {level} are violated: {floors.message}"
+    for level in rng.integers(1, 48, 6) / 10:
+        users, cap = gains.shape[-1], level * (2 if in_budget or not by_state else 1)
+        budgets = [{"users": range(users), "limit": users * level}] * int(cap > level)
+        problem = Problem(gains, min_power=level, max_power=cap, power_budgets=budgets, **keys)
+        # Whatever a backend claims, this is the proof that floors can give.
+        if (conflict := prove_hint(problem, None).conflict) is not None:
+            yield f"{problem}, with floors of {level}: {conflict[0]}"
 
 
 def targets_at_the_edge_of_log_normal_fading(rng):
@@ -84,7 +84,7 @@ def a_bent_limit_that_gains_much(rng):
 
 def a_huge_multiplier_on_a_nakagami_target(rng):
     """The third user affects no one, so its floor is best. The first just meets its target."""
-    shape, level = round(10 ** rng.uniform(0, 4), 1), 10 ** rng.uniform(0, 1.5)
+    shape, level = round(1e4 ** rng.random() ** 0.3, 1), 10 ** rng.uniform(0, 1.5)
 
     def log_reliability(target):
         return -target / 100 - shape * math.log1p(target * level / 100 / shape)

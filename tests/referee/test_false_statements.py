@@ -93,7 +93,8 @@ for own in ({"novelty": 1}, {"cost": "inverse-sinr"}, {"novelty": 1, "cost": "su
     problem = ctmbench.Problem(gains, **own)
     solutions = [ctmbench.solve(problem, backend) for backend in (*names, Credulous)]
     solutions += [ctmbench.check(problem, [1, 1]), *ctmbench.solve_many([problem] * 2)]
-    solutions += [*ctmbench.solve_stack([gains], **own), *ctmbench.check_stack([gains], [1, 1], **own)]
+    solutions += ctmbench.solve_stack([gains], **own)
+    solutions += ctmbench.check_stack([gains], [1, 1], **own)
     word = "novelty" if "novelty" in own else "inverse-sinr"
     for solution in solutions:
         assert solution.status == "unsupported" and word in solution.message, solution
