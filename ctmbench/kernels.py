@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmbench._core import runtime
-from ctmbench._core.channel.build import CURVES, channels_of
+from ctmbench._core.channel.build import channels_of, curve_for
 from ctmbench._core.channel.curve import InverseSinr, LinkCurve
 from ctmbench._core.channel.network import Network
 from ctmbench.errors import InputError
@@ -36,13 +36,20 @@ class Reliability:
     __repr__ = brief_repr
 
 
+def curve_in(
+    scaled: ScaledProblem, quantity: Quantity, self_ratios: Array | None = None, state: int = 0
+) -> LinkCurve:
+    """The core's curve from an SINR to a quantity, for the users that transmit."""
+    return curve_for(scaled.problem, lambda key: key[scaled.users], quantity, self_ratios, state)
+
+
 class Channel:
     """Log SINRs and log completion times, with their derivatives by x = ln(power / max_power).
 
     Arrays are `[state][user]` over the users and states of the `ScaledProblem`, and may come in
     flat. Under outage limits the SINR is the target that the limit allows. It includes any
-    self-interference. ln SINR is concave in x, and ln T is convex. The work is done without the
-    GIL; give each thread its own `Channel`.
+    self-interference, and the time any SINR gap and short packets. ln SINR is concave in x, and
+    ln T is convex. The work is done without the GIL; give each thread its own `Channel`.
 
     With `exact_hessian=False`, Nakagami and log-normal Hessians of more than 16 users are
     approximate and much cheaper: they keep the joint curvature of the 15 strongest interferers at
@@ -147,7 +154,6 @@ class Channel:
         return Network(channels_of(scaled.problem, *gains, deadline, self._exact_hessian))
 
     def _curves(self, quantity: Quantity) -> list[LinkCurve]:
-        scaled, (curve, constants) = self._scaled, CURVES[quantity]
-        own, values = scaled.self_interference, constants(scaled.problem).ravel()[scaled.users]
+        scaled, own = self._scaled, self._scaled.self_interference
         ratios = None if own is None else (own / scaled.direct)[None]
-        return [curve(values, ratios, state) for state in range(len(scaled.states))]
+        return [curve_in(scaled, quantity, ratios, state) for state in range(len(scaled.states))]

@@ -17,7 +17,7 @@ from ctmbench.model.values import Array
 from ctmbench.scenarios.cellular import CellularNetwork
 from ctmbench.scenarios.soak import random_problem, random_ratios
 
-_SMOOTH_COSTS = ("sum", "norm:2", "norm:8", "product-sinr", "proportional-fair")
+_SMOOTH_COSTS = ("sum", "norm:2", "norm:8", "product-sinr", "proportional-fair", "energy")
 
 
 def cellular(rng: Generator, users: int, states: int, tied: bool) -> Array:
@@ -50,7 +50,11 @@ def large_problem(seed: int, index: int) -> Problem:
         keys["self_interference"] = gains.diagonal() * 10 ** rng.uniform(-4, 0, users)
     if rng.random() < 0.25:
         keys |= {"fading": "rayleigh", "outage": 10 ** rng.uniform(-5, -0.1)}
-    return Problem(gains, cost=str(rng.choice(_SMOOTH_COSTS)), name=name, **keys)
+    if rng.random() < 0.25:
+        keys |= {"error_probability": 10 ** rng.uniform(-9, -1), "sinr_gap": 10 ** rng.random()}
+    if (cost := str(rng.choice(_SMOOTH_COSTS))) == "energy":
+        keys["circuit_power"] = caps * 10 ** rng.uniform(-4, 1)
+    return Problem(gains, cost=cost, name=name, **keys)
 
 
 def outcome(seed: int, index: int) -> tuple[str, str]:

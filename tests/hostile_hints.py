@@ -30,7 +30,7 @@ def false_proofs(
 def _plausible(problem: Problem, good: Hint, part: str) -> Any:
     if (values := getattr(good, part)) is not None:
         return values
-    return np.ones(problem.shape if part == "min_sinr" else problem.users)
+    return np.ones(problem.shape if part in ("min_sinr", "min_rate") else problem.users)
 
 
 def _spoilt(rng: Generator, values: Any) -> Any:

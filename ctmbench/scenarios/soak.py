@@ -9,10 +9,12 @@ from numpy.random import Generator
 from ctmbench.model.limits import PowerBudget, budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
+from ctmbench.referee.quantities import nats_at
 from ctmbench.scenarios.counted import Counted
 from ctmbench.solving.refereeing import certify
 
 SIZE = 10_000
+_FURTHER_COSTS = ["power", "energy", "max-min-sinr", "product-sinr", "proportional-fair"]
 Network = Callable[[Generator, int, int, bool], Array]
 """As `random_ratios`."""
 
@@ -152,7 +154,14 @@ def _with_further_features(rng: Generator, problem: Problem, tied: bool) -> Prob
         return _log_uniform(rng, low, high, users) * _some(rng, users, rng.choice([0.3, 1]))
 
     if rng.random() < 0.75:
-        keys["cost"] = rng.choice(["power", "max-min-sinr", "product-sinr", "proportional-fair"])
+        keys["cost"] = rng.choice(_FURTHER_COSTS)
+    if keys.get("cost") == "energy":
+        keys["circuit_power"] = _log_uniform(rng, 1e-5, 10, 1 if tied else users) * caps
+        keys["amplifier_efficiency"] = _log_uniform(rng, 0.05, 1, 1 if tied else users)
+    if rng.random() < 0.3:
+        keys["sinr_gap"] = 1 + for_some(0.1, 30)
+    if rng.random() < 0.4:
+        keys |= _short_packets(rng, problem, 0.5 / (1 + for_some(0.1, 1e12)))
     if rng.random() < 0.4:
         direct = problem.gains.diagonal(0, -2, -1)
         keys["self_interference"] = for_some(1e-4, 3) * direct
@@ -168,13 +177,24 @@ def _with_further_features(rng: Generator, problem: Problem, tied: bool) -> Prob
     return problem.replace(min_power=problem.min_power / max(1, used / rng.uniform(0.1, 0.999)))
 
 
+def _short_packets(rng: Generator, problem: Problem, errors: Array) -> dict[str, Any]:
+    """Some packets of only a few bits or, under awgn, at the very edge of convexity."""
+    keys = {"error_probability": errors, "dispersion": "gaussian"}
+    bits = problem.packet_bits / rng.choice([1, 30, 1000])
+    if rng.random() < 0.5:
+        return keys | {"packet_bits": bits}
+    backoffs = np.asarray(problem.replace(**keys, packet_bits=1).backoffs)
+    return keys | {"dispersion": "awgn", "packet_bits": np.maximum(bits, 6.001 * backoffs**2)}
+
+
 def _with_link_limits(rng: Generator, problem: Problem, tied: bool, further: bool) -> Problem:
     """Adds link limits, scaled to lie a random margin to either side of the proven threshold."""
     users, chances = problem.users, problem.state_probabilities
     received = problem.gains * problem.max_power
     signal = received.diagonal(0, -2, -1)
     sinr = signal / (problem.noise + (received * (1 - np.eye(users))).sum(axis=-1))
-    times = problem.time_constants / np.log1p(sinr)
+    times = problem.time_constants / nats_at(problem, sinr)
+    slowest = problem.packet_bits / times.reshape(-1, users).max(axis=0)
     times = times if chances is None else chances @ times
     deadlines = np.full(users, np.inf)
     if rng.random() < 0.6:
@@ -187,19 +207,31 @@ def _with_link_limits(rng: Generator, problem: Problem, tied: bool, further: boo
         coefficients *= 1 if tied else _log_uniform(rng, 0.3, 3, users)
         budgets.append((coefficients, _cost(rng, users), coefficients @ times))
 
-    targets = np.zeros(users)
+    targets, rates = np.zeros((2, users))
     if further and rng.random() < 0.7:
         targets = sinr if chances is None else sinr.min(axis=0)
         targets = targets * (1 if tied else _log_uniform(rng, 0.5, 2, users))
         targets *= _some(rng, users, rng.choice([0.3, 1]))
         if rng.random() < 0.6:
             deadlines, budgets = np.full(users, np.inf), []
+    if further and rng.random() < 0.35:
+        rates = slowest * (1 if tied else _log_uniform(rng, 0.5, 2, users))
+        rates *= _some(rng, users, rng.choice([0.3, 1]))
+        if rng.random() < 0.5:
+            deadlines, budgets, targets = np.full(users, np.inf), [], np.zeros(users)
+    # A user whom a limit holds up needs no circuit power.
+    is_held = (deadlines < np.inf) | (targets > 0) | (rates > 0)
+    circuits = problem.circuit_power * ~(
+        is_held & (problem.cost == "energy" and rng.random() < 0.5)
+    )
 
     def scaled_by(factor: float, suffix: str = "") -> Problem:
         return problem.replace(
             name=problem.name + suffix,
             max_time=deadlines * factor,
             min_sinr=targets / factor,
+            min_rate=rates / factor,
+            circuit_power=circuits,
             time_budgets=[
                 {"coefficients": coefficients, "cost": cost, "limit": limit * factor}
                 for coefficients, cost, limit in budgets

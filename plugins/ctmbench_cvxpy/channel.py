@@ -105,7 +105,7 @@ def log_rates(
     constraints: Constraints,
     accuracy: float,
 ) -> cp.Expression:
-    """v = ln u, for the rate u = ln(1 + e^s) in nats.
+    """v = ln u, for the rate u = ln(1 + e^s) in nats, where e^s is the SINR over its gap.
 
     That has no exact conic form, but u ≤ ln(1 + e^s) says u ∫₀¹ e^(ut) dt ≤ e^s, and a quadrature
     rule turns the integral into a sum of exponentials.
@@ -113,6 +113,9 @@ def log_rates(
     best = scaled.direct * np.exp(scaled.max_log_powers) * _allowance(scaled)
     if scaled.self_interference is not None:
         best /= 1 + best * scaled.self_interference / scaled.direct
+    if scaled.sinr_gap is not None:
+        best /= scaled.sinr_gap
+        log_sinr = log_sinr - np.log(scaled.sinr_gap)[links % len(scaled.users)]
     highest = np.log1p(best).ravel()[links]
     nodes, weights = _rule_for(highest.max(), accuracy)
     logs = cp.Variable(len(highest))

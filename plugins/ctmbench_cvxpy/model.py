@@ -53,7 +53,7 @@ def build(scaled: ScaledProblem, accuracy: float, balance: float = 0.0) -> Conic
     cost, states, timed = scaled.cost, len(scaled.states), scaled.problem.timed[scaled.users]
     per_state = scaled.mean_of_cost or cost.aggregate == "sum"
     wanted = {quantity: timed & (quantity == "time") for quantity in logs}
-    quantity = "time" if cost.quantity == "inverse_rate" else cost.quantity
+    quantity = "time" if cost.quantity in ("inverse_rate", "energy") else cost.quantity
     wanted[quantity] = wanted[quantity] | (scaled.weights > 0) & (not per_state)
     means = {key: _log_means(scaled, logs[key], wanted[key], constraints) for key in logs}
     if (due := np.isfinite(scaled.max_time)).any():
@@ -64,9 +64,14 @@ def build(scaled: ScaledProblem, accuracy: float, balance: float = 0.0) -> Conic
     if scaled.min_sinr is not None:
         targets = np.tile(scaled.min_sinr, states)
         constraints.append(logs["inverse_sinr"][targets > 0] <= -np.log(targets[targets > 0]))
+    if scaled.min_rate is not None:
+        urgency = np.tile(scaled.min_rate / scaled.problem.packet_bits[scaled.users], states)
+        constraints.append(logs["time"][urgency > 0] <= -np.log(urgency[urgency > 0]))
 
     log_cost = cp.Variable(1)
-    if scaled.weights.any():
+    if scaled.weights.any() and cost.quantity == "energy":
+        _bound_energy(scaled, logs["time"], log_powers, log_cost, constraints)
+    elif scaled.weights.any():
         _bound_objective(scaled, (logs if per_state else means)[quantity], log_cost, constraints)
     else:
         constraints.append(log_cost == 0)
@@ -78,7 +83,7 @@ def _bound_objective(
 ) -> None:
     """In units of a typical term without interference, so that `log_cost` is of order 1."""
     cost, weights, states = scaled.cost, scaled.weights, len(scaled.states)
-    alone = scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct))
+    alone = _times_alone(scaled)
     if cost.quantity == "inverse_sinr":
         alone = scaled.probabilities @ (1 / scaled.direct)
     elif cost.quantity == "power":
@@ -95,6 +100,25 @@ def _bound_objective(
         constraints.append(exponential_sums(terms, np.zeros(states, int), constraints) <= 1)
     else:
         _bound_cost(cost, rows, logs, log_cost, constraints)
+
+
+def _bound_energy(
+    scaled: ScaledProblem,
+    times: cp.Expression,
+    log_powers: cp.Variable,
+    log_cost: cp.Variable,
+    constraints: Constraints,
+) -> None:
+    """A sum with two terms for each link: the amplifier's energy, and the circuit's."""
+    draws = scaled.weights * np.array([scaled.amplifier_power, scaled.circuit_power])
+    draws /= (draws * _times_alone(scaled)).max()
+    weights = (draws[:, None] * scaled.probabilities[:, None]).reshape(1, -1)
+    _bound_cost(scaled.cost, weights, cp.hstack([times + log_powers, times]), log_cost, constraints)
+
+
+def _times_alone(scaled: ScaledProblem) -> Array:
+    gaps = scaled.problem.sinr_gap[scaled.users]
+    return scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct / gaps))
 
 
 def _linear_model(program: SmoothProgram) -> ConicModel:
@@ -129,8 +153,8 @@ def _log_quantities(
         sinr = log_sinr(scaled, log_powers, links, constraints, accuracy, balance)
         sinr = _placed(sinr, links, size)
         logs["inverse_sinr"] = -sinr
-    rated = problem.timed[scaled.users]
-    if scaled.cost.quantity in ("time", "inverse_rate"):
+    rated = (problem.timed | (problem.min_rate > 0))[scaled.users]
+    if scaled.cost.quantity in ("time", "inverse_rate", "energy"):
         rated = rated | (scaled.weights > 0)
     if len(links := np.flatnonzero(np.tile(rated, states))):
         rates = log_rates(scaled, sinr[links], links, constraints, accuracy)

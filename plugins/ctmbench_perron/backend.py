@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ctmbench import Answer, Backend, Problem
-from ctmbench_perron.methods import arnoldi, balanced, inverse_iteration
+from ctmbench_perron.methods import arnoldi, balanced, fresh_gap, inverse_iteration
 from ctmbench_perron.network import Array, Network
 
 _NOT_TAKEN = ("fading", "state_probabilities", "max_time", "time_budgets")
@@ -24,7 +24,7 @@ class Perron(Backend):
 
     specialist = True
     thread_safe = True
-    supports = frozenset({"max-min-sinr", "self_interference", "coefficients"})
+    supports = frozenset({"max-min-sinr", "self_interference", "coefficients", "sinr_gap"})
 
     def versions(self) -> dict[str, str]:
         return {name: version(name) for name in ("numpy", "scipy")}
@@ -54,6 +54,9 @@ class Perron(Backend):
         powers = balanced(network, np.ones(len(network.noise)), network.noise)
         if len(powers) >= _LARGE:
             for powers, gap in islice(arnoldi(network, powers), _MOST_PRODUCTS):  # noqa: B020
+                # That gap is from a sum of stored products, in which a tiny power has few digits.
+                if gap <= self.tolerance < fresh_gap(network, powers):
+                    break
                 yield powers, gap
         yield from inverse_iteration(network, powers)
 

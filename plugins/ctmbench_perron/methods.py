@@ -100,6 +100,12 @@ def arnoldi(network: Network, powers: Array) -> Iterates:
             size += 1
 
 
+def fresh_gap(network: Network, powers: Array) -> float:
+    """The bound on the gap, from a new product."""
+    levels = network.levels((network.product(powers) + network.noise) / powers)
+    return 1 - levels.min() / levels.max()
+
+
 def balanced(network: Network, powers: Array, needs: Array) -> Array:
     """One round of the normalised fixed point."""
     powers = network.levels(needs) if network.is_linear else powers * network.levels(needs / powers)

@@ -30,7 +30,10 @@ class Network:
         """Whether the targets keep their proportions as the cost changes."""
         if problem.cost == "max":
             self._demands = self._demands * problem.time_constants[on]
+            self._gaps = problem.sinr_gap[on]
             self.is_linear = self._demands.min() == self._demands.max()
+            if self.is_linear:
+                self._demands = self._demands * self._gaps
         budgets = np.zeros((len(problem.power_budgets), problem.users))
         for row, budget in zip(budgets, problem.power_budgets, strict=True):
             row[list(budget.users)] = 1 / budget.limit
@@ -59,7 +62,7 @@ class Network:
         """Each user's term in the cost, or if `is_linear`, something that moves no less."""
         if self.is_linear:
             return self._demands * inverse_sinr
-        return self._demands / np.log1p(1 / inverse_sinr)
+        return self._demands / np.log1p(1 / (inverse_sinr * self._gaps))
 
     def targets(self, level: float) -> tuple[Array, Array | float]:
         """The SINRs at which all users have this level, and −d ln SINR / d ln level."""
@@ -67,7 +70,7 @@ class Network:
         if self.is_linear:
             return ratios, 1.0
         targets = np.expm1(ratios)
-        return targets, ratios + ratios / targets
+        return targets * self._gaps, ratios + ratios / targets
 
     def in_own_units(self, powers: Array) -> Array:
         """The powers of all the problem's users."""

@@ -31,11 +31,15 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> tuple[Logs, 
     ratios = own / scaled.direct
     first_margins = -np.log1p(np.einsum("sij,sj->si", scaled.cross, np.exp(start)))
     alone = np.log(scaled.direct * allowance)
-    first_rates = np.log(np.log1p(1 / (np.exp(-alone - start - first_margins) + ratios)))
+    gaps = problem.sinr_gap[scaled.users]
+    first_rates = np.log(np.log1p(1 / (np.exp(-alone - start - first_margins) + ratios) / gaps))
     # Bounds that no optimum reaches keep long steps from overflowing.
     highest_rates = np.log(np.logaddexp(0, alone + scaled.max_log_powers)) + 1
-    served, rated = problem.served[scaled.users], problem.timed[scaled.users]
-    if scaled.cost.quantity in ("time", "inverse_rate"):
+    served, rated = (
+        problem.served[scaled.users],
+        (problem.timed | (problem.min_rate > 0))[scaled.users],
+    )
+    if scaled.cost.quantity in ("time", "inverse_rate", "energy"):
         rated = rated | (scaled.weights > 0)
 
     links = model.log_power.index_set()
@@ -71,9 +75,20 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> tuple[Logs, 
         if rated[user]:
             # The rate u needs the SINR e^u − 1. The .nl format has no expm1; sinh is as precise.
             half = pyo.exp(model.log_rate[link]) / 2
-            model.limits.add(half + pyo.log(2 * pyo.sinh(half)) + inverse <= 0)
+            model.limits.add(half + pyo.log(2 * pyo.sinh(half)) + inverse <= -math.log(gaps[user]))
             times[link] = math.log(scaled.time_constants[user]) - model.log_rate[link]
+            if scaled.backoffs is not None and scaled.backoffs[user]:
+                times[link] += _log_stretch(problem.dispersion, float(scaled.backoffs[user]), half)
     return times.tolist(), inverses.tolist()
+
+
+def _log_stretch(dispersion: str, backoff: float, half: Any) -> Any:
+    """Of a short packet's time over Shannon's, where ln(1 + γ) is twice `half`."""
+    if dispersion == "gaussian":
+        ratio = 2 * pyo.exp(-half) * pyo.sinh(half) / half
+    else:
+        ratio = pyo.exp(-2 * half) * pyo.sinh(2 * half) / half
+    return 2 * pyo.asinh(backoff * pyo.sqrt(ratio))
 
 
 def _shared(model: Any, expression: Any) -> Any:

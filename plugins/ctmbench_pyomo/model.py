@@ -16,9 +16,9 @@ def build(scaled: ScaledProblem, powers: Array | None) -> tuple[Any, Callable[[]
     model = pyo.ConcreteModel()
     model.epigraph = pyo.VarList()
     model.limits = pyo.ConstraintList()
-    if scaled.cost in ("power", "sum-rate"):
+    if scaled.cost == "power" or not scaled.cost.is_convex:
         program = SmoothProgram(scaled.problem, powers, allow_linear=True)
-        if program.is_linear or scaled.cost == "sum-rate":
+        if program.is_linear or not scaled.cost.is_convex:
             _add_linear_limits(model, program)
             return model, lambda: program.powers(_values(model.power))
     _add_convex_program(model, scaled, powers)
@@ -30,7 +30,7 @@ def _values(variables: Any) -> Array:
 
 
 def _add_linear_limits(model: Any, program: SmoothProgram) -> None:
-    """The least power or the sum rate, in the powers themselves, whose limits are linear."""
+    """The least power, the sum rate or the efficiency, in the powers, whose limits are linear."""
     origin = np.zeros(len(program.start))
     model.power = pyo.Var(
         range(len(origin)),
@@ -51,13 +51,17 @@ def _add_linear_limits(model: Any, program: SmoothProgram) -> None:
     if scaled.self_interference is not None:
         gains = gains + np.diag(scaled.self_interference[0])
     weights = scaled.weights * scaled.problem.bandwidth[scaled.users]
-    links = zip((weights / weights.max()).tolist(), scaled.direct[0].tolist(), gains, strict=True)
+    signals = scaled.direct[0] / scaled.problem.sinr_gap[scaled.users]
+    links = zip((weights / weights.max()).tolist(), signals.tolist(), gains, strict=True)
     rate = pyo.quicksum(
         weight * pyo.log(1 + direct * model.power[user] / (1 + product(row)))
         for user, (weight, direct, row) in enumerate(links)
         if weight
     )
-    model.cost = pyo.Objective(expr=-pyo.log(rate))
+    cost = -pyo.log(rate)
+    if scaled.cost == "energy-efficiency":
+        cost += pyo.log(product(scaled.amplifier_power) + float(scaled.problem.circuit_power.sum()))
+    model.cost = pyo.Objective(expr=cost)
 
 
 def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None) -> None:
@@ -83,14 +87,19 @@ def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None)
     times, inverse_sinr = add_channel(model, scaled, start)
 
     _limit_powers(model, scaled, log_powers)
-    means = _log_means(scaled, times)
+    means, bits = _log_means(scaled, times), scaled.problem.packet_bits[scaled.users]
     _bound_each(model, _weighted(1 / scaled.max_time, means))
     for budget in scaled.time_budgets:
         _bound(model, budget.cost, _weighted(budget.coefficients / budget.limit, means))
     if scaled.min_sinr is not None:
         for row in inverse_sinr:
             _bound_each(model, _weighted(scaled.min_sinr, row))
+    if scaled.min_rate is not None:
+        for row in times:
+            _bound_each(model, _weighted(scaled.min_rate / bits, row))
     logs = {"power": log_powers, "inverse_sinr": inverse_sinr}.get(scaled.cost.quantity, times)
+    if scaled.cost.quantity == "energy":
+        logs = [_log_energies(scaled, *rows) for rows in zip(log_powers, times, strict=True)]
     if not scaled.weights.any():
         cost = 0.0
     elif scaled.mean_of_cost:
@@ -98,6 +107,14 @@ def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None)
     else:
         cost = _log_cost(model, scaled, _log_means(scaled, logs))
     model.cost = pyo.Objective(expr=cost)
+
+
+def _log_energies(scaled: ScaledProblem, log_powers: list[Any], times: list[Any]) -> list[Any]:
+    draws = np.column_stack([scaled.amplifier_power, scaled.circuit_power])
+    return [
+        None if time is None else time + _log_sum(_weighted(draw, [log_power, 0.0]))
+        for draw, log_power, time in zip(draws, log_powers, times, strict=True)
+    ]
 
 
 def _weighted(weights: Array, logs: Iterable[Any]) -> list[Any]:

@@ -20,7 +20,7 @@ _PATIENCE = 150
 
 
 def _can_conflict(problem: Problem) -> bool:
-    return bool(problem.timed.any() or problem.min_sinr.any() or problem.min_power.any())
+    return bool(problem.limited.any() or problem.min_power.any())
 
 
 class _Minimize(Backend):
@@ -168,8 +168,8 @@ class Lbfgsb(_Minimize):
     method = "L-BFGS-B"
 
     def declines(self, problem: Problem) -> str | None:
-        if problem.timed.any() or problem.min_sinr.any():
-            return "L-BFGS-B takes only bounds, so no deadlines, time budgets or SINR targets"
+        if problem.limited.any():
+            return "L-BFGS-B takes only bounds, so no limits on times, SINRs or rates"
         if (problem.min_power > problem.max_power).any():
             return "L-BFGS-B needs each floor to be within its cap"
         scaled = ScaledProblem.of(problem)

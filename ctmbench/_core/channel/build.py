@@ -21,6 +21,7 @@ from ctmbench.model.values import Array
 # For each quantity that depends on the SINR: its curve, and that curve's constants.
 CURVES: dict[Quantity, tuple[type[LinkCurve], Callable[[Keys], Array]]] = {
     "time": (CompletionTime, lambda keys: keys.time_constants),
+    "energy": (CompletionTime, lambda keys: keys.time_constants),
     "inverse_rate": (CompletionTime, lambda keys: math.log(2) / keys.bandwidth),
     "inverse_sinr": (InverseSinr, lambda keys: np.ones((1, 1, keys.users))),
 }
@@ -28,8 +29,27 @@ CURVES: dict[Quantity, tuple[type[LinkCurve], Callable[[Keys], Array]]] = {
 
 def curve_of(scaled: ScaledBatch, quantity: Quantity, state: int = 0) -> LinkCurve:
     """In one state, with any self-interference."""
+    return curve_for(scaled.batch, scaled.pick, quantity, scaled.self_ratios, state)
+
+
+def curve_for(
+    keys: Keys,
+    pick: Callable[[Array], Array],
+    quantity: Quantity,
+    self_ratios: Array | None = None,
+    state: int = 0,
+) -> LinkCurve:
+    """For the users whose values `pick` takes from a per-user key."""
     curve, constants = CURVES[quantity]
-    return curve(scaled.pick(constants(scaled.batch)), scaled.self_ratios, state)
+    if curve is not CompletionTime:
+        return curve(pick(constants(keys)), self_ratios, state)
+    draws = None
+    if quantity == "energy":
+        draws = pick(keys.max_power / keys.amplifier_efficiency), pick(keys.circuit_power)
+    gaps = pick(keys.sinr_gap) if "sinr_gap" in keys.features else None
+    backoffs = None if keys.backoffs is None else pick(keys.backoffs)
+    law = gaps, backoffs, keys.dispersion == "gaussian"
+    return CompletionTime(pick(constants(keys)), self_ratios, state, draws, *law)
 
 
 def channels_of(

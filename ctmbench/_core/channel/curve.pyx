@@ -2,21 +2,32 @@
 
 ln v is convex and decreasing in s. Self-interference, in the ratio κ to the wanted signal, first
 turns S into S / (1 + κ S). Since it fades with the wanted link, that holds for outage targets too.
+A draw multiplies v by amplifier × p + circuit for the user's own power p, which gives an energy.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, expm1
+from libc.math cimport INFINITY, expm1, sqrt
 from libc.string cimport memcpy
 
 from ctmbench._core.runtime cimport padded, simd
 
+cdef enum:
+    # Newton's method inverts a short packet's time in three or four.
+    MOST_STEPS = 30
+
+# A relative step below this leaves an error below rounding.
+cdef double LAST_STEP = 1e-8
+
 
 cdef class LinkCurve(Arena):
-    """It starts with the first sample of its rows, in this state."""
+    """It starts with the first sample of its rows, in this state.
 
-    def __init__(self, constants, self_ratios=None, Index state=0):
+    `draws` are the rows of the amplifiers and of the circuits.
+    """
+
+    def __init__(self, constants, self_ratios=None, Index state=0, draws=None):
         cdef Index i
         self.constant_rows, self.state = Rows(constants), state
         self.users, self.width = self.constant_rows.size, padded(self.constant_rows.size)
@@ -30,28 +41,49 @@ cdef class LinkCurve(Arena):
         if self_ratios is not None:
             self.self_ratio_rows = Rows(self_ratios, self.users)
             self.self_ratios = self.constants + self.width
-        self.load(0)
+        if draws is not None:
+            self.amplifier_rows = Rows(draws[0], self.users)
+            self.circuit_rows = Rows(draws[1], self.users)
+            self.power_slopes = self.doubles(3 * self.width)
+            self.amplifiers = self.power_slopes + self.width
+            self.circuits = self.amplifiers + self.width
+        LinkCurve.load(self, 0)
 
     cdef void load(self, Index sample) noexcept nogil:
         cdef Index size = self.users * sizeof(double)
         memcpy(self.constants, self.constant_rows.of(sample), size)
         if self.self_ratios:
             memcpy(self.self_ratios, self.self_ratio_rows.in_state(sample, self.state), size)
+        if self.power_slopes:
+            memcpy(self.amplifiers, self.amplifier_rows.of(sample), size)
+            memcpy(self.circuits, self.circuit_rows.of(sample), size)
 
-    cdef void evaluate(self, const double* sinr, Index first, Index count) noexcept nogil:
+    cdef void evaluate(
+        self, const double* sinr, const double* powers, Index first, Index count
+    ) noexcept nogil:
         """For `count` users from `first`, both multiples of 4."""
         cdef Index i
         cdef double kept, lost
-        if not self.self_ratios:
+        if self.self_ratios:
+            for i in range(first, first + count):
+                self.sinr[i] = sinr[i] / (1 + self.self_ratios[i] * sinr[i])
+            self.of_sinr(self.sinr, first, count)
+            for i in range(first, first + count):
+                kept, lost = self.sinr[i] / sinr[i], self.self_ratios[i] * self.sinr[i]
+                self.curvatures[i] = kept * (self.curvatures[i] * kept + self.slopes[i] * lost)
+                self.slopes[i] *= kept
+        else:
             self.of_sinr(sinr, first, count)
-            return
-        for i in range(first, first + count):
-            self.sinr[i] = sinr[i] / (1 + self.self_ratios[i] * sinr[i])
-        self.of_sinr(self.sinr, first, count)
-        for i in range(first, first + count):
-            kept, lost = self.sinr[i] / sinr[i], self.self_ratios[i] * self.sinr[i]
-            self.curvatures[i] = kept * (self.curvatures[i] * kept + self.slopes[i] * lost)
-            self.slopes[i] *= kept
+        if self.power_slopes:
+            self.draw(powers, first, count)
+
+    cdef void draw(self, const double* powers, Index first, Index count) noexcept nogil:
+        cdef Index i
+        cdef double amplified
+        for i in range(first, min(first + count, self.users)):
+            amplified = self.amplifiers[i] * powers[i]
+            self.values[i] *= amplified + self.circuits[i]
+            self.power_slopes[i] = amplified / (amplified + self.circuits[i])
 
     cdef void invert(self, const double* values, double* out) noexcept nogil:
         """The channel's SINRs at which the quantities have these values; infinite if none."""
@@ -72,44 +104,156 @@ cdef class LinkCurve(Arena):
             marginals[i] += weights[i] * self.slopes[i]
             curvatures[i] += weights[i] * self.curvatures[i] + outer[i] * self.slopes[i] ** 2
 
+    cdef void add_power_weights(
+        self, const double* weights, const double* outer, double* diagonal, double* couplings
+    ) noexcept nogil:
+        """What a draw adds to that sum, as a `NewtonSystem` takes it. It sets the couplings."""
+        cdef Index i
+        cdef double slope
+        for i in range(self.users):
+            slope = self.power_slopes[i]
+            diagonal[i] += slope * (weights[i] * (1 - slope) + outer[i] * slope)
+            couplings[i] = outer[i] * slope * self.slopes[i]
+
     cdef void of_sinr(self, const double* sinr, Index first, Index count) noexcept nogil:
         pass
 
     cdef void to_sinr(self, const double* values, double* out) noexcept nogil:
         pass
 
-    def at(self, const double[::1] sinr):
-        """Rows of the values, slopes and curvatures."""
-        if sinr.shape[0] != self.users:
-            raise ValueError("the curve's arrays differ in size")
-        self.evaluate(self.copy(sinr, 1), 0, self.width)
-        return np.array(<double[:3, :self.width]>self.values)[:, :self.users]
+    def at(self, sinr):
+        """The values, slopes and curvatures at full power, for SINRs `[sample][...][user]`."""
+        return each_row(self, sinr, False)
 
-    def inverse(self, const double[::1] values):
-        """`invert`, on arrays."""
-        if values.shape[0] != self.users:
-            raise ValueError("the curve's arrays differ in size")
-        self.invert(self.copy(values, 1), self.sinr)
-        return np.array(<double[:self.users]>self.sinr)
+    def inverse(self, values):
+        """`invert`, on such arrays."""
+        return each_row(self, values, True)[0]
+
+
+cdef each_row(LinkCurve curve, given, bint inverted):
+    cdef Index sample, row, k, size = curve.users * sizeof(double)
+    if np.shape(given)[np.ndim(given) - 1] != curve.users:
+        raise ValueError("the curve's arrays differ in size")
+    shape = len(given) if np.ndim(given) > 1 else 1, -1, curve.users
+    cdef const double[:, :, ::1] rows = np.ascontiguousarray(given, float).reshape(shape)
+    cdef double[:, :, :, ::1] out = np.empty((3, rows.shape[0], rows.shape[1], curve.users))
+    cdef double[:, ::1] padded_rows = np.ones((2, curve.width))
+    for sample in range(rows.shape[0]):
+        curve.load(sample)
+        for row in range(rows.shape[1]):
+            memcpy(&padded_rows[0, 0], &rows[sample, row, 0], size)
+            if inverted:
+                curve.invert(&padded_rows[0, 0], &out[0, sample, row, 0])
+                continue
+            curve.evaluate(&padded_rows[0, 0], &padded_rows[1, 0], 0, curve.width)
+            for k in range(3):
+                memcpy(&out[k, sample, row, 0], curve.values + k * curve.width, size)
+    return np.reshape(out, (3, *np.shape(given)))
 
 
 @cython.final
 cdef class CompletionTime(LinkCurve):
-    """v = c / ln(1 + S), at Shannon's rate. With other constants c, it is 1 / rate."""
+    """The rate law: v = c exp(2 asinh z) / ln(1 + γ). With other constants c, it is 1 / rate.
+
+    γ is S over the gap. z is 0 at Shannon's rate, and backoff × √(V / ln(1 + γ)) for short packets,
+    whose dispersion V is 1 − (1 + γ)⁻² or, if it is `gaussian`, 2 γ / (1 + γ).
+    """
+
+    cdef Rows gap_rows, backoff_rows
+    cdef const double* gaps
+    cdef const double* backoffs
+    cdef double* ratios
+    cdef bint gaussian
+
+    def __init__(
+        self, constants, self_ratios=None, Index state=0, draws=None, gaps=None, backoffs=None,
+        bint gaussian=False,
+    ):
+        LinkCurve.__init__(self, constants, self_ratios, state, draws)
+        self.gaussian = gaussian
+        if gaps is not None:
+            self.gap_rows, self.ratios = Rows(gaps, self.users), self.doubles(self.width)
+        if backoffs is not None:
+            self.backoff_rows = Rows(backoffs, self.users)
+        self.load(0)
+
+    cdef void load(self, Index sample) noexcept nogil:
+        LinkCurve.load(self, sample)
+        if self.gap_rows is not None:
+            self.gaps = self.gap_rows.of(sample)
+        if self.backoff_rows is not None:
+            self.backoffs = self.backoff_rows.of(sample)
 
     cdef void of_sinr(self, const double* sinr, Index first, Index count) noexcept nogil:
+        cdef Index i, end = min(first + count, self.users)
+        if self.gaps:
+            for i in range(first, end):
+                self.ratios[i] = sinr[i] / self.gaps[i]
+            for i in range(end, first + count):
+                self.ratios[i] = sinr[i]
+            sinr = self.ratios
         simd.completion_times(sinr + first, self.constants + first, self.values + first,
                               self.slopes + first, self.curvatures + first, count)
+        if self.backoffs:
+            shorten(sinr + first, self.backoffs + first, self.gaussian, self.values + first,
+                    self.slopes + first, self.curvatures + first, end - first)
 
     cdef void to_sinr(self, const double* values, double* out) noexcept nogil:
         cdef Index i
-        cdef double nats = 0, sinr = 0
+        cdef double nats = 0, sinr = 0, backoff = 0
         for i in range(self.users):
             # Most users ask for the same rate as their neighbour.
-            if self.constants[i] / values[i] != nats:
+            if self.constants[i] / values[i] != nats or (
+                self.backoffs and self.backoffs[i] != backoff
+            ):
                 nats = self.constants[i] / values[i]
-                sinr = expm1(nats)
-            out[i] = sinr
+                backoff = self.backoffs[i] if self.backoffs else 0
+                sinr = expm1(capacity_for(nats, backoff, self.gaussian) if backoff else nats)
+            out[i] = sinr * self.gaps[i] if self.gaps else sinr
+
+
+cdef void shorten(
+    const double* ratios, const double* backoffs, double gaussian, double* values, double* slopes,
+    double* curvatures, Index count,
+) noexcept nogil:
+    """From Shannon's time and its derivatives to a short packet's. `gaussian` is 1 or 0."""
+    cdef Index i
+    cdef double rest, factor, inverse, rise, bend, z, root, tilt, excess
+    for i in range(count):
+        # V is factor × γ / (1 + γ). Its log has the slope `rise` and the curvature −`bend`.
+        rest = 1 / (1 + ratios[i])
+        factor = 1 + gaussian + (1 - gaussian) * rest
+        inverse = 2 * (factor - 1) / factor
+        rise = rest * inverse
+        bend = ratios[i] * rest * rise * (2 - gaussian - (1 - gaussian) * 0.5 * inverse)
+        z = backoffs[i] * sqrt(factor * slopes[i])
+        root = sqrt(1 + z * z)
+        tilt, excess = z / root, slopes[i] - rise
+        values[i] *= (z + root) * (z + root)
+        slopes[i] += tilt * excess
+        curvatures[i] += tilt * (curvatures[i] - bend + 0.5 * (1 - tilt * tilt) * excess * excess)
+
+
+cdef double capacity_for(double nats, double backoff, bint gaussian) noexcept nogil:
+    """The C = ln(1 + γ) that carries these nats per channel use: C − margin √V(C) = nats.
+
+    The left side is convex, so Newton's method falls to the root from a start above it, which
+    V ≤ most and V ≤ 2 C both give.
+    """
+    cdef Index _
+    cdef double margin = 2 * backoff * sqrt(nats), most = 1 + gaussian, share, root, step
+    if not 0 < nats < INFINITY:
+        return nats
+    root = sqrt(0.5 * nats) * (2 * backoff + sqrt(4 * backoff * backoff + 2))
+    cdef double capacity = min(nats + margin * sqrt(most), root * root)
+    for _ in range(MOST_STEPS):
+        share = -expm1(-2 / most * capacity)
+        root = sqrt(most * share)
+        step = root * (capacity - nats - margin * root) / (root - margin * (1 - share))
+        capacity -= step
+        if step < LAST_STEP * capacity:
+            break
+    return capacity
 
 
 @cython.final

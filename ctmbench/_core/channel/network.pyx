@@ -68,7 +68,8 @@ cdef class Network(Arena):
         cdef LinkCurve curve = curves[state]
         if curve.users != self.users:
             raise ValueError("the curve and the channel differ in size")
-        curve.evaluate(self.channel(state).sinr, 0, self.width)
+        cdef StateChannel channel = self.channel(state)
+        curve.evaluate(channel.sinr, channel.powers, 0, self.width)
         return curve
 
     def move_to(self, log_powers):

@@ -208,7 +208,11 @@ cdef class AugmentedSystem(IterativeSystem):
             part = self.parts + j
             if part.on_links:
                 add_multiple(part, part.strength * project(part, changes), self.offsets)
+        for j in range(self.users if self.couplings else 0):
+            self.offsets[j] += self.couplings[j] * pair[j]
         self.fused_product(pair, self.scales, self.offsets, out + width, out)
+        for j in range(self.users if self.couplings else 0):
+            out[j] += self.couplings[j] * changes[j]
         for j in range(self.rank):
             part = self.parts + j
             if not part.on_links:

@@ -1,6 +1,6 @@
 """Newton's system by conjugate gradients, for moderate curvatures and no rank-one parts.
 
-With y = W v, the product is K v = (Wᵀb + diagonal + d) v − d y + Wᵀ ((d − b) y − d v). The
+With y = W v and m = d − c, K v = (Wᵀb + diagonal + m − c) v − m y + Wᵀ ((d − b) y − m v). The
 preconditioner is the diagonal, and a tolerance is met in its norm, in proportion to the right side.
 """
 
@@ -24,11 +24,12 @@ cdef class ConjugateSystem(IterativeSystem):
     cdef double* direction
     cdef double* image
     cdef double* heard
+    cdef double* mixed
 
     def __init__(self, StateChannel channel not None, surrogate=None):
         IterativeSystem.__init__(self, channel, 0, surrogate)
         cdef Index width = self.width
-        self.whole_diagonal = self.doubles(9 * width)
+        self.whole_diagonal = self.doubles(10 * width)
         self.inverses = self.whole_diagonal + width
         self.scales = self.inverses + width
         self.offsets = self.scales + width
@@ -37,12 +38,17 @@ cdef class ConjugateSystem(IterativeSystem):
         self.direction = self.smoothed + width
         self.image = self.direction + width
         self.heard = self.image + width
+        self.mixed = self.heard + width
 
     cdef int prepare(self) except -1 nogil:
         cdef Index j
         cdef double whole
         for j in range(self.users):
             whole = self.prices[j] + self.diagonal[j] + self.channel.curvatures[j]
+            self.mixed[j] = self.channel.curvatures[j]
+            if self.couplings:
+                whole -= 2 * self.couplings[j]
+                self.mixed[j] -= self.couplings[j]
             self.whole_diagonal[j], self.inverses[j] = whole if whole < INFINITY else 0, 1 / whole
             self.scales[j] = self.channel.curvatures[j] - self.channel.marginals[j]
         return 1
@@ -87,14 +93,13 @@ cdef class ConjugateSystem(IterativeSystem):
     cdef int multiply(self) except -1 nogil:
         """image = K direction."""
         cdef Index j
-        cdef const double* curvatures = self.channel.curvatures
         for j in range(self.users):
-            self.offsets[j] = -curvatures[j] * self.direction[j]
+            self.offsets[j] = -self.mixed[j] * self.direction[j]
         self.fused_product(
             self.direction, self.scales, self.offsets, self.heard, self.image
         )
         for j in range(self.users):
             self.image[j] += (
-                self.whole_diagonal[j] * self.direction[j] - curvatures[j] * self.heard[j]
+                self.whole_diagonal[j] * self.direction[j] - self.mixed[j] * self.heard[j]
             )
         return 0

@@ -66,6 +66,8 @@ cdef class Elimination(Arena):
         for s, block in enumerate(self.owned):
             self.blocks[s] = <PyObject*>block
             block.prices = self.program.interference_prices + s * self.program.width
+            if self.program.drawn:
+                block.couplings = self.doubles(self.program.width)
         self.parts = <RankOne**>self.reserve(self.program.term_count * sizeof(RankOne*))
         for k in range(self.program.term_count):
             term = <Term>self.program.terms[k]
@@ -144,6 +146,13 @@ cdef class Elimination(Arena):
             )
         for i in range(self.program.users):
             (<NewtonSystem>self.blocks[state]).diagonal[i] = diagonal[i] + damping[i]
+        kind = self.program.drawn
+        if kind:
+            (<LinkCurve>self.program.curve(state, kind)).add_power_weights(
+                self.program.prices + state * size + kind * width, diagonal + kind * width,
+                (<NewtonSystem>self.blocks[state]).diagonal,
+                (<NewtonSystem>self.blocks[state]).couplings,
+            )
 
     cdef void respond(self, const double* changes, Index columns, double* out) noexcept nogil:
         """out = C changes, for a matrix of changes with a row for each coupled mean."""
@@ -225,6 +234,7 @@ cdef class Elimination(Arena):
         for s in range(self.program.states):
             for j in range(self.program.users):
                 self.pair[j] = self.rhs[s * size + j] + (gradient[s * width + j] if gradient else 0)
+            self.program.add_draw(s, self.rhs, self.pair)
             self.program.find_marginals(s, self.rhs, marginals)
             if not (<NewtonSystem>self.blocks[s]).solve(
                 self.pair, marginals, tolerance / self.program.states, step + s * width, links

@@ -40,6 +40,7 @@ cdef class PivotedSystem(NewtonSystem):
         cdef double entry, scale
         memcpy(self.curvatures, self.channel.curvatures, users * sizeof(double))
         memset(self.channel.curvatures, 0, users * sizeof(double))
+        self.upper.couplings = self.couplings
         self.upper.assemble()
         memcpy(self.channel.curvatures, self.curvatures, users * sizeof(double))
         cdef const double* shares = self.channel.share_matrix()

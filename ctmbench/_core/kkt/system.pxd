@@ -34,6 +34,7 @@ cdef class NewtonSystem(Arena):
     # The caller sets these, and the channel's marginals and curvatures, before `factor`.
     cdef double* diagonal
     cdef const double* prices  # Wᵀ marginals, which it has from the gradient
+    cdef double* couplings  # NULL for none
     cdef RankOne* parts
     cdef Index rank
 

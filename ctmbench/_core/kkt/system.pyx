@@ -3,9 +3,10 @@
 With J = W − I, the Jacobian of minus the log SINRs, and the channel's marginals b and curvatures d,
 the matrix is
 
-    K = Jᵀ diag(d) J − Σ b_i ∇²s_i + diag(diagonal) + Σ rank-one parts.
+    K = Jᵀ diag(d) J − Σ b_i ∇²s_i + diag(diagonal) + diag(c) J + Jᵀ diag(c) + Σ rank-one parts.
 
-An infinite diagonal holds that user still.
+The couplings c come from quantities of both an SINR and a power. An infinite diagonal holds that
+user still.
 """
 
 import numpy as np
@@ -65,19 +66,20 @@ cdef class NewtonSystem(Arena):
     def steps(self, log_powers, weights, parts, right_sides, double tolerance):
         """`factor` and `solve`, outside any method, for testing.
 
-        `weights` are b, d and the diagonal, and a part is (on_links, users, direction, strength).
-        Returns the step and the changes for each pair of a gradient and marginals.
+        `weights` are b, d, the diagonal and perhaps c. A part is (on_links, users, direction,
+        strength). Returns the step and the changes for each pair of a gradient and marginals.
         """
         cdef Index k
         cdef const double[:, ::1] given = weights
         cdef const Index[::1] users
         cdef double[:, ::1] out = np.zeros((3, self.width))
-        if np.shape(weights) != (3, self.users) or len(parts) != self.rank:
+        if np.shape(weights) not in ((3, self.users), (4, self.users)) or len(parts) != self.rank:
             raise ValueError("the system's arrays differ in size")
         self.channel.evaluate(self.copy(log_powers, 0))
         for k in range(self.users):
             self.channel.marginals[k], self.channel.curvatures[k] = given[0, k], given[1, k]
             self.diagonal[k] = given[2, k]
+        self.couplings = self.copy(weights[3], 0) if given.shape[0] > 3 else NULL
         self.channel.transposed_product(self.channel.marginals, &out[2, 0])
         self.prices = &out[2, 0]
         for k in range(self.rank):
@@ -124,6 +126,8 @@ cdef class DenseSystem(NewtonSystem):
         self.channel.hessian(matrix)
         for i in range(self.rank):
             self.add_part(self.parts + i)
+        if self.couplings:
+            add_couplings(self.couplings, self.channel.share_matrix(), matrix, self.users, width)
         for j in range(self.users):
             matrix[j * (width + 1)] += self.diagonal[j]
             if self.diagonal[j] == INFINITY:
@@ -162,6 +166,19 @@ cdef class DenseSystem(NewtonSystem):
         if changes:
             self.find_changes(step, changes)
         return 1
+
+
+cdef void add_couplings(
+    const double* couplings, const double* shares, double* matrix, Index users, Index width
+) noexcept nogil:
+    """To the upper triangle."""
+    cdef Index i, j
+    for i in range(users):
+        matrix[i * (width + 1)] -= 2 * couplings[i]
+        for j in range(i + 1, users):
+            matrix[i * width + j] += (
+                couplings[i] * shares[i * width + j] + couplings[j] * shares[j * width + i]
+            )
 
 
 cdef class IterativeSystem(NewtonSystem):
@@ -208,7 +225,7 @@ cdef class IterativeSystem(NewtonSystem):
         if self.fallback is None:
             with gil:
                 self.fallback = DenseSystem(self.channel)
-        self.fallback.diagonal = self.diagonal
+        self.fallback.diagonal, self.fallback.couplings = self.diagonal, self.couplings
         self.fallback.parts, self.fallback.rank = self.parts, self.rank
         self.stalls += 1
         self.recent_stalls += 1

@@ -8,7 +8,7 @@ from ctmbench._core.simd.table cimport Index
 
 cdef enum:
     # The cost, the deadlines and the SINR targets.
-    MOST_DEMANDS = 3
+    MOST_DEMANDS = 4
 
 
 cdef class LeastPowers(BatchMethod):

@@ -93,6 +93,8 @@ cdef class Newton(Arena):
         self.cost, self.channel, self.monitor = cost, cost.channel, monitor
         self.system = choice.for_newton(self.channel)
         self.system.prices = cost.prices
+        if cost.curve.power_slopes:
+            self.system.couplings = self.doubles(width)
         self.x = self.doubles(width)
         self.trial = self.doubles(width)
         self.step = self.doubles(width)
@@ -155,7 +157,7 @@ cdef class Newton(Arena):
         self.cost.find_prices()
         self.error = 0
         for j in range(self.channel.users):
-            slope = self.gradient[j] = self.cost.prices[j] - self.channel.marginals[j]
+            slope = self.gradient[j] = self.cost.price(j) - self.channel.marginals[j]
             depth = max(1, self.cost.box_offsets[j] + self.x[j] + self.cost.box_rates[j] * room)
             self.error += slope * depth if slope > 0 else slope * self.x[j]
 
@@ -172,11 +174,15 @@ cdef class Newton(Arena):
             self.cost.fractions, self.trial, marginals, self.channel.curvatures
         )
         for j in range(users):
-            size = self.cost.prices[j] + marginals[j]
+            size = self.cost.price(j) + marginals[j]
             if self.gradient[j] <= self.x[j] * size * max(order, 1):
                 damping[j] = INFINITY
             else:
                 damping[j] = fabs(self.gradient[j]) * DAMPING + ROUNDING * size
+        if self.system.couplings:
+            self.cost.curve.add_power_weights(
+                self.cost.fractions, self.trial, damping, self.system.couplings
+            )
         if not self.solve(target, 0 if order else self.tilt(target)):
             return 0
         if order > 1:
@@ -244,8 +250,8 @@ cdef class Newton(Arena):
             for j in range(users):
                 self.trial[j] = min(0, self.x[j] + length * self.step[j])
                 promised += self.gradient[j] * (self.trial[j] - self.x[j])
-            # Raising all powers together only ever helps.
-            peak = largest(self.trial, users)
+            # Raising all powers together only ever helps, unless they are drawn.
+            peak = 0 if self.system.couplings else largest(self.trial, users)
             tilted = 0
             for j in range(users):
                 self.trial[j] -= peak

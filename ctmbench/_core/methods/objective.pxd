@@ -31,3 +31,9 @@ cdef class SmoothObjective(Arena):
     cdef void find_prices(self) noexcept nogil
     cdef void find_box(self) noexcept nogil
     cdef int fixed_point(self, double* x, Index rounds) except -1 nogil
+
+    cdef inline double price(self, Index user) noexcept nogil:
+        # After `find_prices`: for the user's interference, and for any draw.
+        if self.curve.power_slopes:
+            return self.prices[user] + self.fractions[user] * self.curve.power_slopes[user]
+        return self.prices[user]

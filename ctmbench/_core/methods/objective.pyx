@@ -4,6 +4,7 @@ The cost is ‖weights × v‖_p for a link curve's quantity v or, for the order
 of v with these weights. The gradient of its log is each user's interference price less its marginal
 utility, and the two are equal at the optimum for every user below its cap (Huang, Berry and Honig,
 "Distributed interference compensation for wireless networks", 2006).
+The price of an energy also has the user's own draw.
 """
 
 from libc.math cimport log
@@ -56,7 +57,7 @@ cdef class SmoothObjective(Arena):
             self.evaluate_and_price(x)
         else:
             self.channel.evaluate(x)
-            self.curve.evaluate(self.channel.sinr, 0, width)
+            self.curve.evaluate(self.channel.sinr, self.channel.powers, 0, width)
         for i in range(users):
             fractions[i] = self.weights[i] * (self.curve.values[i] if self.order else 1)
         if self.order > 1:
@@ -90,7 +91,7 @@ cdef class SmoothObjective(Arena):
         for number in range(self.channel.begin_pass()):
             first, rows = self.channel.panel(number)
             self.channel.find_known_sinr(first, rows)
-            self.curve.evaluate(self.channel.sinr, first, padded(rows))
+            self.curve.evaluate(self.channel.sinr, self.channel.powers, first, padded(rows))
             for i in range(first, first + rows):
                 factors[i] = self.weights[i] * self.curve.slopes[i]
                 factors[i] *= self.curve.values[i] if self.order else 1
@@ -128,6 +129,8 @@ cdef class SmoothObjective(Arena):
             offsets[i] = self.channel.direct[i] / self.curve.constants[i]
             offsets[i] *= 1 / self.weights[i] if self.order else self.curve.values[i]
             self.box_rates[i] = 1 if self.order else whole / self.weights[i]
+            if self.curve.power_slopes:
+                offsets[i] /= self.curve.circuits[i]
         simd.log(offsets, offsets, width)
 
     cdef int fixed_point(self, double* x, Index rounds) except -1 nogil:
@@ -142,7 +145,7 @@ cdef class SmoothObjective(Arena):
             self.measure(x)
             self.find_prices()
             for i in range(users):
-                self.ratios[i] = (self.channel.marginals[i] + TINY) / (self.prices[i] + TINY)
+                self.ratios[i] = (self.channel.marginals[i] + TINY) / (self.price(i) + TINY)
             simd.log(self.ratios, self.ratios, self.channel.width)
             for i in range(users):
                 x[i] = min(0, x[i] + max(-LONGEST_FALL, rate * self.ratios[i]))

@@ -12,6 +12,7 @@ cdef class Program(Arena):
     cdef PyObject** terms
     cdef Index states, users, width, term_count, pair_count, scopes, kinds
     cdef Index stride  # of a scope's inputs
+    cdef Index drawn  # the kind whose curve has a draw, or 0
     cdef Deadline deadline
     cdef double* probabilities
     cdef Pairs pairs
@@ -37,6 +38,7 @@ cdef class Program(Arena):
     cdef void price(self) noexcept nogil
     cdef void share_out(self, double* weights) noexcept nogil
     cdef void find_marginals(self, Index state, const double* weights, double* out) noexcept nogil
+    cdef void add_draw(self, Index state, const double* weights, double* out) noexcept nogil
     cdef void push_forward(
         self, Index state, const double* step, const double* links, double* changes
     ) noexcept nogil

@@ -17,7 +17,10 @@ from ctmbench._core.terms.basic cimport POWER, Term
 
 @cython.final
 cdef class Program(Arena):
-    """The `curves` are `[kind − 1][state]`, flat."""
+    """The `curves` are `[kind − 1][state]`, flat.
+
+    One kind may have a draw. Its terms are sums in each state, so that its Hessian is diagonal.
+    """
 
     def __init__(self, list channels, list curves, const double[::1] probabilities, list terms):
         cdef Index k, first = 0
@@ -33,6 +36,9 @@ cdef class Program(Arena):
         self.stride = self.kinds * self.width
         for k, member in enumerate(self.owned):
             self.channels[k] = <PyObject*>member
+        for k in range(1, self.kinds):
+            if (<LinkCurve?>curves[(k - 1) * self.states]).power_slopes:
+                self.drawn = k
         self.probabilities = self.copy(probabilities, 0)
         self.scopes = self.states
         for term in terms:
@@ -89,7 +95,8 @@ cdef class Program(Arena):
                 first = s * stride + kind * width
                 if kind != POWER:
                     (<LinkCurve>self.curve(s, kind)).evaluate(
-                        (<StateChannel>self.channels[s]).sinr, 0, width
+                        (<StateChannel>self.channels[s]).sinr,
+                        (<StateChannel>self.channels[s]).powers, 0, width,
                     )
                     values = (<LinkCurve>self.curve(s, kind)).values
                     simd.log(values, self.inputs + first, width)
@@ -131,6 +138,7 @@ cdef class Program(Arena):
                 self.gradient[s * self.width + i] = (
                     prices[i] - self.buffer[i] + self.prices[s * self.stride + i]
                 )
+            self.add_draw(s, self.prices, self.gradient + s * self.width)
 
     cdef void share_out(self, double* weights) noexcept nogil:
         """Adds each state's fraction of the weights on the means to its own."""
@@ -152,6 +160,15 @@ cdef class Program(Arena):
             for i in range(self.users):
                 out[i] += weights[state * self.stride + kind * self.width + i] * slopes[i]
 
+    cdef void add_draw(self, Index state, const double* weights, double* out) noexcept nogil:
+        """Adds their derivatives by its log powers, at fixed SINRs."""
+        cdef Index i
+        cdef const double* slopes
+        if self.drawn:
+            slopes = (<LinkCurve>self.curve(state, self.drawn)).power_slopes
+            for i in range(self.users):
+                out[i] += weights[state * self.stride + self.drawn * self.width + i] * slopes[i]
+
     cdef void push_forward(
         self, Index state, const double* step, const double* links, double* changes
     ) noexcept nogil:
@@ -163,6 +180,10 @@ cdef class Program(Arena):
             slopes = (<LinkCurve>self.curve(state, kind)).slopes
             for i in range(self.users):
                 changes[state * self.stride + kind * self.width + i] = slopes[i] * links[i]
+        if self.drawn:
+            slopes = (<LinkCurve>self.curve(state, self.drawn)).power_slopes
+            for i in range(self.users):
+                changes[state * self.stride + self.drawn * self.width + i] += slopes[i] * step[i]
 
     cdef void average(self, double* changes) noexcept nogil:
         """Sets the means' changes from those in each state."""

@@ -98,7 +98,7 @@ def _depths(scaled: ScaledBatch) -> Array:
     batch, weights = scaled.batch, scaled.weights
     if scaled.cost.aggregate != "geometric_mean":
         return np.ones(scaled.count)
-    is_held = scaled.pick(batch.timed | (batch.min_sinr > 0) | (batch.min_power > 0))
+    is_held = scaled.pick(batch.limited | (batch.min_power > 0))
     return np.where(is_held, 1, weights.sum(axis=2, keepdims=True) / weights)
 
 
@@ -109,11 +109,12 @@ def _stand_ins(scaled: ScaledBatch, samples: Samples) -> list[SmoothObjective]:
     if "max_time" in features:
         parts.append(1 / scaled.pick(batch.max_time))
     if quantity != "power" and scaled.weights[0].any():
-        parts.append(
-            scaled.weights / (1 if quantity == "time" else scaled.pick(batch.time_constants))
-        )
+        is_timed = quantity in ("time", "energy")
+        parts.append(scaled.weights / (1 if is_timed else scaled.pick(batch.time_constants)))
     if "min_sinr" in features:
         parts.append(scaled.pick(np.log1p(batch.min_sinr) / batch.time_constants))
+    if "min_rate" in features:
+        parts.append(scaled.pick(batch.min_rate / batch.packet_bits))
     if not parts:
         return []
     emphasis = sum(part / part.max(axis=2, keepdims=True) for part in parts)

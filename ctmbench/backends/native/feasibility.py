@@ -11,6 +11,7 @@ from ctmbench.backends.native.run import CLAIM_AT, NativeRun
 from ctmbench.backends.native.terms import used_by_floors
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import Columns
+from ctmbench.model.costs import SUM
 from ctmbench.model.features import LINK_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, Mask
@@ -86,7 +87,7 @@ def without_solving(batch: Batch, claim: int, status: str) -> Answers:
 
 
 def _without_cost(batch: Batch) -> Batch:
-    return batch.replace(weights=np.zeros((1, 1, batch.users)))
+    return batch.replace(cost=SUM, weights=np.zeros((1, 1, batch.users)))
 
 
 def _relax(scaled: ScaledBatch, run: NativeRun) -> Room:

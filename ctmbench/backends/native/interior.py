@@ -29,6 +29,8 @@ SUPPORTS = frozenset(
     {"sum", "max", "top", "norm", "power", "max-min-sinr", "product-sinr", "proportional-fair"}
     | {"max_time", "min_sinr", "time_budgets", "min_power", "power_budgets", "coefficients"}
     | {"self_interference", "fading", "state_probabilities"}
+    | {"sinr_gap", "min_rate", "error_probability", "dispersion"}
+    | {"energy", "circuit_power", "amplifier_efficiency"}
 )
 # Phase I starts if the link limits are still broken when their multipliers, relative to the cost,
 # reach this. A lower one starts it for more problems that are only tight.

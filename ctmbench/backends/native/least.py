@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ctmbench._core.channel.build import CURVES
+from ctmbench._core.channel.build import curve_for
 from ctmbench._core.methods import demands
 from ctmbench._core.methods.least import LeastPowers
 from ctmbench._core.methods.samples import Samples
@@ -18,7 +18,7 @@ from ctmbench.referee.hint import Hints
 
 LIMITS = frozenset(
     {"max_time", "min_sinr", "min_power", "power_budgets", "coefficients"}
-    | {"self_interference", "fading"}
+    | {"self_interference", "fading", "sinr_gap", "min_rate", "error_probability", "dispersion"}
 )
 SUPPORTS = LIMITS | {"max", "max-min-sinr", "power"}
 NAME = "the least-powers method"
@@ -59,12 +59,14 @@ def solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
 
 
 def link_demands(scaled: ScaledBatch, eased: bool) -> dict[str, Demand]:
-    """The deadlines and SINR targets, by the part of a hint that their multipliers fill."""
+    """The limits on each link, by the part of a hint that their multipliers fill."""
     asked = {}
     if "max_time" in scaled.features:
         asked["deadlines"] = Demand("time", 1 / scaled.pick(scaled.batch.max_time), eased)
     if "min_sinr" in scaled.features:
         asked["min_sinr"] = Demand("inverse_sinr", scaled.pick(scaled.batch.min_sinr), eased)
+    if "min_rate" in scaled.features:
+        asked["min_rate"] = Demand("inverse_rate", scaled.pick(scaled.batch.min_rate), eased)
     return asked
 
 
@@ -76,10 +78,10 @@ def method_for(
     needs_multipliers: bool,
 ) -> LeastPowers:
     """For one state. Without an eased demand, it minimises the cost `power`."""
-    compiled = []
-    for quantity, weights, eased in asked.values():
-        curve, constants = CURVES[quantity]
-        compiled.append(demands.Demand(curve(scaled.pick(constants(scaled.batch))), weights, eased))
+    compiled = [
+        demands.Demand(curve_for(scaled.batch, scaled.pick, quantity), weights, eased)
+        for quantity, weights, eased in asked.values()
+    ]
     prices = None if any(each.eased for each in asked.values()) else scaled.weights * scaled.caps
     limits = scaled.self_ratios, scaled.floors, scaled.power_budgets
     return LeastPowers(samples, compiled, run.monitor, needs_multipliers, *limits, prices)

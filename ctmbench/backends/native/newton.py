@@ -13,6 +13,8 @@ from ctmbench.referee.hint import Hints
 
 SUPPORTS = frozenset(
     {"sum", "norm", "product-sinr", "proportional-fair", "self_interference", "fading"}
+    | {"sinr_gap", "error_probability", "dispersion"}
+    | {"energy", "circuit_power", "amplifier_efficiency"}
 )
 
 

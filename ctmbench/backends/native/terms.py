@@ -65,6 +65,9 @@ class Terms:
         if "min_sinr" in features:
             kind, targets = self._kind("inverse_sinr"), scaled.pick(batch.min_sinr)
             self._add([UpperBounds(state, kind, targets) for state in states], "min_sinr")
+        if "min_rate" in features:
+            kind, rates = self._kind("inverse_rate"), scaled.pick(batch.min_rate)
+            self._add([UpperBounds(state, kind, rates) for state in states], "min_rate")
         if scaled.floors is not None:
             floors = scaled.floors * (1 - _FLOOR_ROOM * (used_by_floors(scaled) > 1 - _FLOOR_ROOM))
             self._add([UpperBounds(state, 0, floors, -1) for state in states], None)

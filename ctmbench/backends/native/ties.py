@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctmbench._core.channel.build import curve_for
 from ctmbench._core.methods.samples import Samples
 from ctmbench.backends.native import least
 from ctmbench.backends.native.attempts import Attempts
@@ -54,7 +55,7 @@ def lowered(scaled: ScaledBatch, run: NativeRun, found: Attempts) -> Answers:
 
 def _is_unique(scaled: ScaledBatch, hints: Hints) -> Mask:
     budgets = None if hints.time_budgets is None else hints.time_budgets.sum(axis=1, keepdims=True)
-    parts = (hints.cost, hints.deadlines, hints.min_sinr, budgets)
+    parts = (hints.cost, hints.deadlines, hints.min_sinr, hints.min_rate, budgets)
     total = sum((part for part in parts if part is not None), np.zeros(hints.powers.shape))
     total = total if scaled.states is None else total[:, scaled.states]
     return scaled.pick(total).min(axis=(1, 2)) > _BINDING
@@ -63,18 +64,22 @@ def _is_unique(scaled: ScaledBatch, hints: Hints) -> Mask:
 def _lowest_sinr(scaled: ScaledBatch, sinr: Array) -> Array:
     """In each state, where these SINRs are optimal."""
     batch, weights = scaled.batch, scaled.weights
-    constants = scaled.pick(batch.time_constants)
-    times = constants / np.log1p(sinr)
+    curve = curve_for(batch, scaled.pick, "time")
+    times = curve.at(sinr)[0]
     if scaled.cost.quantity == "time":
-        lowest = np.expm1(constants * weights / (weights * times).max(axis=2, keepdims=True))
+        lowest = curve.inverse((weights * times).max(axis=2, keepdims=True) / weights)
     else:
         lowest = weights / (weights / sinr).max(axis=2, keepdims=True)
     lowest = np.maximum(lowest, scaled.pick(batch.min_sinr))
+    if "min_rate" in scaled.features:
+        slowest = scaled.pick(batch.packet_bits / batch.min_rate)
+        lowest = np.maximum(lowest, curve.inverse(np.broadcast_to(slowest, sinr.shape)))
     if len(scaled.probabilities) > 1:
         # Their time limits are on means, which a state cannot spend alone.
         return np.where(scaled.pick(batch.timed), sinr, lowest)
-    longest = np.minimum(constants / np.log1p(lowest), scaled.pick(batch.max_time))
-    return np.expm1(constants / _stretched(times, longest, scaled.time_budgets))
+    longest = np.where(lowest > 0, curve.at(lowest)[0], np.inf)
+    longest = np.minimum(longest, scaled.pick(batch.max_time))
+    return curve.inverse(_stretched(times, longest, scaled.time_budgets))
 
 
 def _stretched(times: Array, longest: Array, budgets: tuple[ScaledBudget, ...]) -> Array:

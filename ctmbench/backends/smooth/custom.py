@@ -6,6 +6,7 @@ import numpy as np
 
 from ctmbench.backends.smooth.functions import SmoothFunction
 from ctmbench.backends.smooth.quantities import Curvature, StateLogs
+from ctmbench.kernels import curve_in
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
@@ -22,7 +23,7 @@ class CustomObjective(SmoothFunction):
 
     def __init__(self, times: StateLogs, scaled: ScaledProblem, cost: CustomCost) -> None:
         self._times, self._scaled, self._cost = times, scaled, cost
-        alone = scaled.probabilities @ (scaled.time_constants / np.log1p(scaled.direct))
+        alone = scaled.probabilities @ curve_in(scaled, "time").at(scaled.direct)[0]
         sizes = (self._size(scaled.weights * t) for t in (alone, np.exp(times.values[0])))
         self._unit = next((size for size in sizes if 0 < size < math.inf), 1.0)
 

@@ -1,7 +1,8 @@
 """The powers themselves as variables, where that makes every limit linear.
 
 On a known channel, an SINR of at least γ says γ (1 + interference) ≤ signal. So the least power is
-a linear program. The sum rate needs these variables too, since it may switch a user off.
+a linear program. The sum rate and the energy efficiency need these variables too, since they may
+switch a user off.
 """
 
 import math
@@ -12,6 +13,7 @@ from scipy.linalg import block_diag
 from ctmbench.backends.smooth.form import Form, first_log_powers, power_bounds, power_rows
 from ctmbench.backends.smooth.functions import Mask, SmoothFunction, logarithm
 from ctmbench.backends.smooth.quantities import Curvature
+from ctmbench.kernels import curve_in
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
 
@@ -70,6 +72,36 @@ class LogInverseSumRate(SmoothFunction):
         curvature.add_outer(gradient, multipliers)
 
 
+class PlusLogDraw(SmoothFunction):
+    """Another function, plus ln(amplifiers @ variables + circuits)."""
+
+    def __init__(self, other: SmoothFunction, amplifiers: Array, circuits: float) -> None:
+        self._other, self._amplifiers, self._circuits = other, amplifiers, circuits
+
+    def evaluate(self, variables: Array) -> Array:
+        self._draw = self._amplifiers @ variables + self._circuits
+        value = self._other.evaluate(variables)
+        return value + logarithm(np.array([self._draw])) if self._draw > 0 else value
+
+    def fill_jacobian(self, rows: Array) -> None:
+        self._other.fill_jacobian(rows)
+        rows[0] += self._amplifiers / self._draw
+
+    def add_curvature(self, curvature: Curvature, multipliers: Array) -> None:
+        self._other.add_curvature(curvature, multipliers)
+        curvature.add_outer(self._amplifiers[None] / self._draw, -multipliers)
+
+
+def _targets(scaled: ScaledProblem) -> Array:
+    """`[user]`: the least SINR that its target, its deadline and its rate floor allow."""
+    problem, longest = scaled.problem, scaled.max_time
+    if scaled.min_rate is not None:
+        with np.errstate(divide="ignore"):
+            longest = np.minimum(longest, problem.packet_bits[scaled.users] / scaled.min_rate)
+    longest = np.maximum(longest, scaled.time_constants / _UNREACHABLE_RATE)
+    return np.maximum(curve_in(scaled, "time").inverse(longest), problem.min_sinr[scaled.users])
+
+
 class LinearForm(Form):
     """The variables are power / max_power or, for the least power, multiples of a lower bound.
 
@@ -82,10 +114,7 @@ class LinearForm(Form):
         gains = block_diag(*scaled.cross)
         if scaled.self_interference is not None:
             np.fill_diagonal(gains, scaled.self_interference.ravel())
-        targets = np.expm1(np.minimum(scaled.time_constants / scaled.max_time, _UNREACHABLE_RATE))
-        if scaled.min_sinr is not None:
-            targets = np.maximum(targets, scaled.min_sinr)
-        alone = np.tile(targets, states) / direct
+        alone = np.tile(_targets(scaled), states) / direct
         floors, caps = power_bounds(scaled)
         # No feasible power is below these, which are one round of Foschini and Miljanic's update.
         least = np.maximum(floors, alone * (1 + gains @ np.maximum(floors, alone)))
@@ -97,7 +126,11 @@ class LinearForm(Form):
         self.curved = np.full(len(units), is_rate)
         if is_rate and scaled.weights.any():
             weights = scaled.weights * scaled.problem.bandwidth[scaled.users] / math.log(2)
-            self.objective = LogInverseSumRate(direct, gains, weights)
+            signals = direct if scaled.sinr_gap is None else direct / scaled.sinr_gap
+            self.objective = LogInverseSumRate(signals, gains, weights)
+            if scaled.cost == "energy-efficiency":
+                circuits = scaled.problem.circuit_power.sum()
+                self.objective = PlusLogDraw(self.objective, scaled.amplifier_power, circuits)
         else:
             prices = np.outer(scaled.probabilities, scaled.weights * scaled.cost_factors).ravel()
             prices *= units

@@ -19,6 +19,7 @@ from ctmbench.backends.smooth.quantities import (
     Kernels,
     MeanLogs,
     StateLogs,
+    energy_kernels,
     inverse_sinr_kernels,
     time_kernels,
 )
@@ -40,11 +41,12 @@ class LogarithmicForm(Form):
         self._scaled, self._powers = scaled, np.arange(scaled.direct.size)
         self.lower, self.upper = map(logarithm, power_bounds(scaled))
         self._channel = Channel(scaled, exact_hessian)
-        if scaled.cost.quantity == "power":
+        if scaled.cost.quantity in ("power", "energy"):
             self.lower = np.maximum(self.lower, self._implied_floors())
         self.start = np.maximum(first_log_powers(scaled, start), self.lower)
         self.curved = np.ones(len(self.start), dtype=bool)
         self._channel.move_to(self.start)
+        self._point = self.start.reshape(scaled.direct.shape).copy()
         self._times = time_kernels(self._channel)
         self._inverse_sinr = inverse_sinr_kernels(self._channel)
         self._views: dict[tuple[Kernels, type[StateLogs]], StateLogs] = {}
@@ -58,14 +60,15 @@ class LogarithmicForm(Form):
         return variables[: len(self._powers)]
 
     def move_to(self, variables: Array) -> None:
-        self._channel.move_to(self.log_powers(variables))
+        self._point.flat = self.log_powers(variables)
+        self._channel.move_to(self._point)
         for view in self._views.values():
             view.update()
 
     def _implied_floors(self) -> Array:
         """Well below what the link limits need without interference, so no optimum reaches them.
 
-        The cost "power" falls without end, and they keep a long step from underflowing.
+        A power or an energy may fall without end, and they keep a long step from underflowing.
         """
         scaled = self._scaled
         urgency = 1 / scaled.max_time
@@ -75,8 +78,15 @@ class LogarithmicForm(Form):
         least = np.outer(scaled.probabilities, scaled.time_constants * urgency)
         if scaled.min_sinr is not None:
             least = np.maximum(least, scaled.min_sinr)
+        if scaled.min_rate is not None:
+            least = np.maximum(least, scaled.time_constants * self._rate_urgency())
         self._channel.move_to(np.full(least.shape, _SILENT))
         return np.minimum(logarithm(least) + _SILENT - self._channel.log_sinr, 0).ravel() - _ROOM
+
+    def _rate_urgency(self) -> Array:
+        """A rate floor says that this times the time is at most 1."""
+        problem = self._scaled.problem
+        return (problem.min_rate / problem.packet_bits)[self._scaled.users]
 
     def _view(self, kernels: Kernels, each_state: bool = False) -> StateLogs:
         """A quantity in each state, or its means. Only those asked for are ever computed."""
@@ -104,7 +114,9 @@ class LogarithmicForm(Form):
             prices = np.outer(scaled.probabilities, weights * scaled.cost_factors)
             return LogSums(prices.reshape(1, -1), self._powers)
         kernels = self._inverse_sinr if cost.quantity == "inverse_sinr" else self._times
-        logs = self._view(kernels, scaled.mean_of_cost)
+        if cost.quantity == "energy":
+            kernels = energy_kernels(self._channel, scaled, self._point)
+        logs = self._view(kernels, scaled.mean_of_cost or cost.quantity == "energy")
         if isinstance(cost, CustomCost):
             return CustomObjective(logs, scaled, cost)
         if cost.aggregate == "geometric_mean":
@@ -141,3 +153,6 @@ class LogarithmicForm(Form):
         if scaled.min_sinr is not None:
             each_state = self._view(self._inverse_sinr, each_state=True)
             self.constraints.append(LogBounds(each_state, scaled.min_sinr, None))
+        if scaled.min_rate is not None:
+            each_state = self._view(self._times, each_state=True)
+            self.constraints.append(LogBounds(each_state, self._rate_urgency(), None))

@@ -13,9 +13,20 @@ from ctmbench.backends.smooth.linear import LinearForm, has_linear_limits
 from ctmbench.backends.smooth.logarithmic import LogarithmicForm
 from ctmbench.backends.smooth.quantities import Curvature
 from ctmbench.errors import InputError
+from ctmbench.model.features import unknown
 from ctmbench.model.problem import Problem
 from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
+
+_SHARED = frozenset(
+    {"self_interference", "sinr_gap", "dispersion", "circuit_power", "amplifier_efficiency"}
+    | {"max_time", "min_sinr", "min_rate", "min_power", "power_budgets", "coefficients"}
+)
+_CONVEX = _SHARED | frozenset(
+    {"sum", "max", "top", "norm", "custom", "power", "energy", "max-min-sinr", "product-sinr"}
+    | {"proportional-fair", "error_probability", "time_budgets", "fading", "state_probabilities"}
+)
+_NOT_CONVEX = _SHARED | {"sum-rate", "energy-efficiency"}
 
 
 class SmoothProgram:
@@ -32,7 +43,8 @@ class SmoothProgram:
     `start` takes earlier powers, in the problem's units, to start from. `exact_hessian=False`
     asks for `Channel`'s cheaper Hessian under Nakagami and log-normal fading.
 
-    The sum rate is not convex, and may switch users off. For it, z is power / max_power.
+    The sum rate and the energy efficiency are not convex, and may switch users off. For them, z is
+    power / max_power.
 
     With `allow_linear=True`, the cost "power" becomes a linear program where its limits allow. z
     then holds multiples of the powers, and the objective is a multiple of the cost.
@@ -81,9 +93,8 @@ class SmoothProgram:
     @staticmethod
     def declines(problem: Problem) -> str | None:
         """Why the problem makes no program, or None if it does."""
-        keys = sorted(problem.features & {"fading", "state_probabilities", "time_budgets"})
-        if keys and not problem.cost.is_convex:
-            return f"the cost {problem.cost} is not supported with {' or '.join(keys)}"
+        if others := unknown(problem.features, _CONVEX if problem.cost.is_convex else _NOT_CONVEX):
+            return f"the cost {problem.cost} is not supported with {others}"
         return None if problem.needed.any() else "every user is switched off"
 
     @property

@@ -1,4 +1,4 @@
-"""The chain rule from log times and log 1/SINRs to log powers, for `SmoothProgram`."""
+"""The chain rule from log times, energies and 1/SINRs to log powers, for `SmoothProgram`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -41,6 +41,33 @@ def inverse_sinr_kernels(channel: Channel) -> Kernels:
         lambda weights: channel.sinr_gradient(-weights),
         lambda: -channel.sinr_jacobian(),
         lambda weights, outer: channel.sinr_hessian(-weights, outer),
+    )
+
+
+def energy_kernels(channel: Channel, scaled: ScaledProblem, log_powers: Array) -> Kernels:
+    """ln(draw × T). The caller keeps `log_powers`, `[state][user]`, at the channel's point."""
+    amplifiers, circuits = scaled.amplifier_power, scaled.circuit_power
+    log_amplifiers, identity = np.log(amplifiers), np.eye(len(circuits))
+    log_circuits = np.log(circuits, out=np.full(len(circuits), -np.inf), where=circuits > 0)
+
+    def log_draws() -> Array:
+        return np.logaddexp(log_amplifiers + log_powers, log_circuits)
+
+    def slopes() -> Array:
+        return np.exp(log_amplifiers + log_powers - log_draws())
+
+    def hessian(weights: Array, outer: Array) -> Array:
+        own = slopes()
+        mixed = (outer * own)[..., None] * channel.jacobian()
+        diagonal = own * (weights * (1 - own) + outer * own)
+        mixed += mixed.swapaxes(1, 2) + diagonal[..., None] * identity
+        return channel.hessian(weights, outer) + mixed
+
+    return Kernels(
+        lambda: channel.log_times + log_draws(),
+        lambda weights: channel.gradient(weights) + weights * slopes(),
+        lambda: channel.jacobian() + slopes()[..., None] * identity,
+        hessian,
     )
 
 
