@@ -40,7 +40,8 @@ def curve_in(
     scaled: ScaledProblem, quantity: Quantity, self_ratios: Array | None = None, state: int = 0
 ) -> LinkCurve:
     """The core's curve from an SINR to a quantity, for the users that transmit."""
-    return curve_for(scaled.problem, lambda key: key[scaled.users], quantity, self_ratios, state)
+    users = scaled.users
+    return curve_for(scaled.problem, lambda key: key.take(users), quantity, self_ratios, state)
 
 
 class Channel:

@@ -32,6 +32,18 @@ FURTHER_COSTS = {
     "max-min-sinr": {"cost": "max-min-sinr", "weights": [1, 2, 1, 1, 0]},
     "product-sinr": {"cost": "product-sinr", "weights": [1, 2, 0.5, 0, 1]},
     "proportional-fair": {"cost": "proportional-fair", "packet_bits": [100, 50, 100, 20, 300]},
+    "energy": {
+        "cost": "energy",
+        "weights": [1, 2, 0.5, 4, 0],
+        "circuit_power": [0.05, 0.2, 0.01, 0.1, 0.05],
+        "amplifier_efficiency": [0.3, 1, 0.5, 0.4, 0.4],
+    },
+}
+LINKS = {
+    "self": {"self_interference": [2, 0, 6, 1, 3]},
+    "gap": {"sinr_gap": [2, 1, 4, 1.5, 3]},
+    "short": {"error_probability": [1e-5, 1e-3, None, 0.05, 1e-6]},
+    "gaussian": {"error_probability": [1e-9, 1e-3, 1e-12, None, 0.1], "dispersion": "gaussian"},
 }
 _STATES = {"gains": STACK, "state_probabilities": [0.5, 0.3, 0.2]}
 CHANNELS = {
@@ -53,12 +65,13 @@ LIMITS = ["none", "deadline", "sum", "max", "top:2", "norm:2", "power", "all"]
 def small_problem(channel="known", cost="sum", limit="none"):
     """Link limits are what users 0 to 2 reach with the others turned down, so they can be met.
 
-    A channel that ends in "+self" has self-interference.
+    A channel may end in names from `LINKS`, as in "known+self+gap".
     """
     keys = {"gains": STACK[0], "max_power": [1, 2, 1, 1, 3]}
-    if channel.endswith("+self"):
-        keys["self_interference"] = [2, 0, 6, 1, 3]
-    problem = Problem(**(keys | CHANNELS[channel.removesuffix("+self")]))
+    law, *links = channel.split("+")
+    for link in links:
+        keys |= LINKS[link]
+    problem = Problem(**(keys | CHANNELS[law]))
     chances = [1.0] if problem.state_probabilities is None else problem.state_probabilities
     kernel = Channel(problem)
     kernel.move_to(np.tile(np.log([0.4, 0.2, 0.4, 0.03, 0.01]), len(chances)))
@@ -75,6 +88,8 @@ def small_problem(channel="known", cost="sum", limit="none"):
         keys["power_budgets"] = [{"users": [0, 1], "limit": 0.9}, {"users": [1, 2, 4], "limit": 1}]
     if limit in ("targets", "further"):
         keys["min_sinr"] = np.exp(kernel.log_sinr).min(axis=0) * [1, 0.9, 1, 0, 0]
+    if limit == "rates":
+        keys["min_rate"] = 100 / np.exp(kernel.log_times).max(axis=0) * [1, 0.9, 1, 0, 0]
     if limit in ("floors", "further"):
         keys["min_power"] = [0, 0.3, 0, 0.02, 0.025]
     if limit == "further":
@@ -111,4 +126,15 @@ FORMULATIONS = [
     ("average-mean-of-cost+self", "product-sinr", "further"),
     ("rayleigh+self", "power", "further"),
     ("nakagami-3+self", "proportional-fair", "floors"),
+    ("known", "energy", "none"),
+    ("known+gap", "power", "rates"),
+    ("known+gap+short", "sum", "none"),
+    ("known+gaussian", "power", "deadline"),
+    ("known+self+gaussian", "max", "rates"),
+    ("known+short", "squares", "rates"),
+    ("average+gap", "energy", "all"),
+    ("short-term+gap", "max-min-sinr", "rates"),
+    ("short-term-mean-of-cost+short", "energy", "rates"),
+    ("rayleigh+self+gap", "energy", "rates"),
+    ("nakagami-3+gaussian", "top", "all"),
 ]

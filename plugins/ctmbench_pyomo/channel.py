@@ -88,7 +88,8 @@ def _log_stretch(dispersion: str, backoff: float, half: Any) -> Any:
         ratio = 2 * pyo.exp(-half) * pyo.sinh(half) / half
     else:
         ratio = pyo.exp(-2 * half) * pyo.sinh(2 * half) / half
-    return 2 * pyo.asinh(backoff * pyo.sqrt(ratio))
+    # This is 2 asinh, which not every reader of the .nl format has.
+    return 2 * pyo.log(backoff * pyo.sqrt(ratio) + pyo.sqrt(1 + backoff**2 * ratio))
 
 
 def _shared(model: Any, expression: Any) -> Any:

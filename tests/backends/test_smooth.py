@@ -66,8 +66,9 @@ def test_the_linear_program_has_the_least_power_as_its_optimum(keys):
     assert ctmbench.check(problem, program.powers(result.x)).status == "optimal"
 
 
-def test_the_sum_rate_has_the_referees_cost_and_exact_derivatives():
-    problem = small_problem("known+self", "sum", "further").replace(cost="sum-rate")
+@pytest.mark.parametrize("name", ["sum-rate", "energy-efficiency"])
+def test_a_cost_that_is_not_convex_has_the_referees_value_and_exact_derivatives(name):
+    problem = small_problem("known+self+gap", "energy", "further").replace(cost=name)
     program, point = SmoothProgram(problem), np.array([0.3, 0.2, 0, 0.6, 0.1])
     cost = examine(problem, program.powers(point)).cost
     assert np.exp(program.objective(point)) == pytest.approx(cost, rel=1e-12)
@@ -76,7 +77,7 @@ def test_the_sum_rate_has_the_referees_cost_and_exact_derivatives():
         (program.hessian(point), program.gradient),
     ]:
         np.testing.assert_allclose(exact, differences(function, point, 1e-6), rtol=1e-6, atol=1e-7)
-    with pytest.raises(ctmbench.InputError, match="sum-rate is not supported with fading"):
+    with pytest.raises(ctmbench.InputError, match=f"{name} is not supported with fading"):
         SmoothProgram(problem.replace(fading="rayleigh", outage=0.1))
 
 

@@ -35,12 +35,17 @@ def refined(channel, rank=0):
 
 
 class Case:
-    def __init__(self, network, users, parts=0, held=0.0):
+    def __init__(self, network, users, parts=0, held=0.0, coupled=False):
         rng = np.random.default_rng(users)
         self.cross = network(users, rng) * (1 - np.eye(users))
         self.log_powers = rng.uniform(-2, 0, users)
         self.weights = rng.uniform(0.2, 1, (3, users)) * [[1], [1], [0.05]]
         self.weights[2, rng.random(users) < held] = np.inf
+        if coupled:
+            # Each user's part of K is then a square, as an energy's is.
+            own = np.linspace(0, 1, users)
+            self.weights[2] += self.weights[1] * own**2
+            self.weights = np.vstack([self.weights, self.weights[1] * own])
         self.parts = []
         for k in range(parts):
             members = np.sort(rng.permutation(users)[: 3 if k % 4 < 2 else users])
@@ -56,10 +61,13 @@ class Case:
 
     def matrices(self):
         """J; the part of K on the links, between Jᵀ and J; and the rest of K."""
-        marginals, curvatures, diagonal = self.weights
+        marginals, curvatures, diagonal, *couplings = self.weights
         levels = self.cross * np.exp(self.log_powers)
         shares = levels / (1 + levels.sum(axis=1, keepdims=True))
         own = np.diag(marginals @ shares + np.nan_to_num(diagonal, posinf=0))
+        for row in couplings:
+            mixed = row[:, None] * (shares - np.eye(len(shares)))
+            own += mixed + mixed.T
         halves = [own - shares.T * marginals @ shares, np.diag(curvatures)]
         for on_links, members, direction, strength in self.parts:
             halves[on_links][np.ix_(members, members)] += strength * np.outer(direction, direction)
@@ -81,10 +89,12 @@ def test_every_kind_is_listed():
 
 @pytest.mark.parametrize("users", [1, 7, 66, 405])
 @pytest.mark.parametrize("network", [ring, even, groups])
-@pytest.mark.parametrize("held", [0, 0.3])
+@pytest.mark.parametrize(("held", "coupled"), [(0, False), (0.3, False), (0.3, True)])
 @pytest.mark.parametrize("kind", [*KINDS, refined])
-def test_a_system_finds_newtons_step(kind, held, network, users):
-    case = Case(network, users, parts=0 if kind is ConjugateSystem else 6, held=held)
+def test_a_system_finds_newtons_step(kind, held, coupled, network, users):
+    case = Case(
+        network, users, parts=0 if kind is ConjugateSystem else 6, held=held, coupled=coupled
+    )
     assert_allclose(case.solve(kind, 1e-9), list(case.expected()), atol=1e-7)
 
 

@@ -1,10 +1,12 @@
 """One test of derivatives for every term of the interior-point method, and one for every curve."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ctmbench._core.channel.curve import LinkCurve
+from ctmbench._core.channel.curve import CompletionTime, LinkCurve
 from ctmbench._core.terms.basic import LogSumExp, Term, UpperBounds
 from ctmbench._core.terms.epigraph import Epigraph
 
@@ -41,7 +43,13 @@ def test_a_terms_newton_step_is_the_derivative_of_its_equations(row):
     assert_allclose((at(1e-6) - at(-1e-6)) / 2e-6, expected, rtol=1e-6, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", LinkCurve.__subclasses__())
+SHORT_PACKETS = [
+    partial(CompletionTime, gaps=np.linspace(9, 1, 23), backoffs=np.linspace(0, most, 23), **kind)
+    for most, kind in [(0.4, {}), (5, {"gaussian": True})]
+]
+
+
+@pytest.mark.parametrize("kind", [*LinkCurve.__subclasses__(), *SHORT_PACKETS])
 @pytest.mark.parametrize("self_ratio", [None, 1e-6, 0.3])
 def test_a_link_curve_has_its_derivatives_and_its_inverse(kind, self_ratio):
     logs = np.linspace(-25, 12, 23)

@@ -42,7 +42,8 @@ def accepts(name, channel, cost, limit):
     if name == "native":
         return not custom
     if name.startswith("cvxpy") or name == "mosek":
-        return not custom and not channel.startswith(("nakagami", "lognormal"))
+        is_short = channel.endswith(("+short", "+gaussian"))
+        return not (custom or is_short or channel.startswith(("nakagami", "lognormal")))
     if name == "pyomo-ipopt":
         return not custom and channel not in ("nakagami-0.7", "lognormal")
     if name == "scipy-lbfgsb":
@@ -74,6 +75,15 @@ def test_the_reference_costs_are_reached(name, problem):
     assert (solution.status, solution.claim) == ("optimal", "optimal")
     assert solution.cost == pytest.approx(EXPECTED[problem]["cost"], rel=1e-6)
     assert solution.iterations > 0
+
+
+@pytest.mark.parametrize(
+    "problem", [n for n in EXPECTED if n.startswith(("short", "energy", "gap", "rate"))]
+)
+def test_a_rival_agrees_on_the_link_and_on_energy(problem):
+    solution, expected = ctmbench.solve(case(problem), available("cyipopt")), EXPECTED[problem]
+    assert solution.status == expected["status"]
+    assert solution.cost == pytest.approx(expected.get("cost"), rel=2e-6)
 
 
 @pytest.mark.parametrize("problem", ["cell-free-power", "power-with-time-budget"])
