@@ -1,6 +1,7 @@
 """The other end of `matlab/private/ctmbench_call.m`."""
 
 import json
+import math
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -28,9 +29,13 @@ from ctmbench.solving.stacks import check_all, solve_all
 
 _SETTINGS = ("tolerance", "time_limit")
 _FLAGS = [option.name for option in fields(ReadOptions) if option.default is False]
+_LISTS = ("names", "state_probabilities")
 _BUDGETS = ("power_budgets", "time_budgets")
 # MATLAB's own indexing does what the options for tables do.
-_LEFT_OUT = ("variable", "layout", "sample_axis", "pairs", "empty_as_zero", "decimal", "encoding")
+_LEFT_OUT = (
+    *("variable", "layout", "columns", "sample_axis", "pairs"),
+    *("empty_as_zero", "decimal", "encoding"),
+)
 _SHOWN_WARNINGS = 10
 
 
@@ -67,6 +72,7 @@ def _options(listed: list[Any], workspace: Path) -> dict[str, Any]:
                 options[name] = f"@{name}" if name in PER_USER else name
             else:
                 values = arrays[name].load().values.squeeze()
+                values = np.atleast_1d(values) if name in _LISTS else values
                 values = np.char.mod("%.15g", values) if name == "names" else values
                 options[name] = bool(values.all()) if name in _FLAGS else values.tolist()
     return options
@@ -88,12 +94,22 @@ def _run(options: dict[str, Any], workspace: Path) -> tuple[ProblemFile, Solutio
 
 def _problems(options: dict[str, Any], workspace: Path) -> ProblemFile:
     with open_variables(workspace, "matlab", ReadOptions()) as variables:
-        shape = next(variable.shape for variable in variables if variable.name == "G")
+        shape = next((variable.shape for variable in variables if variable.name == "G"), None)
+    if shape is None:
+        raise InputError("G did not arrive; if it takes 2 GB or more, split the stack")
+    if len(shape) == 2 and shape[0] != shape[1]:
+        advice = "; parallel channels with no interference are diag(g)" * (1 in shape)
+        raise InputError(
+            f"G is {shape_text(shape)}; it must be square, (receiver, transmitter){advice}"
+        )
+    # MATLAB drops last axes of length 1: that of a single cell, sample or state.
+    has_cells = len(shape) > 2 and shape[:2] == (*shape, 1)[2:4]
+    users = shape[0] * shape[1] if has_cells else max(shape[:2])
+    is_stack = math.prod(shape) > users**2
     reading = {"variable": "G", "layout": "matrix" if len(shape) == 2 else None}
-    reading["sample_axis"] = "last" if len(shape) % 2 else None
-    users = shape[0] * shape[1] if len(shape) > 3 else shape[1]
-    if len(shape) == 2 and shape[0] != users:
-        raise InputError(f"G is {shape_text(shape)}; it must be square, (receiver, transmitter)")
+    reading["sample_axis"] = "last" if is_stack else None
+    if not is_stack and str(options.get("state_probabilities")).lower() == "equal":
+        options["state_probabilities"] = [1]
     for key in _BUDGETS:
         if isinstance(options.get(key), dict):
             options[key] = [options[key]]

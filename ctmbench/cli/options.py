@@ -13,7 +13,7 @@ import typer
 
 from ctmbench.errors import InputError
 from ctmbench.files.reading import ReadOptions, flag
-from ctmbench.model.keys import TABLE
+from ctmbench.model.keys import PER_USER, TABLE
 from ctmbench.model.values import POSITIVE, number
 
 if TYPE_CHECKING:
@@ -38,6 +38,11 @@ _MATRIX_OPTIONS = {
         "KIND",
         "What a table's rows are: matrix (receivers), links (transmitter, receiver, gain), "
         "flat (a sample in each row) or blocks (matrices below each other).",
+    ),
+    "columns": (
+        "2-10",
+        "The columns of a table that hold each row's matrix, counted from 1 or by their headers. "
+        "A per-user key may name others, as in --noise=@11-13.",
     ),
     "pairs": ("A:B,...", "The transmitter:receiver pairs to take from data between nodes."),
     "missing": ("VALUE", "This value marks a link with no gain."),
@@ -168,7 +173,11 @@ def parse_option(key: str, value: Any) -> Any:
             return json.loads(value)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{flag(key)} is not valid JSON: {error}") from None
-    if placeholder.endswith(",...") and key != "pairs":
+    if (
+        placeholder.endswith(",...")
+        and key != "pairs"
+        and not (key in PER_USER and value.startswith("@"))
+    ):
         entries = [entry.strip() for entry in value.strip("[]").split(",")]
         is_single = len(entries) == 1 and key not in ("names", "state_probabilities")
         return entries[0] if is_single or value.lower() == "equal" else entries

@@ -1,13 +1,16 @@
 """Places to write to, and files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ctmbench.errors import InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
@@ -21,6 +24,11 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
         target.exists() and not os.access(target, os.W_OK)
     ):
         raise InputError(f"cannot write {path}: permission denied")
+    try:
+        with suppress(FileNotFoundError):
+            target.open("rb+").close()
+    except PermissionError:  # So Windows says that a program such as Excel holds it.
+        raise InputError(f"cannot write {path}: another program has it open; close it") from None
     return target
 
 
@@ -43,19 +51,30 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a temporary path with the same suffix, and renames it to `path` on success.
 
     On any exception the temporary file is removed, and an older file at `path` stays as it was.
+    If only the renaming fails, the finished file is kept, and the error says where.
     """
     target = check_writable(path)
-    temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    token, suffix = secrets.token_hex(6), Path(path).suffix
+    temporary = target.with_name(f".partial-{token}{suffix}")
     try:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        if target.exists():
+        with suppress(OSError):  # There may be no older file, and some disks have no modes.
             shutil.copymode(target, temporary)
-        temporary.replace(target)
-    except OSError as error:
-        if error.filename == str(temporary):
+    except BaseException as error:
+        temporary.unlink(missing_ok=True)
+        if isinstance(error, OSError) and (
+            error.filename == str(temporary) or (error.errno in _NO_ROOM and not error.filename)
+        ):
             error.filename = os.fspath(path)  # The name that the user knows.
         raise
-    finally:
-        temporary.unlink(missing_ok=True)
+    try:
+        temporary.replace(target)
+    except OSError as error:
+        with suppress(OSError):
+            temporary = temporary.rename(target.with_name(f"{target.stem}-{token[:6]}{suffix}"))
+        raise InputError(
+            f"cannot replace {path} ({error.strerror or 'permission denied'}), which another "
+            f"program may have open; the new file is kept as {temporary}"
+        ) from None

@@ -56,11 +56,17 @@ def _allowances() -> Iterator[int]:
     limit, _ = process.rlimit(psutil.RLIMIT_AS)
     if limit != psutil.RLIM_INFINITY:
         yield limit - used.vms
-    root = Path("/sys/fs/cgroup")
-    files = [root / "memory" / "memory.limit_in_bytes"]
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
-        files += [root / folder / "memory.max" for folder in (group, *group.parents)]
-    for file in files:
-        with suppress(OSError, ValueError):
-            yield int(file.read_text()) - used.rss
+    yield from (limit - used.rss for limit in group_limits())
+
+
+def group_limits() -> Iterator[int]:
+    """The memory limits, in bytes, of this process's control groups and of those above them."""
+    groups = {"": Path(), "memory": Path()}  # Version 2 names no controller.
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), Path(group.lstrip("/")))
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        for folder in (groups[controller], *groups[controller].parents):
+            with suppress(OSError, ValueError):
+                yield int(Path("/sys/fs/cgroup", controller, folder, name).read_text())

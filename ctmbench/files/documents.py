@@ -4,14 +4,15 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import MAX_NESTING
-from ctmbench.files.decoding import read_text
+from ctmbench.files.decoding import open_text, read_text
 from ctmbench.files.reading import Remarks
 from ctmbench.model.values import brief
 
@@ -31,6 +32,32 @@ def read_document(path: Path, format: str, encoding: str | None, remarks: Remark
         ) from None
     _check_nesting(document, 0)
     return document
+
+
+def read_lines(path: Path, encoding: str | None, remarks: Remarks) -> Iterator[Any] | None:
+    """The objects of a JSON file with one on each line, one at a time. None for another file."""
+    with open_text(path, encoding, Remarks()) as stream:
+        first = stream.readline().strip() if stream.read(1) == "{" else ""
+    try:
+        json.loads("{" + first)
+    except ValueError:
+        return None
+    return _objects(path, encoding, remarks)
+
+
+def _objects(path: Path, encoding: str | None, remarks: Remarks) -> Iterator[Any]:
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+    with open_text(path, encoding, remarks) as stream:
+        for number, line in enumerate(stream, 1):
+            if text := line.strip().rstrip("\x1a"):
+                try:
+                    found = decoder.decode(text)
+                except json.JSONDecodeError as error:
+                    cause = f"{error.msg}: line {number} column {error.colno}"
+                    raise InputError(f"the file is not valid JSON: {cause}") from None
+                if not isinstance(found, dict):
+                    raise InputError(f"line {number} is no JSON object, as the first is")
+                yield found
 
 
 def document_text(keys: Mapping[str, Any], suffix: str) -> str:
@@ -82,11 +109,10 @@ def _parse_json(text: str) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError(f"the key {brief(key)} appears twice; keep one")
-        table[key] = value
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"the key {brief(key)} appears twice; keep one")
     return table
 
 

@@ -48,13 +48,13 @@ def format_of(path: Path, encoding: str | None = None) -> str:
     if not path.is_file():
         raise InputError("it is not a regular file" if path.exists() else "there is no such file")
     with path.open("rb") as stream:
-        start = stream.read(520)
+        start = stream.read(128)
     if not start:
         raise InputError("the file is empty")
     for signature, description in _REFUSED.items():
         if start.startswith(signature):
             raise InputError(f"the file is {description}")
-    if start.startswith((_HDF5, b"MATLAB 7.3 MAT")) or start[512:] == _HDF5:
+    if start.startswith((_HDF5, b"MATLAB 7.3 MAT")) or _has_user_block(path):
         return "hdf5"
     if start.startswith(b"MATLAB 5.0 MAT") or start[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "matlab"
@@ -67,11 +67,26 @@ def format_of(path: Path, encoding: str | None = None) -> str:
     return _text_format(first_characters(path, encoding), path.suffix.lower())
 
 
+def _has_user_block(path: Path) -> bool:
+    """After one, HDF5's signature is at byte 512, 1024, 2048 or a later doubling."""
+    with path.open("rb") as stream:
+        for power in range(9, path.stat().st_size.bit_length()):
+            stream.seek(1 << power)
+            if stream.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
+
+
 def _archive_format(path: Path) -> str:
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
-    if any(re.fullmatch(r"xl/workbook.*\.xml", name) for name in names):
-        return "xlsx"
+        for name in filter(re.compile(r"xl/workbook.*\.xml").fullmatch, names):
+            with archive.open(name) as workbook:
+                if b"purl.oclc.org/ooxml/spreadsheetml" in workbook.read(4096):
+                    raise InputError(
+                        "the file is a Strict Open XML workbook; save it as an ordinary .xlsx"
+                    )
+            return "xlsx"
     if any(name.endswith(".npy") for name in names) or path.suffix == ".npz":
         return "npz"
     if any(name.endswith("data.pkl") for name in names):

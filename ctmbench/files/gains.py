@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import check_memory, check_size, working_bytes
 from ctmbench.files.labels import check_orientation, user_names
-from ctmbench.files.layouts import Layout, find_layout, not_square
+from ctmbench.files.layouts import Layout, check_axes, find_layout, not_square
 from ctmbench.files.pairs import find_pairs
 from ctmbench.files.readers.cells import to_number
 from ctmbench.files.readers.links import head_links, numeric_links
@@ -40,6 +40,8 @@ class Gains:
     """`[sample][user]`: linear gains that take the place of the diagonal."""
     keys: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The per-user keys that the file gives: `[sample][user]`, where an axis may be of one."""
+    transmitters: list[str] | None = None
+    """The label of each user's transmitter. Several users may have the same."""
 
     def __len__(self) -> int:
         return len(self.stored)
@@ -54,10 +56,15 @@ class Gains:
         return values
 
     def with_signal(self, signal: NDArray[Any], keys: Mapping[str, NDArray[Any]]) -> "Gains":
-        """These matrices as interference, so that their diagonal is the self-interference."""
+        """These matrices as interference, so that their diagonal is the self-interference.
+
+        Any self-interference among the keys is added to it.
+        """
         own = self._linear(self.stored.diagonal(0, 1, 2))
         if self.absent is not None:
             own = np.where(self.absent.diagonal(0, 1, 2), 0.0, own)
+        if (more := keys.get("self_interference")) is not None:
+            own = np.where(more < 0, more, own + more)  # A bad value must still show.
         wanted = self._linear(signal)
         if (marked := _absent(signal, None, self.options)) is not None:
             wanted = np.where(marked, 0.0, wanted)
@@ -101,10 +108,12 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
         )
         layout = Layout("matrix", len(contents.values))
     remarks.extend(contents.remarks)
+    check_axes(variable, contents, layout, options, has_states, remarks)
     if layout.kind in ("flat", "blocks"):
         contents = replace(contents, row_labels=None, column_labels=None)
     check_orientation(contents, options, remarks)
-    names, rows, columns = _users(contents, _stacked(contents.values, layout), options, remarks)
+    stacked = _stacked(contents.values, layout)
+    names, transmitters, rows, columns = _users(contents, stacked, options, remarks)
 
     def arranged(array: NDArray[Any]) -> NDArray[Any]:
         array = _stacked(array, layout)
@@ -121,7 +130,7 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
         remarks.unused("missing", f"no entry is {options.missing}")
     cells = None if options.pairs else layout.cells
     axes = UserAxes(stored.shape[-1], samples, layout.samples_last, cells)
-    gains = Gains(stored, absent, is_stack, axes, names, options)
+    gains = Gains(stored, absent, is_stack, axes, names, options, transmitters=transmitters)
     _check_scale(gains, contents.heading)
     _check_diagonal(gains)
     remarks.notes.append(_description(gains, "[state]" if has_states else "[sample]"))
@@ -130,11 +139,12 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
 
 def _users(
     contents: Contents, stacked: NDArray[Any], options: ReadOptions, remarks: Remarks
-) -> tuple[list[str] | None, list[int] | None, list[int] | None]:
-    """The users' names, and the rows and the columns to take, unless that is all as they are."""
+) -> tuple[list[str] | None, list[str] | None, list[int] | None, list[int] | None]:
+    """The users' names and transmitters; and the rows and the columns to take, unless all."""
     if options.pairs is None:
         names, order = user_names(contents, options, remarks)
-        return names, None, order
+        senders = contents.row_labels if options.transpose else contents.column_labels
+        return names, None if order else senders, None, order
     given = (contents.row_labels, contents.column_labels)
     shared = (given[0] or given[1]) if stacked.shape[1] == stacked.shape[2] else None
     rows, columns = (
@@ -143,9 +153,19 @@ def _users(
     )
     if options.transpose:
         pairs = find_pairs(options.pairs, rows, columns)
-        return pairs.names, pairs.transmitters, pairs.receivers
+        return (
+            pairs.names,
+            [rows[k] for k in pairs.transmitters],
+            pairs.transmitters,
+            pairs.receivers,
+        )
     pairs = find_pairs(options.pairs, columns, rows)
-    return pairs.names, pairs.receivers, pairs.transmitters
+    return (
+        pairs.names,
+        [columns[k] for k in pairs.transmitters],
+        pairs.receivers,
+        pairs.transmitters,
+    )
 
 
 def _absent(
@@ -170,7 +190,9 @@ def _stacked(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
         return array.reshape(-1, users, users)
     if layout.kind == "blocks":
         return array.reshape(users, -1, users).swapaxes(0, 1)
-    return np.moveaxis(array.reshape(users, users, -1), -1, 0)
+    # Several axes of samples are taken in the order of MATLAB's H(:,:,:).
+    array = array.reshape(users, users, -1, order="F" if layout.kind == "stack" else "C")
+    return np.moveaxis(array, -1, 0)
 
 
 def _links(contents: Contents, options: ReadOptions) -> Contents:
@@ -188,7 +210,7 @@ def _maybe_links(variable: Variable, contents: Contents, options: ReadOptions) -
             links = _links(contents, options)
     except InputError:
         ends = contents.values.reshape(-1, 3)[:, :2].real
-        if rows != 3 and (ends % 1 == 0).all() and (ends >= 0).all() and rows % 3:
+        if rows > 1 and (ends % 1 == 0).all() and (ends >= 0).all() and rows % 3:
             raise
     if links is None and rows != 3 and options.pairs is None:
         raise not_square(variable, None)

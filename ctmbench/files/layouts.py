@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.files.columns import columns_advice, mixed_headings
 from ctmbench.files.reading import ReadOptions, Remarks
-from ctmbench.files.variables import Variable, shape_text
+from ctmbench.files.variables import Contents, Variable, shape_text
+from ctmbench.model.values import Array
 
 # A larger table is not read just to word an error.
 _INSPECTED_ENTRIES = 10_000_000
@@ -17,6 +19,11 @@ _MEANINGS = {
     "flat --sample-axis last": "each column is a whole matrix",
     "blocks": "it is matrices below each other",
 }
+_PARALLEL = (
+    "if these are parallel channels with no interference, they are a diagonal matrix: "
+    "save np.diag(g), or diag(g) in MATLAB"
+)
+_COMBINE = "a link has one antenna at each end and one gain, so combine antennas and paths first"
 
 
 class Layout(NamedTuple):
@@ -35,6 +42,8 @@ def could_be_gains(variable: Variable, options: ReadOptions) -> bool:
     shape = _squeezed(variable.shape)
     if len(shape) == 2 and min(shape) > 1 and (options.layout in _MEANINGS or options.pairs):
         return True
+    if options.columns is not None:
+        return len(shape) == 2 and shape[1] > 1
     return any(layout.users > 1 for layout in _square_layouts(variable.shape))
 
 
@@ -62,10 +71,25 @@ def find_layout(variable: Variable, options: ReadOptions, remarks: Remarks) -> L
 def _array_layout(
     variable: Variable, shape: tuple[int, ...], layouts: list[Layout], options: ReadOptions
 ) -> Layout:
+    combine = f"; {_COMBINE}" * (len(variable.shape) > 4)
+    if len(shape) == 1:
+        raise InputError(f"{variable} is neither a square matrix nor a stack of them; {_PARALLEL}")
     if not layouts and len(shape) != 3:
-        raise InputError(f"{variable} is neither a square matrix nor a stack of them, nor K×L×K×L")
+        ends = {"first": shape[-2:], "last": shape[:2]}
+        sides = {end: rows for end, (rows, columns) in ends.items() if rows == columns}
+        if options.sample_axis in sides:
+            return Layout("stack", sides[options.sample_axis], options.sample_axis == "last")
+        advice = "".join(
+            f"; if all but its {'first' if end == 'last' else 'last'} two axes are samples, "
+            f"give --sample-axis {end}"
+            for end in sides
+        )
+        raise InputError(
+            f"{variable} is neither a square matrix nor a stack of them, nor K×L×K×L"
+            + (advice + combine)
+        )
     if not layouts:
-        raise InputError(f"{variable} is not a stack of square matrices")
+        raise InputError(f"{variable} is not a stack of square matrices{combine}")
     if options.sample_axis is not None and layouts[0].kind == "stack":
         layouts = [each for each in layouts if each.samples_last == (options.sample_axis == "last")]
         if not layouts:
@@ -76,9 +100,45 @@ def _array_layout(
         raise InputError(
             f"{variable} {'is a cube, so its' if len(shape) == 3 else 'fits both ways, so its'} "
             "samples could lie along either end; "
-            "give --sample-axis first (as in NumPy) or --sample-axis last (as in MATLAB)"
+            f"give --sample-axis first (as in NumPy) or --sample-axis last (as in MATLAB){combine}"
         )
     return layouts[0]
+
+
+def check_axes(
+    variable: Variable,
+    contents: Contents,
+    layout: Layout,
+    options: ReadOptions,
+    has_states: bool,
+    remarks: Remarks,
+) -> None:
+    """Warns where the shape fits, but an axis may hold something else."""
+    if layout.kind == "flat" and not layout.samples_last and (mixed := mixed_headings(contents)):
+        remarks.warnings.append(f"{mixed}, yet all are taken as gains; {columns_advice(contents)}")
+    # Ray tracers write amplitudes [receiver][antenna][transmitter][antenna][path][time].
+    shape = variable.shape
+    if variable.arranged or len(shape) < (4 if contents.values.dtype.kind == "c" else 6):
+        return
+    if layout.cells and min(layout.cells) > 1:
+        users, cells = layout.cells
+        remarks.warnings.append(
+            f"{variable} is taken as {cells} cells of {users} users, but its axes of {cells} may "
+            f"be antennas; {_COMBINE}"
+        )
+        return
+    long = [axis for axis, size in enumerate(shape) if size > 1]
+    axes = long if layout.users == 1 else long[2:] if layout.samples_last else long[:-2]
+    if layout.kind == "stack" and len(axes) > (options.sample_axis is not None):
+        places = " and ".join(f"axis {axis + 1} (of length {shape[axis]})" for axis in axes)
+        end = "last" if layout.samples_last else "first"
+        noun = "state" if has_states else "sample"
+        remarks.warnings.append(
+            f"in {variable}, {places} {'is' if len(axes) == 1 else 'are'} taken as {noun}s, but "
+            f"may be antennas or paths; {_COMBINE}"
+            + f". For tones or times, give --sample-axis {end}"
+            * (options.sample_axis is None)
+        )
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -92,7 +152,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
 def _square_layouts(stored: tuple[int, ...]) -> list[Layout]:
     """Every way to see an array as N×N or K×L×K×L, alone or with samples at one end."""
     # MATLAB drops the last axis of K×1×K×1.
-    for shape in (_squeezed(stored), stored, (*stored, 1)):
+    for shape in (_squeezed(stored), stored, (*stored, 1), tuple(n for n in stored if n != 1)):
         whole = [(shape, "matrix", False)]
         ends = [(shape[1:], "stack", False), (shape[:-1], "stack", True)]
         layouts = []
@@ -150,14 +210,23 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
     rows, columns = _squeezed(variable.shape)
     users = _table_users(rows, columns)
     advice = [f"if {text}, give --layout {name}" for name, text in _MEANINGS.items() if users[name]]
-    if columns > 3 and variable.size <= _INSPECTED_ENTRIES and _has_node_numbers(variable):
+    contents = variable.load() if columns > 3 and variable.size <= _INSPECTED_ENTRIES else None
+    table = np.ones((1, 1)) if contents is None else contents.values.reshape(rows, columns).real
+    if contents and (mixed := mixed_headings(contents)) and not _has_node_numbers(table):
+        is_named = users["blocks"] and "".join(contents.column_labels or ()).isalpha()
+        advice = [mixed, columns_advice(contents), *advice[-1:] * bool(is_named)]
+    elif min(rows, columns) == 1:
+        advice = [_PARALLEL, *advice * (rows == 1)]
+    elif _has_node_numbers(table):
         advice = ["if its rows are links, head three of its columns tx, rx and gain"]
-    elif columns == 1 or not advice:
+    elif contents and _side(columns - 1) and _counts_rows(table[:, 0]):
+        first = contents.label_columns + 2
         advice = [
-            f"its {columns} columns are not one for each row, a link's three, or a whole matrix's "
-            "N²; if each row is a matrix and more, such as noise or caps, save the gains alone, "
-            "give --layout flat, and give the rest as options"
-        ] * (columns > 3)
+            "if each row is its number and then a whole matrix, "
+            f"give --columns {first}-{first + columns - 2}"
+        ]
+    elif columns > 3 and not users["flat"]:
+        advice.append(columns_advice(contents))
     if stated not in (None, "matrix"):
         return InputError("; ".join([f"{variable} does not fit --layout {stated}", *advice]))
     fault = (
@@ -167,9 +236,16 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
     return InputError("; ".join([fault, *advice]))
 
 
-def _has_node_numbers(variable: Variable) -> bool:
+def _counts_rows(column: Array) -> bool:
+    """Whether it could be the number of a tone, or a time: rising, and whole or in even steps."""
+    steps = np.diff(column)
+    is_even = len(steps) > 1 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+    return bool((steps > 0).all() and (is_even or (column % 1 == 0).all()))
+
+
+def _has_node_numbers(table: Array) -> bool:
     """Whether two neighbouring columns look like the two ends of links, whose numbers recur."""
-    table = variable.load().values.reshape(_squeezed(variable.shape))[:, :4].real
+    table = table[:, :4]
     is_end = ((table >= 0) & (table % 1 == 0)).all(axis=0)
     is_end &= [1 < len(np.unique(column)) < len(column) for column in table.T]
     return bool((is_end[1:] & is_end[:-1]).any())

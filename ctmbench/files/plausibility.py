@@ -1,5 +1,6 @@
 """Warnings about numbers that are valid but probably not what the user meant."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from ctmbench.files.readers.cells import to_number
 from ctmbench.files.reading import flag
 from ctmbench.model.keys import Mask
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, brief
 
 _USUAL_LOSSES_DB = (20, 300)
 _PROBED_USERS = 1000
@@ -27,6 +28,7 @@ _LEAST_USUAL_SNR = 0.01
 
 def warnings_about(gains: Gains, problem: Problem, given: Mapping[str, Any]) -> Iterator[str]:
     """Warnings about a file's gains, given one of its problems and the keys that were set."""
+    yield from _shared_transmitters(gains, problem)
     options, users = gains.options, min(problem.users, _PROBED_USERS)
     stored = gains.stored[gains.probe(), :users, :users]
     linear = gains[gains.probe()][:, :users, :users]
@@ -85,6 +87,30 @@ def warnings_about_keys(keys: Mapping[str, Any]) -> Iterator[str]:
     for key, default in (("power_limit", "short-term"), ("expectation", "cost-of-mean")):
         if keys.get(key, default) != default and keys.get("state_probabilities") is None:
             yield f"{flag(key)} has no effect without --state-probabilities"
+
+
+def _shared_transmitters(gains: Gains, problem: Problem) -> Iterator[str]:
+    """A cap holds for a link, so a station with several needs a budget."""
+    served: dict[str, list[int]] = {}
+    for user, label in enumerate(gains.transmitters or ()):
+        served.setdefault(label, []).append(user)
+    missing = {}
+    for label, users in served.items():
+        cap = float(problem.max_power[users].max())
+        if len(users) > 1 and not any(
+            set(users) <= set(each.users) and (len(each.users) == len(users) or each.limit <= cap)
+            for each in problem.power_budgets
+        ):
+            is_shared = len(gains.keys.get("max_power", ())) < 2
+            limit = (int(cap) if cap.is_integer() else cap) if is_shared else "LIMIT"
+            missing[brief(label)] = {"users": users, "limit": limit}
+    if missing:
+        budgets = [*(each.to_dict() for each in problem.power_budgets), *missing.values()]
+        yield (
+            f"several users share the transmitter{'s' * (len(missing) > 1)} {', '.join(missing)}, "
+            "but each link has a cap of its own; for one cap on each transmitter, give "
+            f"--power-budgets '{json.dumps(budgets, separators=(',', ':'))}'"
+        )
 
 
 def _markers(stored: Array, linear: Array, usable: Mask, is_direct: Mask) -> Iterator[str]:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
@@ -13,7 +14,7 @@ import numpy as np
 
 from ctmbench.errors import InputError, suggest
 from ctmbench.files.capacity import check_memory
-from ctmbench.files.documents import read_document
+from ctmbench.files.documents import read_document, read_lines
 from ctmbench.files.formats import DOCUMENTS, format_of, reading
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_sheets, open_variables
@@ -79,8 +80,14 @@ def _variables(
         values = np.array(listed * (problems.first.users if len(listed) == 1 else 1))
         yield [Variable.holding("", Contents(values))]
     elif (format := format_of(path, options.encoding)) in DOCUMENTS:
-        document = read_document(path, format, options.encoding, remarks)
-        yield [Variable.holding("", _from_document(document, problems), arranged=True)]
+        lines = read_lines(path, options.encoding, remarks) if format == "json" else None
+        if lines is None:
+            contents = _from_document(
+                read_document(path, format, options.encoding, remarks), problems
+            )
+        else:
+            contents = _from_results(lines, problems)
+        yield [Variable.holding("", contents, arranged=True)]
     elif format in ("text", "xlsx"):
         with open_sheets(path, format, options) as sheets:
             yield sheet_variables(sheets, lambda sheet: _from_sheet(sheet, problems, options))
@@ -113,19 +120,39 @@ def _from_sheet(sheet: Sheet, problems: ProblemFile, options: ReadOptions) -> Va
 def _from_document(document: Any, problems: ProblemFile) -> Contents:
     """A list of powers, or one or more results with the key `powers`."""
     records = [document] if isinstance(document, dict) else document
-    names = None
     if isinstance(records, list) and records and all(isinstance(r, dict) for r in records):
-        records = [{key.strip().lower(): v for key, v in record.items()} for record in records]
-        if not all("powers" in record for record in records):
+        return _from_results(records, problems)
+    return Contents(_numbers(document))
+
+
+def _from_results(records: Iterable[dict[str, Any]], problems: ProblemFile) -> Contents:
+    """Keeps only the powers of each, and the names of the first."""
+    values, count, names = array("d"), 0, None
+    shape: tuple[int, ...] = ()
+    for count, record in enumerate(records, 1):
+        keys = record if "powers" in record and count > 1 else _in_lower_case(record)
+        if "powers" not in keys:
             raise InputError("the file lacks the key 'powers'")
-        unsolved = np.full(problems.first.shape, math.nan)
-        document = [unsolved if r["powers"] is None else r["powers"] for r in records]
-        listed = records[0].get("names")
-        names = [str(name) for name in listed] if isinstance(listed, list) else None
-    if _has_null(document):
+        is_solved = keys["powers"] is not None
+        row = _numbers(keys["powers"]) if is_solved else np.full(problems.first.shape, math.nan)
+        if count == 1:
+            shape, listed = row.shape, keys.get("names")
+            names = [str(name) for name in listed] if isinstance(listed, list) else None
+        if row.shape != shape:
+            raise InputError(f"the powers must be numbers, in lists of one length (result {count})")
+        values.frombytes(row.tobytes())
+    return Contents(np.frombuffer(values).reshape(count, *shape), column_labels=names)
+
+
+def _in_lower_case(record: dict[str, Any]) -> dict[str, Any]:
+    return {key.strip().lower(): value for key, value in record.items()}
+
+
+def _numbers(listed: Any) -> Array:
+    if _has_null(listed):
         raise InputError("a power is null; give each user a number")
     try:
-        return Contents(np.array(document, dtype=np.float64), column_labels=names)
+        return np.array(listed, dtype=np.float64)
     except (ValueError, TypeError, OverflowError) as error:
         cause = str(error)[:80]
         raise InputError(f"the powers must be numbers, in lists of one length ({cause})") from None

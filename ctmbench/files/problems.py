@@ -25,7 +25,7 @@ from ctmbench.files.workspaces import read_workspace
 from ctmbench.model.gains import gain_array
 from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
-from ctmbench.model.values import brief, known_keys
+from ctmbench.model.values import brief, is_list, known_keys
 
 OPTIONS = (*(key for key in KEYS if key != "gains"), "total_power", *READ_OPTIONS)
 _TEXT_OPTIONS = {
@@ -51,8 +51,8 @@ def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem
 
     `keys` are the keys of a problem, which override the file's; `total_power`; and the options for
     matrix files: `variable`, `signal`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`,
-    `layout`, `pairs`, `missing`, `empty_as_zero`, `decimal` and `encoding`. A per-user key may be
-    "@NAME", a variable of the matrix file.
+    `layout`, `columns`, `pairs`, `missing`, `empty_as_zero`, `decimal` and `encoding`. A per-user
+    key may be "@NAME", a variable of the matrix file, or with `columns` others, such as "@11-13".
 
     A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a
     stack raises only when it is indexed.
@@ -87,7 +87,9 @@ def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
             gains = _listed_gains(entry, options, own | given, remarks)
         if isinstance(gains, Gains) and gains.names:
             own.setdefault("names", gains.names)
-        return _problems(gains, {"name": path.stem} | own, given, remarks)
+        names = (given.pop("name", None), own.get("name"), path.stem)
+        own["name"] = next(name for name in names if name is not None)
+        return _problems(gains, own, given, remarks)
 
 
 def _read_and_warn(path: str | os.PathLike[str], keys: Mapping[str, Any]) -> ProblemFile:
@@ -154,7 +156,9 @@ def _listed_gains(
         values = np.asarray(listed)
     except ValueError:
         values = np.array(None)
-    if values.dtype.kind in "fiu" and values.ndim > 1 and values.shape[-1] == values.shape[-2]:
+    is_vector = values.ndim == 1 and values.size > 1
+    is_square = values.ndim > 1 and values.shape[-1] == values.shape[-2]
+    if values.dtype.kind in "fiu" and (is_square or is_vector or options.columns):
         variable = Variable.holding("", Contents(values), arranged=True)
         return read_workspace([variable], options, keys, remarks)
     has_states = keys.get("state_probabilities") is not None
@@ -203,7 +207,9 @@ def _problems(
             raise InputError(
                 f"{flag(key)} differs between fading states; give one number, or one for each user"
             )
-        first, samples = Problem(gains[:] if is_stack else gains[0], **keys | varying), None
+        chances = (own | given).get("state_probabilities")
+        has_states = is_stack or (is_list(chances) and np.size(chances) == 1)
+        first, samples = Problem(gains[:] if has_states else gains[0], **keys | varying), None
         keys, varying = keys | varying, {}
     if isinstance(gains, Gains):
         remarks.warnings += warnings_about(gains, first, keys)

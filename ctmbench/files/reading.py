@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
 
+import numpy as np
+
 from ctmbench.errors import InputError
 from ctmbench.model.values import brief, choice, is_list
 
@@ -31,6 +33,7 @@ class ReadOptions:
     empty_as_zero: bool = False
     decimal: str | None = None
     encoding: str | None = None
+    columns: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.missing, Real) and not isinstance(self.missing, bool):
@@ -38,6 +41,10 @@ class ReadOptions:
         if isinstance(self.pairs, list | tuple):
             entries = (":".join(map(str, p)) if is_list(p) else str(p) for p in self.pairs)
             object.__setattr__(self, "pairs", ",".join(entries))
+        if is_list(self.columns) or type(self.columns) is int:
+            object.__setattr__(
+                self, "columns", ",".join(map(str, np.ravel(np.array(self.columns))))
+            )
         for option in fields(self):
             value, is_flag = getattr(self, option.name), option.default is False
             if not isinstance(value, bool if is_flag else str | None):
@@ -48,6 +55,10 @@ class ReadOptions:
                 object.__setattr__(self, option.name, word)
         if self.db and self.amplitude:
             raise InputError("--db and --amplitude exclude each other: a level in dB is a power")
+        if self.columns is not None and (self.layout or "flat") != "flat":
+            raise InputError("with --columns each row is a whole matrix; leave out --layout")
+        if self.columns is not None and self.sample_axis == "last":
+            raise InputError("with --columns each row is a sample; leave out --sample-axis")
 
     @property
     def blanks(self) -> set[str]:

@@ -29,6 +29,10 @@ class Contents:
     heading: str = ""
     """The text in a table's corner, or above a list's gains."""
     remarks: Remarks = field(default_factory=Remarks)
+    label_columns: int = 0
+    """The table's columns to the left of `values`: 1 if the row labels stand there."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """With `--columns`, what is wrong in each column of `values` that is not all numbers."""
 
     @classmethod
     def from_sparse(cls, matrix: Any) -> Self:
@@ -130,17 +134,25 @@ def choose(
     raise InputError(f"none of {listing(variables)} fits as the {role}; name one with {option}")
 
 
-def named(variables: Sequence[Variable], name: str, option: str) -> Variable:
-    """The variable of this name, in any letter case and with or without its groups."""
-    if not any(variable.name for variable in variables):
-        raise InputError(f"the file has no named variables, so {option} cannot name {brief(name)}")
+def matching(variables: Sequence[Variable], name: str) -> list[Variable]:
+    """The variables of this name, in any letter case and with or without their groups."""
     wanted = name.strip("/").casefold()
-    matches = (
+    return (
         [v for v in variables if v.name == name]
         or [v for v in variables if v.name.casefold() == wanted]
         or [v for v in variables if v.name.casefold().endswith((f"/{wanted}", f".{wanted}"))]
         or [v for v in variables if v.name.casefold().startswith(tuple(wanted + c for c in "./{"))]
     )
+
+
+def named(variables: Sequence[Variable], name: str, option: str) -> Variable:
+    """The one variable that matches."""
+    if not any(variable.name for variable in variables):
+        advice = "; to name a table's columns, give --columns too" * ("variable" not in option)
+        raise InputError(
+            f"the file has no named variables, so {option} cannot name {brief(name)}{advice}"
+        )
+    matches = matching(variables, name)
     if len(matches) != 1:
         count = "several arrays" if matches else "no array of numbers"
         raise InputError(f"{option} {brief(name)} names {count}; choose from {listing(variables)}")

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import check_memory
+from ctmbench.files.columns import Table
 from ctmbench.files.gains import Gains, arrange
 from ctmbench.files.layouts import could_be_gains
 from ctmbench.files.reading import ReadOptions, Remarks, flag
-from ctmbench.files.variables import Variable, choose, listing, named
+from ctmbench.files.variables import Variable, choose, listing, matching, named
 from ctmbench.model.keys import PER_USER
 from ctmbench.model.problem import KEYS
 
@@ -32,13 +33,12 @@ def read_workspace(
         if key in PER_USER and isinstance(value, str) and value.strip().startswith("@")
     }
     if options.signal is not None:
-        if "self_interference" in keys:
-            raise InputError(
-                "with --signal the matrix's diagonal is the self-interference; "
-                "leave out --self-interference"
-            )
         wanted["signal"] = options.signal
-    beside = {key: named(variables, name, flag(key)) for key, name in wanted.items()}
+    beside = {
+        key: named(variables, name, flag(key))
+        for key, name in wanted.items()
+        if options.columns is None or matching(variables, name)
+    }
     others = [each for each in variables if each not in beside.values()]
     variable = choose(
         variables if options.variable else others,
@@ -49,20 +49,38 @@ def read_workspace(
     )
     if variable.name:
         remarks.notes.append(f"variable {variable}")
-    gains = arrange(variable, options, keys.get("state_probabilities") is not None, remarks)
     others = [each for each in others if each is not variable]
+    has_states, arrays = keys.get("state_probabilities") is not None, {}
+    if options.columns is None:
+        gains = arrange(variable, options, has_states, remarks)
+    else:
+        table = Table(variable, options, remarks)
+        gains = arrange(table.matrices(), replace(options, layout=None), has_states, remarks)
+        in_table = {key: name for key, name in wanted.items() if key not in beside}
+        arrays = {k: table.by_user(name, k, gains.axes.users) for k, name in in_table.items()}
     if options.signal is None:
         _check_choice(variable, gains, others, remarks)
     for each in others:
         key = each.name.lower()
         if key in KEYS and key not in (*keys, "gains", "format", "name"):
-            value = f" @{each.name}" if key in PER_USER else ""
+            value = f"=@{each.name}" if key in PER_USER else ""
             remarks.warnings.append(
                 f"the file's variable {each.name!r} is not read; give {flag(key)}{value}"
             )
-    arrays = {key: _by_user(each, key, gains, remarks) for key, each in beside.items()}
+    arrays |= {key: _by_user(each, key, gains, remarks) for key, each in beside.items()}
     signal = arrays.pop("signal", None)
-    return replace(gains, keys=arrays) if signal is None else gains.with_signal(signal, arrays)
+    if signal is None:
+        return replace(gains, keys=arrays)
+    key = "self_interference"
+    if key in keys:
+        if key not in arrays:
+            shape = (len(gains),) * has_states + (gains.axes.users,)
+            arrays[key] = np.asarray(PER_USER[key](keys[key], key, shape))
+        if gains.with_signal(signal, {}).keys[key].any():
+            remarks.warnings.append(
+                f"the matrix's diagonal is self-interference too, and {flag(key)} is added to it"
+            )
+    return gains.with_signal(signal, arrays)
 
 
 def _check_choice(chosen: Variable, gains: Gains, others: list[Variable], remarks: Remarks) -> None:

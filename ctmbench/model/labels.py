@@ -11,6 +11,7 @@ import numpy as np
 from ctmbench.errors import InputError, suggest
 from ctmbench.model import parsers
 from ctmbench.model.notation import entry
+from ctmbench.model.tensors import without_tensors
 from ctmbench.model.values import brief, is_list
 
 Labels = Sequence[str]
@@ -89,8 +90,9 @@ def user_order(labels: Labels, names: Labels, warn: Callable[[str], object]) -> 
 def from_pandas(gains: Any, keys: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Gains with their columns in the order of their rows, and keys with the frame's names.
 
-    In a list of frames, all take the order of the first.
+    In a list of frames, all take the order of the first. Tensors become arrays.
     """
+    gains, keys = without_tensors(gains), without_tensors(dict(keys))
     if isinstance(gains, list | tuple) and gains and getattr(gains[0], "columns", None) is not None:
         keys = from_pandas(gains[0], keys)[1]
         return [from_pandas(frame, keys)[0] for frame in gains], keys
@@ -123,7 +125,16 @@ def in_users_order(keys: Mapping[str, Any], shape: parsers.Shape) -> dict[str, A
 
 
 def by_label(value: Any, label: str, names: Labels) -> Any:
-    """A series, or a frame with a column for each user, in the users' order, in a budget too."""
+    """A series, or a frame with a column for each user, in the users' order, in a budget too.
+
+    Arrays and tensors come out in double precision, in which their ranges can be checked.
+    """
+    value = _in_order(without_tensors(value), label, names)
+    is_narrow = isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.itemsize < 8
+    return value.astype(np.float64) if is_narrow else value
+
+
+def _in_order(value: Any, label: str, names: Labels) -> Any:
     if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
         return [by_label(each, label, names) for each in value]
     if isinstance(value, Mapping) and "coefficients" in value:

@@ -93,6 +93,45 @@ def test_errors_and_warnings_arrive_with_their_message(octave):
         assert part in text
 
 
+def test_every_number_arrives_exactly(octave):
+    tiny, huge, each = octave("""
+        budget = @(scale) struct('coefficients', scale * [2 4], 'limit', scale * 3);
+        H = [4 1; 2 5];
+        out = {ctmbench_solve(H, 'power_budgets', budget(1e-16)), ...
+            ctmbench_solve(H, 'power_budgets', budget(1e19), 'max_time', {Inf, 1}), ...
+            ctmbench_solve(1e-20 * H, 'noise', {1e-20, '1e-20W'}, 'power_budgets', budget(1))};
+    """)
+    budgets = [{"coefficients": [2, 4], "limit": 3}]
+    best = ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]], power_budgets=budgets))
+    for solved in (tiny, huge, each):
+        assert_allclose(solved["powers"], best.powers, 1e-5)
+
+
+def test_axes_of_length_one_may_be_dropped(octave):
+    cell, state, equal, stack = octave("""
+        out = {ctmbench_solve(reshape(G, 4, 1, 4, 1)), ...
+            ctmbench_solve(G, 'state_probabilities', 1), ...
+            ctmbench_solve(G, 'state_probabilities', 'equal'), ...
+            ctmbench_solve(reshape(stack(:, :, 1:4), 4, 4, 2, 1, 2))};
+    """)
+    for solved in (cell, state, equal):
+        assert_allclose(solved["cost"], ctmbench.solve(ctmbench.Problem(GAINS)).cost, 1e-6)
+    assert_allclose(stack["cost"], ctmbench.solve_stack(STACK[:4]).cost, 1e-6)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the libraries are Linux's")
+def test_matlabs_own_libraries_are_left_out(octave, tmp_path):
+    (tmp_path / "root/lib").mkdir(parents=True)
+    (tmp_path / "root/lib/libstdc++.so.6").write_text("no library")
+    status, after = octave("""
+        function folder = matlabroot(), folder = fullfile(pwd(), 'root'); end
+        setenv('LD_LIBRARY_PATH', [matlabroot() '/lib:/mine']);
+        out = {ctmbench_solve(G).status, getenv('LD_LIBRARY_PATH')};
+    """)
+    assert status == "optimal"
+    assert after.endswith("root/lib:/mine")
+
+
 def test_the_manuals_example(octave):
     blocks = re.findall(r"```matlab\n(.*?)```", (ROOT / "docs/matlab.md").read_text(), re.S)
     assert octave("\n".join([*blocks, "out = unique(best.status);"])) == ["optimal"]

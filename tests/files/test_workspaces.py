@@ -116,7 +116,7 @@ def test_a_bad_value_costs_only_its_sample(tmp_path):
         ({"noise": "@nose"}, "--noise 'nose' names no array.*'s'"),
         ({"noise": "@odd"}, r"--noise names 'odd' \(3\), but 5 samples of 4 users need 5×4"),
         ({"noise": "@z"}, "complex"),
-        ({"signal": "s", "self_interference": 1}, "leave out --self-interference"),
+        ({"signal": "s", "self_interference": -1}, "self_interference is -1"),
         ({"noise": "@s", "state_probabilities": "equal"}, "differs between fading states"),
     ],
 )

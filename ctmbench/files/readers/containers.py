@@ -10,7 +10,7 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.files.variables import Contents, Variable
 
-# The first cells show what an array holds. More would make a large bystander slow to pass over.
+# The first cells show what an array holds. More would make a large, unwanted one slow to pass over.
 _PROBED_CELLS = 100
 
 
@@ -43,6 +43,21 @@ def cell_members(shape: tuple[int, ...], cell: Callable[[int], list[Variable]]) 
 def object_member(kind: str) -> Variable:
     """A table, a string, a date or another object, which is only listed."""
     return Variable.unread(f"a MATLAB {kind}", "save a plain array, as table2array or double gives")
+
+
+def range_members(base: float, limit: float, step: float) -> list[Variable]:
+    """The row that Octave saves as its ends and its step, such as 1:4."""
+    # Without a step, Octave keeps the length in the limit's place. 0:0.1:0.3 must reach its end.
+    steps = (limit - base) / step * (1 + 1e-15) if step else limit - 1
+    if not 0 <= steps < math.inf:
+        return []
+    count = int(steps) + 1
+    ends = sorted((base, limit if step else base))
+    return [Variable("", (1, count), lambda: Contents(_row(base, step, count).clip(*ends)), 16)]
+
+
+def _row(base: float, step: float, count: int) -> np.ndarray:
+    return base + step * np.arange(count)[None]
 
 
 def _outline(members: list[Variable]) -> list[tuple[str, tuple[int, ...]]]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import MAX_NESTING, check_memory
-from ctmbench.files.readers.containers import cell_members, object_member, within
+from ctmbench.files.readers.containers import cell_members, object_member, range_members, within
 from ctmbench.files.reading import ReadOptions
 from ctmbench.files.variables import NUMERIC_KINDS, Contents, Variable
 
@@ -41,6 +41,8 @@ def _members(item: Any, is_matlab: bool, seen: set[Any], depth: int) -> list[Var
     is_matlab = is_matlab or bool(kind) or "OCTAVE_NEW_FORMAT" in marks
     if "OCTAVE_NEW_FORMAT" in marks:
         kind = _text(item["type"][()])
+        if kind in ("range", "double_range"):
+            return range_members(*item["value"][()].tolist()[:3])
         if "sparse" in kind and "bool" not in kind:
             advice = "use `save -v7`, or save full(...)"
             return [Variable.unread("a sparse matrix in Octave's HDF5 format", advice)]

@@ -24,6 +24,16 @@ _ROLES = {
     "receiver": re.compile(rf"(?:receiver|rx|to|destination|dest|dst|target){_SUFFIX}", re.I),
     "sample": re.compile(rf"(?:sample|state|drop|draw|snapshot|reali[sz]ation){_SUFFIX}", re.I),
 }
+_TIME = re.compile(r"(?:t|(?:sim[\W_]*)?time(?:[\W_]*stamp)?)(?:[\W_]+[a-zµ]{1,7}\W*)?", re.I)
+# What simulators call the two ends in their traces. A station is taken as the transmitter.
+_NODES = {
+    "transmitter": re.compile(rf"(?:transmitter|tx|source|src|sender)[\W_]*node{_SUFFIX}", re.I),
+    "receiver": re.compile(rf"(?:receiver|rx|destination|dest|dst)[\W_]*node{_SUFFIX}", re.I),
+}
+_STATIONS = {
+    "transmitter": re.compile(rf"(?:cell|bs|[eg]nb|ap){_SUFFIX}", re.I),
+    "receiver": re.compile(rf"(?:imsi|ue|user){_SUFFIX}", re.I),
+}
 # Headings of the gains, the likelier first.
 _GAINS = (
     re.compile(r"gain|loss|attenuation|value", re.I),
@@ -39,14 +49,35 @@ _ASSUMED_ORDER = "the columns are taken as transmitter, receiver, gain; --transp
 
 
 def link_columns(header: list[str], below: list[Row], column: str | None) -> dict[str, int] | None:
-    """The position of each column, if this row heads a list of links. `column` names the gains'."""
+    """The position of each column, if this row heads a list of links. `column` names the gains'.
+
+    Beside those of `_ROLES` and "gain" there may be "time", and "station" if one end is that.
+    """
+    times = [index for index, cell in enumerate(header) if _TIME.fullmatch(cell)]
+    positions = _columns(header, below, column, _ROLES)
+    # A shorter header of other words goes by position, with or without an index before it.
+    is_timed = times or any(map(_ROLES["sample"].fullmatch, header))
+    is_trace = sum(map(bool, header)) > len(USUAL_COLUMNS) + (not is_timed)
+    for ends in (_NODES, _STATIONS) if is_trace else ():
+        if positions is None and (column or any(g.search(c) for g in _GAINS for c in header)):
+            positions = _columns(header, below, column, _ROLES | ends)
+            if positions and ends is _STATIONS:
+                positions["station"] = positions["transmitter"]
+    if positions and times and "sample" not in positions and times[0] != positions["gain"]:
+        positions["time"] = times[0]
+    return positions
+
+
+def _columns(
+    header: list[str], below: list[Row], column: str | None, roles: dict[str, re.Pattern[str]]
+) -> dict[str, int] | None:
     positions = {
         role: index
-        for role, pattern in _ROLES.items()
+        for role, pattern in roles.items()
         for index, cell in enumerate(header)
         if pattern.fullmatch(cell)
     }
-    if sum(bool(p.fullmatch(cell)) for p in _ROLES.values() for cell in header) > len(positions):
+    if sum(bool(p.fullmatch(cell)) for p in roles.values() for cell in header) > len(positions):
         return None  # A sentence, such as "gain from tx to rx".
     others = [i for i, cell in enumerate(header) if cell and i not in positions.values()]
     if not ({"transmitter", "receiver"} <= positions.keys() and others):
@@ -111,6 +142,7 @@ def read_links(
     places, values, blanks = array("q"), [], options.blanks
     for line, cells in body:
         row = {role: cells[at] if at < len(cells) else "" for role, at in positions.items()}
+        time = row.pop("time", "")
         if row["gain"] in blanks:
             continue
         for role, cell in row.items():
@@ -124,16 +156,36 @@ def read_links(
         if heading is None and any(cells[positions["gain"] + 1 :]):
             raise InputError(f"line {line} has more than a transmitter, a receiver and a gain")
         sender = users.index(row["transmitter"])
-        places.extend((samples.index(row.get("sample", "")), users.index(row["receiver"]), sender))
+        places.extend(
+            (samples.index(row.get("sample", time)), users.index(row["receiver"]), sender)
+        )
         values.append(value)
     if not values:
         raise InputError("the list of links is empty")
     names, ranks = users.ordered()
     sample, receiver, sender = np.array(places).reshape(-1, 3).T
-    index = (samples.ordered()[1][sample], ranks[receiver], ranks[sender])
-    contents = _matrices(index, np.array(values), names, options, "sample" in positions)
+    is_stack = "sample" in positions
+    if is_stack:
+        sample = samples.ordered()[1][sample]
+    elif not (is_stack := len(samples) > 1 and _is_repeated(receiver * len(users) + sender)):
+        sample = 0 * sample
+    index = (sample, ranks[receiver], ranks[sender])
+    contents = _matrices(index, np.array(values), names, options, is_stack)
     contents.heading = heading or ""
+    if is_stack and "time" in positions:
+        assert contents.absent is not None
+        if (contents.absent != contents.absent[0]).any():
+            raise InputError(
+                "the times do not all list the same links; if each time is a sample in which "
+                "the others have no gain, head that column sample, and number them"
+            )
+        contents.remarks.notes.append("each time is a sample")
     return contents
+
+
+def _is_repeated(link: NDArray[Any]) -> bool:
+    """If no link comes twice, the times only say when each link of one network was measured."""
+    return len(np.unique(link)) < len(link)
 
 
 def head_links(links: Contents, header: list[str], options: ReadOptions) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import MAX_NESTING
 from ctmbench.files.decoding import read_text
-from ctmbench.files.readers.containers import cell_members, within
+from ctmbench.files.readers.containers import cell_members, range_members, within
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable, shape_text
 from ctmbench.model.values import brief
@@ -62,6 +62,8 @@ def _members(kind: str, body: str, entries: Entries, depth: int) -> list[Variabl
     if _NUMERIC.fullmatch(kind):
         load = partial(_contents, kind, body[start:], shape, order, counts.get("nnz", 0))
         return [Variable("", shape, load, 9 if "sparse" in kind else _ENTRY_BYTES)]
+    if kind in ("range", "double_range"):
+        return range_members(*map(float, _COMMENT.sub("", body).split()[:3]))
     if kind == "cell":
         cells = [members for _, members in following(math.prod(shape))]
         return cell_members(shape, cells.__getitem__)

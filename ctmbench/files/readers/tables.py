@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -69,6 +70,8 @@ def sheet_variables(sheets: list[Sheet], read: Callable[[Sheet], Variable]) -> l
 
 def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
     """A sheet's matrix, or its list of links."""
+    if options.columns is not None:
+        options = replace(options, layout="flat")
     is_matrix = options.layout != "flat" and options.pairs is None and options.sample_axis != "last"
     top = list(_first_rows(sheet, is_matrix))
     rows = filled(chain(top, sheet.rows))
@@ -88,13 +91,21 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
         return read_links(body(first_line, None), positions, heading, options)
 
     name = sheet.name
-    if options.layout != "matrix" and (
-        header := _link_header(top, None if name else options.variable)
-    ):
-        line, positions, heading = header
+    may_be_links = options.layout != "matrix" and options.columns is None
+    if may_be_links and (header := _link_header(top, None if name else options.variable)):
+        line, positions, cells = header
+        heading = cells[positions["gain"]]
         if options.layout not in (None, "links"):
             raise InputError(f"line {line} heads a list of links; leave out --layout")
+        station = positions.pop("station", None)
+        if station is not None and options.pairs is None:
+            raise InputError(
+                "the list does not say which station serves which user; give --pairs with each "
+                "transmitter's receiver, as in --pairs 1:1,2:2"
+            )
         links, name = listed_links(line + 1, positions, heading), name or options.variable or ""
+        if station is not None:
+            head_links(links, [cells[positions[role]] for role in USUAL_COLUMNS], options)
     else:
         form = find_form(head, is_square=options.layout not in ("flat", "blocks"))
         if _are_gains(form, options):
@@ -102,6 +113,9 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
             sheet.remarks.warnings.append("the first row and column are taken as gains, not labels")
         if form.first_line > head[0].line:
             sheet.remarks.notes.append(f"the numbers begin on line {form.first_line}")
+        if options.columns is not None:
+            form.is_links = False
+            _head_from_comment(form, top)
         if not (form.is_links or (options.layout == "links" and form.width == 3)):
             columns = form.width - form.has_labels
             if is_matrix and len(head) > 1:
@@ -154,17 +168,33 @@ def _check_width(users: int, *, is_long: bool) -> None:
         check_memory(working_bytes(users, users), f"solving for {users:,} users")
 
 
-def _link_header(top: list[Row], column: str | None) -> tuple[int, dict[str, int], str] | None:
+def _link_header(
+    top: list[Row], column: str | None
+) -> tuple[int, dict[str, int], list[str]] | None:
     """The row that names a list's columns. `numpy.savetxt` writes it as a comment."""
     for index, (line, cells) in enumerate(top):
         if cells and is_comment(cells[0]):
-            first = cells[0].lstrip("#%/ ")
-            cells = [first, *cells[1:]] if first else cells[1:]
+            cells = _uncommented(cells)
             if len(cells) > len(USUAL_COLUMNS) + 1:
                 continue  # A sentence.
         if positions := link_columns(cells, top[index + 1 :], column):
-            return line, positions, cells[positions["gain"]]
+            return line, positions, cells
     return None
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first else cells[1:]
+
+
+def _head_from_comment(form: Form, top: list[Row]) -> None:
+    """Takes the comment just above the numbers as their header, if it has a word for each."""
+    above = [cells for line, cells in top if line < form.first_line and any(cells)]
+    if above and is_comment(above[-1][0]) and form.column_labels is None:
+        cells = trimmed(_uncommented(above[-1]))
+        if len(cells) == form.width:
+            form.column_labels = cells[form.has_labels :]
+            form.corner = cells[0] if form.has_labels else ""
 
 
 def _above_footnotes(rows: Iterable[Row], width: int | None, remarks: Remarks) -> Iterator[Row]:
@@ -194,6 +224,7 @@ def _read_matrix(body: Iterable[Row], form: Form, options: ReadOptions) -> Conte
     blocks: list[NDArray[Any]] = []
     rows: list[NDArray[Any]] = []
     labels, empties = [], []
+    faults: dict[int, str] = {}
     blanks = options.blanks
     for number, (line, cells) in enumerate(body):
         remarks = cells[end : end + form.remarks]
@@ -204,7 +235,9 @@ def _read_matrix(body: Iterable[Row], form: Form, options: ReadOptions) -> Conte
         values = plain_numbers(entries)
         if values is None:
             places = enumerate(entries, start + 1)
-            values = np.array([_entry(cell, line, at, blanks) for at, cell in places])
+            values = np.array([_entry(cell, line, at, blanks, faults) for at, cell in places])
+            if faults and options.columns is None:
+                raise InputError(next(iter(faults.values())))
             empties += [(number, column) for column, cell in enumerate(entries) if cell in blanks]
         rows.append(values)
         if form.labels_at is not None:
@@ -215,21 +248,21 @@ def _read_matrix(body: Iterable[Row], form: Form, options: ReadOptions) -> Conte
             rows.clear()
     values = np.vstack([*blocks, *rows])
     contents = Contents(values, column_labels=form.column_labels, heading=form.corner)
-    contents.row_labels = labels or None
+    contents.row_labels, contents.label_columns = labels or None, int(form.has_labels)
+    contents.faults = {column - start - 1: fault for column, fault in faults.items()}
     if empties:
         contents.absent = np.zeros(contents.values.shape, dtype=bool)
         contents.absent[tuple(zip(*empties, strict=True))] = True
     return contents
 
 
-def _entry(cell: str, line: int, column: int, blanks: set[str]) -> float | complex:
-    if cell in blanks:
-        return 0.0
-    if not cell:
-        raise InputError(
-            f"line {line}, column {column} is empty; fill it in, or give --empty-as-zero"
-        )
-    value = to_number(cell)
-    if value is None:
-        raise InputError(f"line {line}, column {column} is {brief(cell)}, which is not a number")
-    return value
+def _entry(
+    cell: str, line: int, column: int, blanks: set[str], faults: dict[int, str]
+) -> float | complex:
+    """A cell's number. Each column's first fault is noted, as the column may not be needed."""
+    value = 0.0 if cell in blanks else to_number(cell)
+    if value is None and column not in faults:
+        fault = "empty; fill it in, or give --empty-as-zero"
+        fault = f"{brief(cell)}, which is not a number" if cell else fault
+        faults[column] = f"line {line}, column {column} is {fault}"
+    return np.nan if value is None else value

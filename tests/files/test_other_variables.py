@@ -46,7 +46,7 @@ def test_matlab_objects_are_passed_over_and_listed(tmp_path):
         load_problem(path, variable="T")
 
 
-def test_a_damaged_bystander_does_not_stop_the_named_variable(tmp_path):
+def test_another_damaged_variable_does_not_stop_the_named_variable(tmp_path):
     path = write(tmp_path, "v5.mat", G=GAINS)
     path.write_bytes(path.read_bytes() + array(1, (2, 1), b"notes", element(9, bytes(8))))
     assert_array_equal(load_problem(path, variable="G").gains, GAINS)
