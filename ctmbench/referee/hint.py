@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import Columns
 from ctmbench.model.display import brief_repr
-from ctmbench.model.values import Array, Mask
+from ctmbench.model.values import Array, Mask, frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +58,32 @@ class Tree(NamedTuple):
     """`[node][user, then limit]`, in the units of `RateBound`."""
     rounds: int
     """How often each node's box is tightened before it is bounded."""
+    energy_price: Array = frozen(np.zeros(1))
+    """`[1]`. For the energy efficiency, the tree bounds the sum rate less this times the draw."""
+
+
+class ScheduleTree(NamedTuple):
+    """A search among on/off schedules, on the users that are needed.
+
+    At node 0 all users are free but those that must be on. Split s takes node `parents[s]`, and
+    sets `users[s]` off in node 2s + 1 and on in node 2s + 2. The other parts are by cut.
+    """
+
+    parents: NDArray[np.intp]
+    users: NDArray[np.intp]
+    nodes: NDArray[np.intp]
+    """The node that each cut helps to bound."""
+    ranks: NDArray[np.int32]
+    """`[cut][user]`. The free users go in order of |rank|: on if it is positive, and else off."""
+    shares: Array
+    """Of each cut in its node's mix."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SearchHint(Hint):
-    """For the sum rate. Any tree gives a valid bound."""
+    """For a cost that is not convex. Any tree gives a valid bound."""
 
-    tree: Tree | None = None
+    tree: Tree | ScheduleTree | None = None
     remark: str = ""
     """Why the search did not finish, for people."""
 
@@ -103,6 +122,8 @@ class Hints(Columns):
 
     def first(self, batch: Batch) -> Hint:
         """The inverse of `of`."""
+        if self.searches is not None and isinstance(self.searches[0], SearchHint):
+            return self.searches[0]
         parts = {
             name: values[0].reshape(shape)
             for name, shape in part_shapes(batch).items()

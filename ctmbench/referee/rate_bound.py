@@ -1,26 +1,17 @@
 """An upper bound on the sum rate over boxes of powers, many boxes to each NumPy call.
 
-docs/formulations.md derives it. Boxes are `[end][user][box]`, with the lower end first. Powers are
-fractions of their caps, and each receiver's gains are divided by its direct gain.
+docs/sum-rate.md derives it. Boxes are `[end][user][box]`, with the lower end first.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmbench.model.gains import SNR_RANGE
-from ctmbench.model.limits import budget_rows
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, Mask
-from ctmbench.referee.rounding import UNDERFLOW, relative_error
-
-SUPPORTS = frozenset(
-    {"sum-rate", "self_interference", "max_time", "min_sinr"}
-    | {"min_power", "power_budgets", "coefficients"}
-)
-"""The features under which the bound holds, and the limits are linear."""
+from ctmbench.referee.rate_model import RateModel
+from ctmbench.referee.rounding import UNDERFLOW
 
 _OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 # A water level beyond which any user is at its cap, given the model's ranges.
@@ -44,53 +35,19 @@ class Priced(NamedTuple):
     """Each user's best power, if it had no range."""
 
 
-class RateBound:
-    """For the users that a problem needs. Switching the others off harms no one."""
+class RateBound(RateModel):
+    """For the energy efficiency, it bounds the sum rate less `energy_price` times `draws` p."""
 
-    def __init__(self, problem: Problem) -> None:
-        features, count = problem.features, int(np.count_nonzero(problem.needed))
-        kept = slice(None) if count == problem.users else problem.needed
-        caps, noise = problem.max_power[kept], problem.noise[kept]
-        received = problem.gains[kept][:, kept] * caps
-        # Raising a dead link's gain can only raise the bound.
-        direct = np.maximum(received.diagonal(), noise / SNR_RANGE)
-        received.flat[:: count + 1] = 0
-        weights = (problem.weights * problem.bandwidth)[kept]
-        greatest = weights.max()
-        self.users, self.error = count, 2 * relative_error(2 * count + len(problem.power_budgets))
-        self.unit = float(greatest / math.log(2))
-        """The bit/s in 1 of the bound."""
-        self.weights = (weights / greatest)[:, None]
-        self.cross, self.noise = received / direct[:, None], (noise / direct)[:, None]
-        self.floors = (problem.min_power[kept] / caps)[:, None]
-        self.own = None
-        if "self_interference" in features:
-            self.own = (problem.self_interference[kept] * caps / direct)[:, None]
-        self.rows = self.budgets = 0
-        if not features.isdisjoint(("power_budgets", "min_sinr", "max_time")):
-            self._take_limits(problem, kept)
+    def __init__(self, problem: Problem, energy_price: float = 0.0) -> None:
+        super().__init__(problem)
+        self.draws = (problem.max_power / problem.amplifier_efficiency)[problem.needed, None]
+        self._energy_charges = energy_price * self.draws if energy_price else None
         self._harms = self.cross.T * self.weights.T
         # Rounded so that the lower ends of ranges fall, and the upper ends rise.
         self._outward = 1 + 2 * self.error * _OUTWARD
         self._levels = (self.weights + 1e-300 * (_OUTWARD > 0)) * self._outward
-
-    def _take_limits(self, problem: Problem, kept: slice | Mask) -> None:
-        """As loads p ≤ limits: the budgets that name a user, then the targets and deadlines."""
-        budgets = (budget_rows(problem.power_budgets, problem.users) * problem.max_power)[:, kept]
-        budgets = budgets[budgets.any(axis=1)]
-        targets = np.maximum(problem.min_sinr, np.expm1(problem.time_constants / problem.max_time))
-        (held,) = targets[kept].nonzero()
-        targets, rows = targets[kept][held], self.cross[held]
-        own = 0 if self.own is None else self.own[held, 0]
-        diagonal = rows[np.arange(len(held)), held] = own - 1 / targets
-        magnified = (1 + np.log1p(targets)) * (own + 1 / targets) / abs(diagonal)
-        ones = np.ones(len(budgets))
-        self.loads = np.vstack([budgets, rows])
-        self.rows, self.budgets = len(self.loads), len(budgets)
-        self.limits = np.append(ones, -self.noise[held])[:, None]
-        self._row_errors = 2 * self.error * np.append(ones, magnified)[:, None]
-        self._positive, self._negative = _positive_part(self.loads), _positive_part(-self.loads)
-        self._held = held
+        if self.rows:
+            self._positive, self._negative = _positive_part(self.loads), _positive_part(-self.loads)
 
     def root(self) -> Array:
         """`[end][user]`: the box of the floors and the caps."""
@@ -101,9 +58,9 @@ class RateBound:
     def tighten(self, boxes: Array) -> Mask:
         """Shrinks boxes, in place, around any global optimum that they hold.
 
-        Returns which hold none because all powers could rise together, or a limit is broken.
+        Returns which hold none because all powers would gain by rising together, or a limit is broken.
         """
-        is_empty = boxes[1].max(axis=0) < 1
+        is_empty = (boxes[1].max(axis=0) < 1) & (self._energy_charges is None)
         interference = self.cross @ boxes
         interference += self.noise
         opposite = interference[::-1]
@@ -113,6 +70,8 @@ class RateBound:
             harms = boxes / (opposite + self.own * boxes[::-1])
             harms /= opposite + (1 + self.own) * boxes
         charges = self._harms @ harms
+        if self._energy_charges is not None:
+            charges += self._energy_charges
         charges += UNDERFLOW * _OUTWARD
         np.maximum(charges[0], 0, out=charges[0])
         ends = self._levels / charges[::-1]
@@ -137,11 +96,11 @@ class RateBound:
         Returns which boxes break a row throughout, and `[row][box]`, which rows may bind.
         """
         positive, negative = self._positive @ boxes, self._negative @ boxes
-        sizes = self._row_errors * (positive[1] + negative[1] + abs(self.limits))
+        sizes = self.row_errors * (positive[1] + negative[1] + abs(self.limits))
         slack = self.limits + sizes - (positive[0] - negative[1])
         may_bind = ~(positive[1] - negative[0] + sizes < self.limits)
         ends[0][(self._positive > 0).T @ may_bind.astype(float) > 0] = 0
-        held, rows = self._held, np.arange(self.budgets, self.rows)
+        held, rows = self.held, np.arange(self.budgets, self.rows)
         ends[1, held] = np.where(may_bind[rows], 1, ends[1, held])
         # The greatest share of a row's slack that a unit of each power takes.
         shares = np.zeros_like(boxes[0])
@@ -161,8 +120,10 @@ class RateBound:
         allowance, constant = credits[1].sum(axis=0), UNDERFLOW
         if self.rows:
             charges += self.loads.T @ multipliers
-            sizes = self._row_errors * (abs(self.loads) @ boxes[1] + abs(self.limits))
-            constant += (multipliers * (self.limits + sizes)).sum(axis=0)
+            constant += (multipliers * (self.limits + self.row_sizes(boxes[1]))).sum(axis=0)
+        if self._energy_charges is not None:
+            charges += self._energy_charges
+            allowance += (self._energy_charges * boxes[1]).sum(axis=0)
         unclipped = self._water_filling(charges, interference)
         powers = np.minimum(np.maximum(unclipped, boxes[0]), boxes[1])
         profits = _rates(powers, interference, self.own)

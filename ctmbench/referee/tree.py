@@ -1,6 +1,7 @@
-"""Checks the tree of a search for the greatest sum rate.
+"""Checks the tree of a search for the greatest sum rate or energy efficiency.
 
-Take any global optimum. It lies in the root's box, and a box that is tightened keeps it. It then
+Take any global optimum of the sum rate, less the price of the energy if there is one.
+ It lies in the root's box, and a box that is tightened keeps it. It then
 lies in a slab that was shaved off, in one of the node's children, or in a node that has none. So
 the greatest bound on any such slab or node holds for it, whatever the tree is. The descent
 meets no node twice, since the root has no parent and every other node has one.
@@ -16,7 +17,7 @@ from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
 from ctmbench.referee.hint import Tree
 from ctmbench.referee.rate_bound import RateBound
-from ctmbench.referee.rounding import GREATEST_MULTIPLIER
+from ctmbench.referee.rounding import GREATEST_MULTIPLIER, relative_error
 
 # Users × nodes in one pass: few enough to stay in cache, and enough to make Python's share small.
 _PASS_SIZE = 12_000
@@ -29,16 +30,36 @@ def greatest_sum_rate(problem: Problem, tree: object) -> tuple[float, bool]:
 
     The bound is 0 or less if no powers are feasible. Without a sound tree, it is that of the root.
     """
-    if not problem.weights.any():
-        return 0.0, True
     model = RateBound(problem)
     highest, is_whole = math.nan, True
     if (sound := _sound(tree, model)) is not None:
         highest, is_whole = _highest_bound(model, sound)
     if not highest < math.inf:
-        prices = np.zeros((model.users + model.rows, 1))
-        highest = float(model.price(model.root()[:, :, None], prices).bounds[0])
-    return highest * model.unit * (1 + model.error), is_whole
+        highest = _without_interference(model)
+    return max(highest, 0) * model.unit * (1 + model.error), is_whole
+
+
+def greatest_efficiency(problem: Problem, tree: object) -> tuple[float, bool]:
+    """The same in bit/J. If R − e D ≤ δ for all powers, then R / D ≤ e + max(δ, 0) / (least D)."""
+    model, circuits = RateBound(problem), float(problem.circuit_power.sum())
+    lowest = model.floors[:, 0].copy()
+    if model.rows:
+        for_targets = np.minimum(model.targets * model.noise[model.held, 0], 1)
+        lowest[model.held] = np.maximum(lowest[model.held], for_targets)
+    # A target's exponential magnifies rounding, by less than this wherever it is finite.
+    least = (circuits + model.draws[:, 0] @ lowest) * (1 - 1000 * model.error)
+    bound, is_whole = _without_interference(model) / least, True
+    if (sound := _sound(tree, model)) is not None:
+        price = sound.energy_price.item()
+        highest, is_whole = _highest_bound(RateBound(problem, price), sound)
+        excess = highest - price * circuits * (1 - relative_error(problem.users))
+        bound = np.fmin(bound, price + np.maximum(excess, 0) / least)
+    return float(bound) * model.unit * (1 + model.error), is_whole
+
+
+def _without_interference(model: RateBound) -> float:
+    prices = np.zeros((model.users + model.rows, 1))
+    return float(model.price(model.root()[:, :, None], prices).bounds[0])
 
 
 def _highest_bound(model: RateBound, tree: Tree) -> tuple[float, bool]:
@@ -46,18 +67,18 @@ def _highest_bound(model: RateBound, tree: Tree) -> tuple[float, bool]:
     # A node that is split twice is covered by either split.
     split_of, bounds = np.full(2 * splits + 1, splits), np.empty(2 * splits + 1)
     split_of[tree.parents] = np.arange(splits)
-    step, highest, checked = max(_PASS_SIZE // (2 * model.users), _LEAST_SPLITS), [0.0], 0
+    step, highest, checked = max(_PASS_SIZE // (2 * model.users), _LEAST_SPLITS), [], 0
     for first in range(0, max(splits, 1), step):
         checked = min(first + step, splits)
         nodes = slice(2 * first + (first > 0), 2 * checked + 1)
         boxes = _boxes(model, tree, first, checked)
         bounds[nodes], shaved = _check(model, tree, boxes, tree.prices[nodes], split_of[nodes])
         highest.append(shaved)
-        if checked < splits and not _has_time():
+        if checked < splits and not has_time():
             break
     # The first splits of a tree are a tree too.
     nodes = slice(2 * checked + 1)
-    highest.append(bounds[nodes].max(initial=0, where=split_of[nodes] >= checked))
+    highest.append(bounds[nodes].max(initial=-math.inf, where=split_of[nodes] >= checked))
     return float(np.max(highest)), checked == splits
 
 
@@ -85,7 +106,7 @@ def _check(
     (alive,) = (~is_empty).nonzero()
     boxes, split_of = boxes.take(alive, 2), split_of[alive]
     priced = model.price(boxes, np.ascontiguousarray(prices.take(alive, 0).T))
-    bounds = np.zeros(len(prices))
+    bounds = np.full(len(prices), -math.inf)
     bounds[alive] = priced.bounds
     if not priced.bounds.max(initial=0) < math.inf:
         return bounds, math.inf
@@ -96,10 +117,11 @@ def _check(
     lower = np.concatenate([outer[0][below], np.maximum(inner[1][above], outer[0][above])])
     upper = np.concatenate([np.minimum(inner[0][below], outer[1][below]), outer[1][above]])
     slabs = model.slabs(priced, users * len(alive) + parents[columns], lower, upper)
-    return bounds, float(slabs.max(initial=0))
+    return bounds, float(slabs.max(initial=-math.inf))
 
 
-def _has_time() -> bool:
+def has_time() -> bool:
+    """Whether a check may go on."""
     try:
         clock.checkpoint()
     except TimeoutError:
@@ -109,7 +131,9 @@ def _has_time() -> bool:
 
 def _sound(tree: object, model: RateBound) -> Tree | None:
     """The tree, if its parts have the shapes and ranges of a tree for this problem."""
-    if not isinstance(tree, Tree) or not all(type(part) is np.ndarray for part in tree[:5]):
+    if not isinstance(tree, Tree):
+        return None
+    if not all(type(part) is np.ndarray for part in (*tree[:5], tree.energy_price)):
         return None
     splits, users = tree.parents.size, model.users
     forms = (
@@ -118,6 +142,7 @@ def _sound(tree: object, model: RateBound) -> Tree | None:
         (tree.points, np.float64, (splits,), 1),
         (tree.boxes, np.float64, (splits, 2, users), 1),
         (tree.prices, np.float64, (2 * splits + 1, users + model.rows), GREATEST_MULTIPLIER),
+        (tree.energy_price, np.float64, (1,), GREATEST_MULTIPLIER),
     )
     for part, kind, shape, greatest in forms:
         if part.dtype != kind or part.shape != shape:

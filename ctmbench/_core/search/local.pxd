@@ -10,8 +10,8 @@ cdef class LocalSearch(Arena):
     cdef Deadline deadline
     cdef Allocation allocation
     cdef readonly double best
-    cdef double last_work
-    cdef Index turn
+    cdef double last_work, trial_gain, final_gain
+    cdef Index turn, trial_rounds
     cdef double *incumbent
     cdef double *anchor
     cdef double *point
@@ -21,8 +21,9 @@ cdef class LocalSearch(Arena):
 
     cdef void repair(self, double* powers) noexcept nogil
     cdef void fill_up(self, double* powers) noexcept nogil
+    cdef double merit(self, const double* powers) noexcept nogil
     cdef void keep(self, double value) noexcept nogil
-    cdef int wmmse(self, double gain) except -1 nogil
+    cdef int wmmse(self, Index rounds, double gain) except -1 nogil
     cdef double ascend(self, Index rounds, double gain) except -1 nogil
     cdef int climb(self) except -1 nogil
     cdef int start_from(self, const double* powers) except -1 nogil

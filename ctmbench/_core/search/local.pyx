@@ -1,4 +1,4 @@
-"""Local searches for a great sum rate, and the best feasible powers that they have met."""
+"""Local searches for a great sum rate or efficiency, and the best feasible powers that they have met."""
 
 import numpy as np
 
@@ -7,13 +7,29 @@ from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport simd
 from ctmbench._core.search.coupled cimport allocation_for
-from ctmbench._core.search.rates cimport clip, harm, multiply_transposed, sum_rate
+from ctmbench._core.search.rates cimport (
+    add_energy_prices,
+    clip,
+    drawn,
+    harm,
+    multiply_transposed,
+    sum_rate,
+)
 
 # At least as many as the backend `wmmse` takes, so that the answer is never worse than its.
 cdef Index WMMSE_ROUNDS = 2000
 # The rounds of an ascent, and the relative gain at which it stops: for a trial, and for the best.
 cdef Index TRIAL_ROUNDS = 25, FINAL_ROUNDS = 400
 cdef double TRIAL_GAIN = 1e-4, FINAL_GAIN = 1e-13
+# Of the starts from a single link, which are the optimum where interference is strong.
+cdef Index MOST_ALONE = 24
+# As a share of the tolerance. The backend `wmmse` stops sooner.
+cdef double WMMSE_GAIN = 0.005
+# Without a proof. WMMSE has the rounds that papers give it, and one more to judge the last.
+cdef Index SKETCH_WMMSE_ROUNDS = 101, SKETCH_ROUNDS = 6
+cdef double SKETCH_GAIN = 1e-3, SKETCH_FINAL_GAIN = 1e-8
+# In products with the gains. It seldom binds but under targets, where a round is far dearer.
+cdef double SKETCH_WORK = 5000
 cdef Index HALVINGS = 12
 # The relative excess over a row that counts as rounding.
 cdef double ROW_ACCURACY = 1e-14
@@ -38,12 +54,46 @@ cdef class LocalSearch(Arena):
         self.anchor, self.incumbent = self.copy(anchor, 0), self.copy(anchor, 0)
         self.point, self.trial = self.doubles(model.width), self.doubles(model.width)
         self.harms, self.multipliers = self.doubles(model.width), self.doubles(model.rows)
-        self.best, self.last_work = sum_rate(model, self.anchor), INFINITY
+        self.best, self.last_work = self.merit(self.anchor), INFINITY
+        self.trial_rounds, self.trial_gain, self.final_gain = TRIAL_ROUNDS, TRIAL_GAIN, FINAL_GAIN
 
     @property
     def powers(self):
         """The best, as fractions of the caps."""
         return np.array([self.incumbent[j] for j in range(self.model.users)])
+
+    def explore(self, const double[::1] start, double tolerance, double most_work):
+        """Before a proof. The searches before WMMSE and those after it may each take `most_work`."""
+        self.begin(start, WMMSE_ROUNDS, WMMSE_GAIN * tolerance, most_work)
+
+    def sketch(self, const double[::1] start, double most_work):
+        """Without a proof: shorter ascents, and then each user is switched in its turn."""
+        cdef Rates* model = self.model
+        cdef double work = min(SKETCH_WORK * model.users * (model.users + 50), most_work)
+        self.trial_rounds, self.trial_gain = SKETCH_ROUNDS, SKETCH_GAIN
+        self.final_gain = SKETCH_GAIN / 10
+        self.begin(start, SKETCH_WMMSE_ROUNDS, 0, work)
+        with nogil:
+            while self.turn < model.users and model.work < self.last_work:
+                self.switch_next()
+            self.last_work = model.work + work
+            memcpy(self.point, self.incumbent, model.width * sizeof(double))
+            self.ascend(FINAL_ROUNDS, SKETCH_FINAL_GAIN)
+
+    def begin(self, const double[::1] start, Index rounds, double gain, double most_work):
+        """From `start` if it is not None, by WMMSE, from full power, and from single links."""
+        cdef Index k
+        noise = [self.model.noise[k] for k in range(self.model.users)]
+        cdef Index[::1] order = np.argsort(noise, kind="stable")
+        self.last_work = self.model.work + most_work
+        with nogil:
+            if start is not None:
+                self.start_from(&start[0])
+            self.wmmse(rounds, gain)
+            self.last_work = self.model.work + most_work
+            self.start_from(self.model.caps)
+            for k in range(min(order.shape[0], MOST_ALONE)):
+                self.start_alone(order[k])
 
     cdef void repair(self, double* powers) noexcept nogil:
         """Moves powers that are within their ranges towards the anchor, until the rows hold."""
@@ -78,25 +128,30 @@ cdef class LocalSearch(Arena):
             used = max(used, powers[j])
         for j in range(model.budgets):
             used = max(used, simd.dot(model.loads + j * model.width, powers, model.width))
-        if 0 < used < 1:
+        if 0 < used < 1 and not model.is_ratio:
             for j in range(model.users):
                 powers[j] /= used
+
+    cdef double merit(self, const double* powers) noexcept nogil:
+        """The sum rate or the efficiency. It leaves what `sum_rate` does."""
+        cdef double rate = sum_rate(self.model, powers)
+        return rate / drawn(self.model, powers) if rate > 0 else 0
 
     cdef void keep(self, double value) noexcept nogil:
         if value >= self.best:
             self.best = value
             memcpy(self.incumbent, self.point, self.model.width * sizeof(double))
 
-    cdef int wmmse(self, double gain) except -1 nogil:
+    cdef int wmmse(self, Index rounds, double gain) except -1 nogil:
         """From full power (Shi, Razaviyayn, Luo and He, 2011), under budgets that share no user."""
         cdef Rates* model = self.model
         cdef Index j
         cdef double* prices = self.allocation.prices
         cdef double value, earlier = -1, unwanted
-        if model.is_coupled:
+        if model.is_coupled or model.is_ratio:
             return 0
         memcpy(self.point, model.caps, model.width * sizeof(double))
-        for _ in range(WMMSE_ROUNDS):
+        for _ in range(rounds):
             self.repair(self.point)
             value = sum_rate(model, self.point)
             self.keep(value)
@@ -127,7 +182,7 @@ cdef class LocalSearch(Arena):
         cdef double* aim = self.allocation.powers
         cdef double value, earlier, found, step, best_step
         self.allocation.squared = False
-        value = sum_rate(model, self.point)
+        value = self.merit(self.point)
         for _ in range(rounds):
             self.keep(value)
             self.deadline.check()
@@ -138,14 +193,15 @@ cdef class LocalSearch(Arena):
                     self.point[j], model.interference[j], model.own[j]
                 )
             multiply_transposed(model, self.harms, self.allocation.prices)
+            add_energy_prices(model, value, self.allocation.prices)
             for j in range(model.users):
                 self.allocation.imitate(0, j, self.point[j], model.interference[j])
-            self.allocation.solve(self.multipliers, gain * value)
+            self.allocation.solve(self.multipliers, gain * value * drawn(model, self.point))
             self.repair(aim)
             earlier, step, best_step = value, 1, 0
             memcpy(self.trial, aim, size)
             for _ in range(HALVINGS):
-                found = sum_rate(model, self.trial)
+                found = self.merit(self.trial)
                 if found == earlier and step == 1:
                     # The whole step switches off a user whose power is too small to matter.
                     best_step = 1
@@ -162,7 +218,7 @@ cdef class LocalSearch(Arena):
                     (1 - best_step) * self.point[j] + best_step * aim[j], model.floors[j], 1
                 )
             self.fill_up(self.point)
-            value = sum_rate(model, self.point)
+            value = self.merit(self.point)
             if value - earlier <= gain * value:
                 break
         self.keep(value)
@@ -173,8 +229,8 @@ cdef class LocalSearch(Arena):
         cdef double earlier = self.best
         self.repair(self.point)
         self.fill_up(self.point)
-        if self.ascend(TRIAL_ROUNDS, TRIAL_GAIN) >= earlier:
-            self.ascend(FINAL_ROUNDS, FINAL_GAIN)
+        if self.ascend(self.trial_rounds, self.trial_gain) >= earlier:
+            self.ascend(FINAL_ROUNDS, self.final_gain)
         return 0
 
     cdef int start_from(self, const double* powers) except -1 nogil:
@@ -189,7 +245,7 @@ cdef class LocalSearch(Arena):
         for j in range(self.model.users):
             self.point[j] = clip(powers[j], self.model.floors[j], 1)
         self.repair(self.point)
-        if sum_rate(self.model, self.point) > self.best:
+        if self.merit(self.point) > self.best:
             self.climb()
         return 0
 

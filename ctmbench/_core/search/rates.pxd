@@ -4,6 +4,11 @@ from ctmbench._core.runtime cimport Arena
 from ctmbench._core.simd.table cimport Index
 
 
+cdef enum:
+    # The work of a logarithm and its argument.
+    LOG_WORK = 20
+
+
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     """NaN becomes `high`."""
     value = value if value < high else high
@@ -39,6 +44,9 @@ cdef struct Rates:
     Index users, width, rows, budgets
     # Whether there is a target, or a user in two budgets.
     bint is_coupled
+    # For the energy efficiency, the powers draw `circuit` + `draws` p, at a `price` for each unit.
+    bint is_ratio
+    double circuit, price
     double work
     double *cross
     double *noise
@@ -50,7 +58,7 @@ cdef struct Rates:
     double *limits
     double *row_errors
     double *sinr
-    double *shifted
+    double *draws
     double *rates
     double *interference
 
@@ -62,5 +70,7 @@ cdef class RateModel(Arena):
 cdef void multiply(Rates* model, const double* powers, double* out) noexcept nogil
 cdef void multiply_transposed(Rates* model, const double* prices, double* out) noexcept nogil
 cdef void add_row_prices(Rates* model, const double* multipliers, double* out) noexcept nogil
-cdef void take_rates(Rates* model, double* out, Index count) noexcept nogil
+cdef void add_energy_prices(Rates* model, double price, double* out) noexcept nogil
+cdef void log_one_plus(const double* x, double* out, Index count) noexcept nogil
+cdef double drawn(Rates* model, const double* powers) noexcept nogil
 cdef double sum_rate(Rates* model, const double* powers) noexcept nogil

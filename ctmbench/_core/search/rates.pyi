@@ -1,6 +1,7 @@
 from ctmbench.model.values import Array
 
 class RateModel:
+    has_weights: bool
     def __init__(
         self,
         cross: Array,
@@ -11,4 +12,6 @@ class RateModel:
         loads: Array,
         limits: Array,
         row_errors: Array,
+        draws: Array | None = None,
+        circuit: float = 0,
     ) -> None: ...

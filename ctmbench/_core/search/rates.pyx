@@ -8,7 +8,7 @@ import numpy as np
 
 from libc.string cimport memcpy, memset
 
-from ctmbench._core.runtime cimport padded, simd
+from ctmbench._core.runtime cimport largest, padded, simd
 
 # Work is counted in multiply-adds of a matrix product. Each product comes with a pass of scalar
 # arithmetic over the users, which costs about this many for each.
@@ -16,7 +16,10 @@ cdef double USER_WORK = 50
 
 
 cdef class RateModel(Arena):
-    """`row_errors` are generous relative errors of the rows, for rounding."""
+    """`row_errors` are generous relative errors of the rows, for rounding.
+
+    With `draws`, the aim is the energy efficiency: the sum rate over circuit + draws p.
+    """
 
     def __init__(
         self,
@@ -28,6 +31,8 @@ cdef class RateModel(Arena):
         const double[:, ::1] loads,
         const double[::1] limits,
         const double[::1] row_errors,
+        const double[::1] draws=None,
+        double circuit=0,
     ):
         cdef Rates* model = &self.rates
         cdef Index i, users = noise.shape[0], width = padded(users), rows = limits.shape[0]
@@ -46,8 +51,15 @@ cdef class RateModel(Arena):
         model.noise, model.own = self.copy(noise, 1), self.copy(own, 0)
         model.weights, model.floors = self.copy(weights, 0), self.copy(floors, 0)
         model.limits, model.row_errors = self.copy(limits, 0), self.copy(row_errors, 0)
-        model.sinr, model.shifted = self.doubles(4 * width), self.doubles(4 * width)
+        model.sinr, model.is_ratio, model.circuit = self.doubles(4 * width), draws is not None, circuit
+        if model.is_ratio:
+            model.draws = self.copy(draws, 0)
         model.rates, model.interference = self.doubles(width), self.doubles(width)
+
+    @property
+    def has_weights(self):
+        """Whether any user counts."""
+        return largest(self.rates.weights, self.rates.users) > 0
 
 
 cdef void multiply(Rates* model, const double* powers, double* out) noexcept nogil:
@@ -68,17 +80,28 @@ cdef void add_row_prices(Rates* model, const double* multipliers, double* out) n
     simd.add_transposed(model.loads, model.width, model.rows, model.width, multipliers, out)
 
 
-cdef void take_rates(Rates* model, double* out, Index count) noexcept nogil:
-    """ln(1 + `sinr`), for up to four padded vectors."""
+cdef void add_energy_prices(Rates* model, double price, double* out) noexcept nogil:
     cdef Index j
-    cdef double* sinr = model.sinr
-    cdef double* shifted = model.shifted
+    for j in range(model.users if model.is_ratio else 0):
+        out[j] += price * model.draws[j]
+
+
+cdef void log_one_plus(const double* x, double* out, Index count) noexcept nogil:
+    """For a padded count."""
+    cdef Index j
+    cdef double small
     for j in range(count):
-        shifted[j] = 1 + sinr[j]
-    simd.log(shifted, out, count)
+        out[j] = 1 + x[j]
+    simd.log(out, out, count)
     for j in range(count):
-        # This restores what rounding 1 + SINR lost.
-        out[j] += (sinr[j] - (shifted[j] - 1)) / shifted[j]
+        # This restores what rounding 1 + x lost, where that matters.
+        small = x[j] if x[j] < 1 else 0
+        out[j] += small - ((1 + small) - 1)
+
+
+cdef double drawn(Rates* model, const double* powers) noexcept nogil:
+    """What the sum rate is divided by."""
+    return model.circuit + simd.dot(model.draws, powers, model.width) if model.is_ratio else 1
 
 
 cdef double sum_rate(Rates* model, const double* powers) noexcept nogil:
@@ -88,5 +111,5 @@ cdef double sum_rate(Rates* model, const double* powers) noexcept nogil:
     for j in range(model.users):
         model.interference[j] += model.noise[j]
         model.sinr[j] = powers[j] / (model.interference[j] + model.own[j] * powers[j])
-    take_rates(model, model.rates, model.width)
+    log_one_plus(model.sinr, model.rates, model.width)
     return simd.dot(model.weights, model.rates, model.width)

@@ -1,6 +1,6 @@
-"""An upper bound on the sum rate over a box of powers, and what it rules out.
+"""An upper bound on the sum rate, less any price of energy, over a box, and what it rules out.
 
-docs/formulations.md derives each step. Arrays with two halves are for the lower and the upper end
+docs/sum-rate.md derives each step. Arrays with two halves are for the lower and the upper end
 of each receiver's range of interference.
 """
 
@@ -10,14 +10,15 @@ from libc.string cimport memcpy
 from ctmbench._core.runtime cimport Deadline, padded
 from ctmbench._core.search.coupled cimport allocation_for
 from ctmbench._core.search.rates cimport (
+    add_energy_prices,
     add_row_prices,
     clip,
     harm,
+    log_one_plus,
     marginal,
     multiply,
     multiply_transposed,
     sum_rate,
-    take_rates,
     water_filling,
 )
 
@@ -92,6 +93,8 @@ cdef class Relaxation(Arena):
             )
         multiply_transposed(model, harms, charges)
         multiply_transposed(model, harms + width, charges + width)
+        add_energy_prices(model, model.price, charges)
+        add_energy_prices(model, model.price, charges + width)
         for j in range(model.users):
             least, most = self.interference[j], self.interference[width + j]
             own = model.own[j]
@@ -114,13 +117,13 @@ cdef class Relaxation(Arena):
     cdef bint tighten_by_rows(self, double* lower, double* upper) noexcept nogil:
         """Finds which powers can move without breaking a row, and the ranges that rows allow.
 
-        False if a row is broken throughout, or if all powers could rise together.
+        False if a row is broken throughout, or if all powers would gain by rising together.
         """
         cdef Rates* model = self.model
         cdef Index row, j
         cdef const double* loads
         cdef double least, most, size, slack, load
-        cdef bint is_held = False, may_bind
+        cdef bint is_held = model.is_ratio, may_bind
         for j in range(model.users):
             self.may_rise[j] = self.may_fall[j] = True
             is_held |= self.upper[j] >= 1
@@ -152,6 +155,7 @@ cdef class Relaxation(Arena):
         cdef Index j, half, end, width = model.width
         cdef double interference, power, total = 0
         multiply_transposed(model, self.prices, self.charges)
+        add_energy_prices(model, model.price, self.charges)
         if model.rows:
             add_row_prices(model, self.multipliers, self.charges)
             for j in range(model.rows):
@@ -163,7 +167,7 @@ cdef class Relaxation(Arena):
                 power = water_filling(model.weights[j], self.charges[j], interference, model.own[j])
                 power = self.powers[end + j] = clip(power, self.lower[j], self.upper[j])
                 model.sinr[end + j] = power / (interference + model.own[j] * power)
-        take_rates(model, self.rates, 2 * width)
+        log_one_plus(model.sinr, self.rates, 2 * width)
         for half in range(2):
             end = half * width
             for j in range(model.users):
@@ -220,6 +224,7 @@ cdef class Relaxation(Arena):
             return 0
         self.mix()
         multiply_transposed(model, self.prices, self.allocation.prices)
+        add_energy_prices(model, model.price, self.allocation.prices)
         for j in range(model.users):
             self.allocation.shares[j] = 1 - self.shares[j]
             self.allocation.shares[width + j] = self.shares[j]
@@ -279,7 +284,7 @@ cdef class Relaxation(Arena):
                     model.sinr[(2 * side + end) * width + j] = edges[j] / (
                         interference + model.own[j] * edges[j]
                     )
-        take_rates(model, rates, 4 * width)
+        log_one_plus(model.sinr, rates, 4 * width)
         for side in range(2):
             edges, inward = upper if side else lower, -1 if side else 1
             for j in range(model.users):
@@ -314,7 +319,7 @@ cdef class Relaxation(Arena):
         cdef double* gaps = self.scratch + width
         cdef double* scores = gaps + width
         cdef double* spends = scores + width
-        cdef double span, rate, score, best = -1, relaxed = 0, spent = 0
+        cdef double span, rate, price, score, best = -1, relaxed = 0, spent = 0
         cdef bint reaches_cap = False
         for j in range(model.users):
             at_cap &= lower[j] < NEAR_CAP
@@ -331,7 +336,9 @@ cdef class Relaxation(Arena):
         # The gap that the prices have left is shared by how much each power can spend.
         multiply_transposed(model, self.prices, spends)
         for j in range(model.users):
-            spends[j] += fabs(self.charges[j] - spends[j])
+            price = model.price * model.draws[j] if model.is_ratio else 0
+            spends[j] += fabs(self.charges[j] - price - spends[j])
+            relaxed -= price * self.mixed[j]
             spent += spends[j] * (upper[j] - lower[j])
         rate = PRICE_GAP_WEIGHT * fabs(self.bound - relaxed) / spent if spent > 0 else 0
         for j in range(model.users):

@@ -7,17 +7,13 @@ from libc.string cimport memcpy
 
 from ctmbench._core.methods.monitor cimport Monitor, Stop
 from ctmbench._core.search.local cimport LocalSearch
-from ctmbench._core.search.rates cimport Rates
+from ctmbench._core.search.rates cimport Rates, drawn
 from ctmbench._core.search.relaxation cimport Relaxation
 from ctmbench._core.simd.table cimport Index
 
 # How often each box is tightened. A round costs the referee as much as it costs the search, and
 # with few users it saves too few nodes.
 cdef Index MOST_ROUNDS = 4, USERS_FOR_A_ROUND = 2
-# Of the starts from a single link, which are the optimum where interference is strong.
-cdef Index MOST_ALONE = 24
-# As a share of the tolerance. The backend `wmmse` stops sooner.
-cdef double WMMSE_GAIN = 0.005
 # Of the work, for local searches. They matter most where the search cannot finish.
 cdef double LOCAL_SHARE = 0.1
 # A search that looks like finishing may take this multiple of the work that it was given.
@@ -25,6 +21,8 @@ cdef double OVERRUN = 8
 cdef Index FEW_AT_CAP = 2
 cdef Index FIRST_SPLITS = 64, GROWTH = 4
 cdef double FLOOR_MARGIN = 1e-12
+# Of the gap in an efficiency. It keeps the priced sum rate below 0 by more than rounding.
+cdef double SPARE_SHARE = 0.01
 
 
 cdef class BranchAndBound:
@@ -35,7 +33,7 @@ cdef class BranchAndBound:
     cdef Relaxation relaxation
     cdef Monitor monitor
     cdef Index splits, room, most_splits, waiting, rounds, earlier_nodes
-    cdef double factor, local_work, settled, earlier_bound
+    cdef double factor, local_work, settled, earlier_bound, allowance
     cdef tuple arrays
     cdef Index[::1] parents, users, queue
     cdef double[::1] points, keys
@@ -56,9 +54,9 @@ cdef class BranchAndBound:
 
     @property
     def tree(self):
-        """`parents`, `users`, `points` and `boxes` by split, `prices` by node, and the rounds."""
+        """`parents`, `users`, `points` and `boxes` by split, `prices` by node, and the rest."""
         by_split = [array[:self.splits] for array in self.arrays[:4]]
-        return (*by_split, self.arrays[4][:2 * self.splits + 1], self.rounds)
+        return (*by_split, self.arrays[4][:2 * self.splits + 1], self.rounds, np.array([self.model.price]))
 
     @property
     def trend(self):
@@ -70,26 +68,9 @@ cdef class BranchAndBound:
         """Whether the tree has all the memory that it may."""
         return self.splits == self.most_splits
 
-    def explore(self, const double[::1] start, double tolerance, double most_work):
-        """Local searches from full power, from single links, and from `start` if it is not None.
-
-        Those before WMMSE and those after it may each take `most_work`.
-        """
-        cdef Index user
-        cdef const double* given = NULL if start is None else &start[0]
-        cdef list alone = sorted(
-            [(self.model.noise[user], user) for user in range(self.model.users)]
-        )[:MOST_ALONE]
-        cdef Index[::1] order = np.array([pair[1] for pair in alone], dtype=np.intp)
-        self.local.last_work = self.model.work + most_work
-        with nogil:
-            if given:
-                self.local.start_from(given)
-            self.local.wmmse(WMMSE_GAIN * tolerance)
-            self.local.last_work = self.model.work + most_work
-            self.local.start_from(self.model.caps)
-            for user in range(order.shape[0]):
-                self.local.start_alone(order[user])
+    def explore(self, start, double most_work):
+        """The local searches that come first."""
+        self.local.explore(start, 1 - 1 / self.factor, most_work)
 
     def run(self, double most_work):
         """Until every node is closed, or the nodes, the work or the memory are spent."""
@@ -103,9 +84,14 @@ cdef class BranchAndBound:
         cdef double bound = INFINITY, began = self.model.work, before
         if not self.monitor.allows_step():
             return Stop.ITERATION_LIMIT
-        self.settled, self.local.last_work = 0, began + most_work
-        self.open(0, 0)
+        self.local.last_work = began + most_work
+        self.begin()
         while self.waiting and self.keys[0] > self.threshold():
+            if self.model.is_ratio and self.local.best > self.model.price / self.factor ** 0.5:
+                if not self.monitor.allows_step():
+                    return Stop.ITERATION_LIMIT
+                self.begin()
+                continue
             if self.monitor.iterations >= report:
                 self.earlier_nodes, self.earlier_bound = nodes, bound
                 nodes, bound, report = self.monitor.iterations, self.highest(), 2 * report
@@ -132,19 +118,31 @@ cdef class BranchAndBound:
             self.local_work += self.model.work - before
         return Stop.CONVERGED if self.settled <= self.threshold() else Stop.ROUNDING_REACHED
 
+    cdef int begin(self) except -1 nogil:
+        """With the root alone. A tree for the efficiency holds at one price, just above the best."""
+        cdef double spare = SPARE_SHARE * (self.factor - 1) * drawn(self.model, self.local.incumbent)
+        self.splits = self.waiting = 0
+        self.settled = -INFINITY
+        if self.model.is_ratio:
+            self.model.price = self.local.best * self.factor
+            self.allowance = self.model.price * (self.model.circuit - spare)
+        return self.open(0, 0)
+
     cdef bint is_closing(self) noexcept nogil:
         """Whether the gap has lately fallen faster than the root of the nodes has grown."""
         cdef double ratio = self.gap(self.highest()) / self.gap(self.earlier_bound)
         return ratio * ratio * self.monitor.iterations < self.earlier_nodes
 
     cdef double gap(self, double bound) noexcept nogil:
+        if self.model.is_ratio:
+            bound = self.model.price + (bound - self.allowance) / drawn(self.model, self.local.incumbent)
         return 1 - self.local.best / bound
 
     cdef double threshold(self) noexcept nogil:
-        return self.local.best * self.factor
+        return self.allowance if self.model.is_ratio else self.local.best * self.factor
 
     cdef double highest(self) noexcept nogil:
-        return max(self.threshold(), self.settled, self.keys[0] if self.waiting else 0)
+        return max(self.threshold(), self.settled, self.keys[0] if self.waiting else -INFINITY)
 
     cdef bint enter(self, Index node) noexcept nogil:
         """Gives the relaxation the node's box, tightened. False if nothing is left of it."""
@@ -205,7 +203,7 @@ cdef class BranchAndBound:
         cdef Index j, count = 0
         for j in range(self.model.users):
             count += self.local.incumbent[j] >= 1
-        return count <= FEW_AT_CAP and not self.model.budgets
+        return count <= FEW_AT_CAP and not (self.model.budgets or self.model.is_ratio)
 
     cdef void push(self, Index node, double key) noexcept nogil:
         """The queue is a binary heap."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctmbench._core import runtime
 from ctmbench.backends.base import Answer
-from ctmbench.backends.batching import BatchBackend, first_answer, one_by_one
+from ctmbench.backends.batching import BatchBackend, first_answer
 from ctmbench.backends.native import interior, least, newton, sum_rate
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.errors import InputError
@@ -40,7 +40,7 @@ class Native(BatchBackend):
     def declines(self, problem: Keys) -> str | None:
         if isinstance(problem.cost, CustomCost):
             return "a cost written in Python needs a backend with callbacks, such as scipy-slsqp"
-        if problem.cost.kind in sum_rate.SUPPORTS:
+        if problem.cost.kind in sum_rate.COSTS:
             return sum_rate.declines(problem)
         others = unknown(problem.features, interior.SUPPORTS)
         return f"the backend does not support {others}" if others else None
@@ -49,19 +49,17 @@ class Native(BatchBackend):
         return {"ctmbench": version("ctmbench"), "vector build": runtime.VECTOR_BUILD}
 
     def solve(self, problem: Problem) -> Answer:
-        if problem.cost.kind in sum_rate.SUPPORTS:
-            return sum_rate.solve(problem, self, self.is_brief)
         batch = Batch.of([problem])
         starts = None if self.start is None else self.start.reshape(1, -1, problem.users)
         answers = self.solve_batch(batch, starts)
-        if answers.fault is not None:
-            raise InputError(answers.fault[0])
+        if answers.failure is not None and answers.fault is not None:
+            raise (TimeoutError if answers.failure[0] == "timeout" else InputError)(answers.fault[0])
         return first_answer(batch, answers)
 
     @np.errstate(all="ignore")
     def solve_batch(self, batch: Batch, starts: Array | None) -> Answers:
-        if batch.cost.kind in sum_rate.SUPPORTS:
-            return one_by_one(self, batch, starts, strict=True)
+        if batch.cost.kind in sum_rate.COSTS:
+            return sum_rate.solve(batch, starts, self)
         if not batch.features <= interior.SUPPORTS:
             return Answers.failed(batch, "unsupported", str(self.declines(batch)))
         run = NativeRun(self, len(batch), starts)
