@@ -58,7 +58,7 @@ class RateBound(RateModel):
     def tighten(self, boxes: Array) -> Mask:
         """Shrinks boxes, in place, around any global optimum that they hold.
 
-        Returns which hold none because all powers would gain by rising together, or a limit is broken.
+        Returns which hold none because all powers gain by rising together, or a limit is broken.
         """
         is_empty = (boxes[1].max(axis=0) < 1) & (self._energy_charges is None)
         interference = self.cross @ boxes

@@ -65,7 +65,9 @@ class ScheduleBound(RateModel):
         bounds += UNDERFLOW * counted.any(axis=1)
         return np.where(self.broken(nodes).any(axis=0), -math.inf, bounds) if self.rows else bounds
 
-    def doubled(self, nodes: np.ndarray, firsts: Indices, ranks: np.ndarray, shares: Array) -> Array:
+    def doubled(
+        self, nodes: np.ndarray, firsts: Indices, ranks: np.ndarray, shares: Array
+    ) -> Array:
         """F₀ + ‖x‖₁, where x is the mix of each node's cuts, which begin at `firsts`."""
         on, not_off, counts = nodes == _ON, nodes != _OFF, np.diff(firsts, append=len(ranks))
         highest = np.vecdot(self.rates(on), not_off)
@@ -79,7 +81,9 @@ class ScheduleBound(RateModel):
         error = (3 * self.error + 4 * UNIT * counts) * highest + absolute
         return value + lengths + error * (1 + (nodes == _FREE).sum(axis=1)) + UNDERFLOW
 
-    def _cuts(self, nodes: np.ndarray, heard: Array, ranks: np.ndarray, total: Callable[[Array], Array]) -> Array:
+    def _cuts(
+        self, nodes: np.ndarray, heard: Array, ranks: np.ndarray, total: Callable[[Array], Array]
+    ) -> Array:
         """`[cut][user]`. Any ranks give an order of the free users, and a sign for each.
 
         List the users that a cut sets on, and then, backwards, those that it sets off. Both a and b
@@ -100,9 +104,15 @@ class ScheduleBound(RateModel):
         chain[places, each] = np.where(is_real, order, users)
         reach, in_order = np.where(is_on, others, ons)[is_real], in_order[is_real]
         by_reach = reach.astype(np.min_scalar_type(steps)).argsort(kind="stable")
-        leavers = np.split(in_order[by_reach], np.bincount(reach, minlength=steps + 1).cumsum()[:-1])
+        leavers = np.split(
+            in_order[by_reach], np.bincount(reach, minlength=steps + 1).cumsum()[:-1]
+        )
 
-        cuts, totals, work = np.zeros(nodes.size), np.empty((steps + 1, count)), np.empty_like(heard)
+        cuts, totals, work = (
+            np.zeros(nodes.size),
+            np.empty((steps + 1, count)),
+            np.empty_like(heard),
+        )
         heard[nodes == _OFF] = math.inf
         for step, leaving in enumerate(leavers):
             if step:
@@ -112,7 +122,9 @@ class ScheduleBound(RateModel):
             heard.put(leaving, math.inf)
         # A user's own rate is the one with which it leaves the total.
         cuts[in_order] = own = self.worths[in_order % users] * np.log1p(1 / cuts[in_order])
-        left = np.bincount(reach * count + in_order // users, own, totals.size).reshape(totals.shape)
+        left = np.bincount(reach * count + in_order // users, own, totals.size).reshape(
+            totals.shape
+        )
         cuts[in_order] -= (totals[:-1] - left[:-1] - totals[1:])[places, each][is_real]
         return cuts.reshape(nodes.shape) / 2
 
@@ -182,7 +194,9 @@ def _by_cuts(
     order = np.lexsort((owners, -(nodes == _FREE).sum(axis=1)[owners]))
     usable, owners = usable[order], owners[order]
     firsts = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
-    ends = np.unique(np.append(firsts.searchsorted(np.arange(0, len(usable), size)), len(firsts) - 1))
+    ends = np.unique(
+        np.append(firsts.searchsorted(np.arange(0, len(usable), size)), len(firsts) - 1)
+    )
     for first, last in zip(ends[:-1].tolist(), ends[1:].tolist(), strict=True):
         if first and not has_time():
             return False

@@ -53,7 +53,9 @@ class Native(BatchBackend):
         starts = None if self.start is None else self.start.reshape(1, -1, problem.users)
         answers = self.solve_batch(batch, starts)
         if answers.failure is not None and answers.fault is not None:
-            raise (TimeoutError if answers.failure[0] == "timeout" else InputError)(answers.fault[0])
+            raise (TimeoutError if answers.failure[0] == "timeout" else InputError)(
+                answers.fault[0]
+            )
         return first_answer(batch, answers)
 
     @np.errstate(all="ignore")

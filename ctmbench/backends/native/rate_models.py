@@ -56,7 +56,9 @@ def models_of(scaled: ScaledBatch) -> Iterator[RateModel]:
         cross = np.multiply(gains, caps, order="C")
         cross *= inverse[:, None]
         cross.flat[:: count + 1] = 0
-        rows = _rows(np.ascontiguousarray(budgets[sample % len(budgets)]), cross, noise, own, target)
+        rows = _rows(
+            np.ascontiguousarray(budgets[sample % len(budgets)]), cross, noise, own, target
+        )
         energy = (draws, circuits.sum()) if is_ratio else ()
         yield RateModel(cross, noise, own, weight, floor, *rows, *energy)
 

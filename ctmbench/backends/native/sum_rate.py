@@ -95,7 +95,9 @@ def _solve(backend: "Native", scaled: ScaledBatch, run: NativeRun) -> Answers:
             found.append(_Found(point, NO_CLAIM, ""))
         else:
             own = run if count == 1 else None
-            found.append(_search(model, None if batch.on_off else point, start, deadline, backend, own))
+            found.append(
+                _search(model, None if batch.on_off else point, start, deadline, backend, own)
+            )
     answers = _answers(scaled, found, backend.proves)
     if len(settled := is_settled.nonzero()[0]):
         answers = answers.updated(settled, anchors[settled], count)
