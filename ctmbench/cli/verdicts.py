@@ -40,6 +40,10 @@ BackendOption = Annotated[
         help="The solver, with its options if any; `ctmbench backends` lists them.",
     ),
 ]
+CertificateOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write each problem's proof, for `ctmbench verify`."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print a line of JSON for each problem.")]
 
 _SHOWN_WARNINGS = 10
@@ -49,6 +53,14 @@ def check_tolerance(tolerance: float) -> None:
     """Rejects a tolerance before anything is read."""
     if not 0 < tolerance < 1:
         raise InputError(f"--tolerance is {tolerance:g}; it must be strictly between 0 and 1")
+
+
+def check_certificate(path: Path | None, others: Iterable[Path | None]) -> None:
+    """Raises now if a certificate could not be written, or would replace one of these files."""
+    from ctmbench.files.atomic import check_writable
+
+    if path and check_writable(path) in (each.resolve() for each in others if each):
+        raise InputError(f"cannot write {path}: this command reads or writes it already")
 
 
 def chosen_entries(texts: Sequence[str], flag: str, installed_here: bool = True) -> list["Entry"]:

@@ -17,7 +17,7 @@ from ctmbench.files.capacity import check_memory
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.referee.solution import FIELDS
-from ctmbench.referee.stack import SolutionStack
+from ctmbench.referee.stack import SENSITIVITY, SolutionStack
 
 Extra = Mapping[str, np.ndarray]
 """The columns that `check` adds to some solutions: `policy` and `ratio`."""
@@ -37,8 +37,16 @@ def json_lines(solutions: SolutionStack, extra: Extra) -> list[str]:
     names = [solutions.names] * len(solutions)
     columns = [names if k == "names" else _json_values(k, getattr(solutions, k)) for k in keys]
     columns += [_json_values(*item) for item in extra.items()]
-    keys += extra
+    columns.insert(len(keys), _sensitivities(solutions))
+    keys += ["sensitivities", *extra]
     return [_JSON.encode(dict(zip(keys, row, strict=True))) for row in zip(*columns, strict=True)]
+
+
+def _sensitivities(solutions: SolutionStack) -> list[dict[str, Any] | None]:
+    if (found := solutions.sensitivities) is None:
+        return [None] * len(solutions)
+    rows = zip(*(_json_values(key, column) for key, column in found.items()), strict=True)
+    return [None if row[0] is None else dict(zip(found, row, strict=True)) for row in rows]
 
 
 def _json_values(key: str, column: np.ndarray) -> list[Any]:
@@ -122,23 +130,44 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
 
     def write(solutions: SolutionStack, extra: Extra) -> None:
         more = {key: _json_values(key, column) for key, column in extra.items()}
+        slopes = _sensitivity_columns(solutions)
+        if headings:
+            table.writerow([*headings, *slopes])
+            headings.clear()
         for index, solution in enumerate(solutions):
             arrays = [getattr(solution, key) for key in _PER_USER]
             columns = [[""] * len(places) if a is None else a.ravel().tolist() for a in arrays]
             cells = [more[k][index] if k in more else getattr(solution, k) for k in verdict_columns]
             # Numbers are slow to write, and every user's row repeats these.
             name, *verdict = map(_cell, [solution.problem, *cells])
-            rows = zip(places, *columns, strict=True)
-            table.writerows([name, *place, *values, *verdict] for place, *values in rows)
+            last = [np.resize(each[index], len(places)).tolist() for each in slopes.values()]
+            table.writerows(
+                [name, *place, *(v[k] for v in columns), *verdict, *(_known(v[k]) for v in last)]
+                for k, place in enumerate(places)
+            )
 
     # Excel reads UTF-8 only behind a byte-order mark, which trips some other readers.
     encoding = "utf-8" if "".join([problems.name, *names, *policies]).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as stream:
         table = csv.writer(stream)
-        axes = ["state", "user"][-len(shape) :]
-        headings = [FIELDS[name].heading or name for name in _PER_USER]
-        table.writerow(["problem", *axes, *headings, *verdict_columns])
+        headings = ["problem", *["state", "user"][-len(shape) :]]
+        headings += [FIELDS[name].heading or name for name in _PER_USER] + verdict_columns
         yield write
+
+
+def _sensitivity_columns(solutions: SolutionStack) -> dict[str, np.ndarray]:
+    """A column for each per-user limit, and one for each budget if there are several."""
+    columns = {}
+    for key, values in (solutions.sensitivities or {}).items():
+        if key.endswith("budgets") and values.shape[1] > 1:
+            columns |= {f"{SENSITIVITY}{key}_{k}": each for k, each in enumerate(values.T)}
+        else:
+            columns[SENSITIVITY + key] = values
+    return columns
+
+
+def _known(value: float) -> float | str:
+    return "" if math.isnan(value) else value
 
 
 def _cell(value: str | float | None) -> str:
@@ -153,12 +182,17 @@ def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Itera
     keys = (*_NUMBERS, *["ratio"] * bool(policies))
     numbers = {key: np.full(count, math.nan) for key in keys}
     numbers |= {key: np.full((count, *problems.first.shape), math.nan) for key in _PER_USER}
+    slopes: dict[str, np.ndarray] = {}
     # Text is padded to its longest entry, so one long message would be paid for every sample.
     texts: dict[str, list[str]] = {"problem": [], "status": []}
     texts |= {} if problems.is_stack else {"message": []}
 
     def write(solutions: SolutionStack, extra: Extra) -> None:
         first = len(texts["status"])
+        for key, values in (solutions.sensitivities or {}).items():
+            if (name := SENSITIVITY + key) not in slopes:
+                slopes[name] = np.full((count, values.shape[1]), math.nan)
+            slopes[name][first : first + len(solutions)] = values
         for key, array in numbers.items():
             values = extra[key] if key in extra else getattr(solutions, key)
             array[first : first + len(solutions)] = values
@@ -173,6 +207,7 @@ def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Itera
     if policies:
         arrays["policy"] = np.array(policies, dtype=object if is_matlab else str)
     arrays["names"] = np.array(problems.first.names, dtype=object if is_matlab else str)
+    arrays |= {key: array.reshape((*leading, -1)) for key, array in slopes.items()}
     with path.open("wb") as stream:
         if is_matlab:
             from scipy.io import savemat

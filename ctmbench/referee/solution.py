@@ -17,7 +17,7 @@ Status = Literal[
 
 WITHIN_LIMITS = ("optimal", "suboptimal", "feasible")
 """The statuses of powers that keep the limits."""
-Kind = Literal["status", "number", "count", "per user", "other"]
+Kind = Literal["status", "number", "count", "per user", "by limit", "other"]
 _SHOWN_ROWS = 64
 
 
@@ -95,11 +95,14 @@ class Solution:
     claim: str | None = _field(
         "other", "What the solver claimed: optimal, infeasible or None.", in_json=False)
     iterations: int | None = _field("count", "As the solver counts them.")
+    sensitivities: dict[str, Array] | None = _field(
+        "by limit", "If asked for, and optimal: for each key that is a limit, "
+        "d ln(best cost) / d ln(limit) for each user or budget.")
     # fmt: on
 
     def to_dict(self) -> dict[str, Any]:
         """The line that `solve --json` prints, with None for what is unknown or infinite."""
-        return {name: _plain(getattr(self, name)) for name, row in FIELDS.items() if row.in_json}
+        return {name: _plain(getattr(self, name)) for name, row in TABLE.items() if row.in_json}
 
     def __repr__(self) -> str:
         powers = "" if self.powers is None else f", powers {brief_array(self.powers)}"
@@ -137,12 +140,14 @@ class Solution:
         return ", ".join(words)
 
 
-FIELDS: dict[str, Field] = {each.name: each.metadata["row"] for each in fields(Solution)}
+TABLE: dict[str, Field] = {each.name: each.metadata["row"] for each in fields(Solution)}
+FIELDS = {name: row for name, row in TABLE.items() if row.kind != "by limit"}
+"""Those that are one array in a stack."""
 Solution.__doc__ = "\n".join(
     [
         Solution.__doc__ or "",
         "    Attributes:",
-        *(f"        {k}: {v.help}" for k, v in FIELDS.items()),
+        *(f"        {k}: {v.help}" for k, v in TABLE.items()),
     ]
 )
 
@@ -152,6 +157,8 @@ def _plain(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, tuple):
         return list(value)
     values = np.asarray(value)

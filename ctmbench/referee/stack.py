@@ -14,6 +14,8 @@ from ctmbench.model.display import brief_array, counted, html_table
 from ctmbench.model.values import Indices
 from ctmbench.referee.solution import FIELDS, Solution
 
+SENSITIVITY = "sensitivity_"
+"""Before a limit's key, the name of its column."""
 _SHOWN_SAMPLES = 10
 
 
@@ -62,7 +64,13 @@ class SolutionStack:
         return self._column(name)
 
     def __dir__(self) -> list[str]:
-        return list(FIELDS)
+        return [*FIELDS, "sensitivities"]
+
+    @property
+    def sensitivities(self) -> dict[str, np.ndarray] | None:
+        """If asked for: `[sample][user or budget]` for each limit, and NaN where not optimal."""
+        names = [name for name in self._columns if name.startswith(SENSITIVITY)]
+        return {name.removeprefix(SENSITIVITY): self._column(name) for name in names} or None
 
     @overload
     def __getitem__(self, samples: int | np.integer) -> Solution: ...
@@ -112,12 +120,16 @@ class SolutionStack:
         return SolutionStack(self._labels.chosen(samples), self.names, self._shape, columns)
 
     def _column(self, name: str) -> np.ndarray:
-        field, held = FIELDS[name], self._columns.get(name)
+        held = self._columns.get(name)
+        field = FIELDS.get(name) or FIELDS["cost" if name.startswith(SENSITIVITY) else "backend"]
         if isinstance(held, np.ndarray) and held.dtype == field.dtype and held.flags.c_contiguous:
             return held
-        column = np.empty((len(self), *self._shape * (field.kind == "per user")), field.dtype)
+        pieces = held if isinstance(held, _Pieces) else [(slice(None), held)]
+        shapes = (values.shape[1:] for _, values in pieces if isinstance(values, np.ndarray))
+        shape = next(shapes, self._shape * (field.kind == "per user"))
+        column = np.empty((len(self), *shape), field.dtype)
         blank = math.nan if field.dtype == float else field.default
-        for samples, values in held if isinstance(held, _Pieces) else [(slice(None), held)]:
+        for samples, values in pieces:
             values = blank if values is None else values
             column[samples] = boxed([values]) if type(values) is tuple else values
         self._columns[name] = column
@@ -128,7 +140,10 @@ class SolutionStack:
         for name, held in self._columns.items():
             if type(held) is _Pieces:
                 held = self._column(name)
-            values[name] = held if type(held) is str else _READERS[name](held, sample)
+            if name in _READERS:
+                values[name] = held if type(held) is str else _READERS[name](held, sample)
+            elif name.startswith(SENSITIVITY) and (row := _per_user(held, sample)) is not None:
+                values.setdefault("sensitivities", {})[name.removeprefix(SENSITIVITY)] = row
         if type(message := values.get("message")) is Wording:
             values["message"] = message.write(values[message.field])
         return Solution(**values)
@@ -158,13 +173,31 @@ def stack_of(batch: Batch, columns: Mapping[str, Any]) -> SolutionStack:
     return SolutionStack(batch.labels, batch.names, batch.shape, columns)
 
 
+def with_columns(stack: SolutionStack, columns: Mapping[str, Any]) -> SolutionStack:
+    """The stack with sensitivities, or with each sample's "certificate"."""
+    return SolutionStack(stack._labels, stack.names, stack._shape, stack._columns | dict(columns))
+
+
+def columns_of(stack: SolutionStack) -> dict[str, np.ndarray]:
+    """All that `stack_of` needs to make it again, in numbers, text and tuples of text."""
+    columns = {name: stack._column(name) for name in list(stack._columns)}
+    return columns | {"message": stack.message}
+
+
+def take_certificates(stack: SolutionStack) -> list[str]:
+    """Takes their lines out of it, since they are large. A sample that is no problem has none."""
+    lines = stack._column("certificate").tolist()
+    del stack._columns["certificate"]
+    return [line for line in lines if line is not None]
+
+
 def joined(
     labels: Labels, pieces: Sequence[tuple[Indices | slice, SolutionStack]]
 ) -> SolutionStack:
     """From stacks for some of the samples each. Later ones replace earlier ones."""
     stacks = [stack for _, stack in pieces]
     columns: dict[str, Any] = {}
-    for name in {name for stack in stacks for name in stack._columns}:
+    for name in dict.fromkeys(name for stack in stacks for name in stack._columns):
         values = [stack._columns.get(name) for stack in stacks]
         if all(isinstance(each, str) and each == values[0] for each in values):
             columns[name] = values[0]

@@ -16,13 +16,15 @@ from ctmbench.files.reading import Remarks
 from ctmbench.model.display import counted, with_unit
 from ctmbench.model.problem import Problem
 from ctmbench.referee.evaluation import examine
-from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
+from ctmbench.referee.solution import DEFAULT_TOLERANCE, WITHIN_LIMITS, Solution
 from ctmbench.referee.stack import SolutionStack
+from ctmbench.report.sensitivities import print_sensitivities
 from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
 
 if TYPE_CHECKING:  # It would load the solver, which `compare` leaves to its workers.
     from ctmbench.report.scorecard import Scorecard
 
+_SOLVED = ("optimal", "feasible")
 _SHOWN_USERS = 100
 _WIDEST = 120
 _SHOWN_SAMPLES = 5
@@ -91,7 +93,7 @@ def print_solution(
     if solution.times is not None:
         _print_users(console, problem, solution)
     by = f" (backend {solution.backend})" if solution.backend else ""
-    colour = "green" if solution.status == "optimal" else "red"
+    colour = "green" if solution.status in _SOLVED else "red"
     print_line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
     facts = {"proviso" if solution.status == "optimal" else "why": solution.message}
     unit, label = problem.cost.unit, _LABELS[problem.cost.unit]
@@ -114,6 +116,8 @@ def print_solution(
     if solution.cost is not None:
         facts["full power"] = _against_full_power(problem, solution.cost)
     _print_facts(console, facts)
+    if solution.sensitivities:
+        print_sensitivities(console, problem, solution.sensitivities)
 
 
 class StackSummary:
@@ -126,26 +130,29 @@ class StackSummary:
         self._examples: dict[str, list[tuple[int, str]]] = {}
         self._gaps, self._values = array("d"), array("d")
         self._worst = (-math.inf, 0)
+        self._slopes: dict[str, np.ndarray] = {}
         self._quadrature_error: float | None = None
 
     @property
-    def all_optimal(self) -> bool:
-        """Of the samples so far."""
-        return self._statuses["optimal"] == self._statuses.total()
+    def all_solved(self) -> bool:
+        """Whether the samples so far are optimal or, where no proof is wanted, feasible."""
+        return self._statuses["optimal"] + self._statuses["feasible"] == self._statuses.total()
 
     def add(self, part: SolutionStack) -> SolutionStack:
         """Counts the next samples, and passes them on."""
         self._latest, first = part, self._statuses.total()
         self._statuses.update(part.status.tolist())
-        for index in np.flatnonzero(part.status != "optimal").tolist():
+        for index in np.flatnonzero(~np.isin(part.status, _SOLVED)).tolist():
             examples = self._examples.setdefault(str(part.status[index]), [])
             if len(examples) < _NAMED_SAMPLES:
                 examples.append((first + index, part[index].message))
         values = part.utility if self._problems.first.cost.has_utility else part.cost
-        is_within_limits = (part.status == "optimal") | (part.status == "suboptimal")
-        kept = np.flatnonzero(is_within_limits & ~np.isnan(part.gap) & ~np.isnan(values))
+        is_kept = np.isin(part.status, WITHIN_LIMITS) & ~np.isnan(values)
+        self._values.extend(values[is_kept].tolist())
+        kept = np.flatnonzero(is_kept & ~np.isnan(part.gap))
         self._gaps.extend(part.gap[kept].tolist())
-        self._values.extend(values[kept].tolist())
+        for key, rows in (part.sensitivities or {}).items():
+            self._slopes[key] = self._slopes.get(key, 0) + np.nansum(rows, axis=0)
         if len(kept) and part.gap[worst := kept[part.gap[kept].argmax()]] > self._worst[0]:
             self._worst = (part.gap[worst], first + worst)
         if (error := np.fmax.reduce(part.quadrature_error)) >= (self._quadrature_error or 0.0):
@@ -158,27 +165,31 @@ class StackSummary:
             print_solution(self._problems.first, self._latest[0])
             return
         name = self._problems.name
-        console, total, optimal = (
-            output_console(),
-            self._statuses.total(),
-            self._statuses["optimal"],
-        )
+        console, total = output_console(), self._statuses.total()
+        word = "feasible" if self._statuses["feasible"] else "optimal"
+        optimal = self._statuses[word]
         # Rounded down, so that one failure in a million does not show as 100%.
         share = f"{1000 * optimal // total / 10:g}%"
         colour = "green" if optimal == total else "red"
-        print_line(console, f"{name}: {optimal:,} of {total:,} optimal ({share})", f"bold {colour}")
+        print_line(console, f"{name}: {optimal:,} of {total:,} {word} ({share})", f"bold {colour}")
         facts = {}
         if self._gaps:
             facts["median gap"] = _share(float(np.median(self._gaps)))
             facts["worst gap"] = f"{_share(self._worst[0])}, in sample {self._worst[1]}"
+        if self._values:
             unit = self._problems.first.cost.unit
             facts[f"median {_LABELS[unit]}"] = with_unit(float(np.median(self._values)), unit)
             facts[f"mean {_LABELS[unit]}"] = with_unit(float(np.mean(self._values)), unit)
-            if len(self._gaps) < total:
-                facts["these cover"] = f"the {counted(len(self._gaps), 'sample')} within the limits"
+            if len(self._values) < total:
+                facts["these cover"] = (
+                    f"the {counted(len(self._values), 'sample')} within the limits"
+                )
         if self._quadrature_error is not None:
             facts["quadrature error"] = f"at most {_share(self._quadrature_error)}"
         _print_facts(console, facts)
+        if self._slopes and optimal:
+            means = {key: sums / optimal for key, sums in self._slopes.items()}
+            print_sensitivities(console, self._problems.first, means, "On average, the")
         for status, heading in _HEADINGS.items():
             if count := self._statuses[status]:
                 print_line(console, f"Samples that {heading}: {count:,} ({status})", "bold")

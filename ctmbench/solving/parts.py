@@ -1,9 +1,10 @@
-"""The one place that cuts work into parts, and runs them in order on threads."""
+"""The one place that cuts work into parts, and runs them in order on threads or a cluster."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from contextvars import copy_context
 from threading import Event
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from ctmbench.backends.batching import BatchBackend
 from ctmbench.errors import InputError
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.keys import Keys
+from ctmbench.solving.cluster import Cluster
 
 Part = TypeVar("Part")
 Done = TypeVar("Done")
@@ -21,12 +23,15 @@ Done = TypeVar("Done")
 _PART_GAINS, _PART_SAMPLES = 250_000, 2500
 # Where the backend or the referee loops in Python. Threads then share the work, and progress shows.
 _PART_SAMPLES_IN_A_LOOP = 8
+# On a cluster. More hide a slow part and the network, and hold more memory.
+_PARTS_PER_THREAD = 4
 
 
 def part_size(form: Keys, solver: Backend) -> int:
     """The most problems of this form that go through the backend and the referee together."""
     most = _PART_SAMPLES if isinstance(solver, BatchBackend) else _PART_SAMPLES_IN_A_LOOP
-    if form.needs_quadrature or not form.cost.is_convex or isinstance(form.cost, CustomCost):
+    is_searched = not form.cost.is_convex and getattr(solver, "proves", True) is not False
+    if form.needs_quadrature or is_searched or isinstance(form.cost, CustomCost):
         most = 1  # The referee takes long over each, and each has a time limit of its own.
     gains = form.users**2 * (form.shape[0] if len(form.shape) == 2 else 1)
     return max(1, min(most, _PART_GAINS // gains))
@@ -74,3 +79,27 @@ def in_order(
         stop.set()
         pool.shutdown(cancel_futures=True)
         solver.cancelled = earlier
+
+
+def distributed(
+    work: Callable[[Part], Done],
+    parts: Iterable[Part],
+    address: str,
+    notify: Callable[[str], object],
+) -> Iterator[Done]:
+    """The same on the Dask cluster whose scheduler is at this address."""
+    with closing(Cluster(address, notify)) as cluster:
+        pending: deque[Any] = deque()
+
+        def next_done() -> Done:
+            with cluster.connection():
+                return pending.popleft().result()
+
+        for part in parts:
+            with cluster.connection():
+                pending.append(cluster.submit(work, part))
+                most = _PARTS_PER_THREAD * max(cluster.threads().total(), 1)
+            while len(pending) > most:
+                yield next_done()
+        while pending:
+            yield next_done()

@@ -81,7 +81,7 @@ class Referee:
 
     @np.errstate(all="ignore")
     def certify(
-        self, batch: Batch, options: Mapping[str, Any] | None = None
+        self, batch: Batch, options: Mapping[str, Any] | None = None, with_multipliers: bool = False
     ) -> tuple[Answers, Certificates]:
         """The best bounds known, or proofs of infeasibility, and the answers that led to them.
 
@@ -90,6 +90,7 @@ class Referee:
         accuracy = _HINT_TOLERANCE if batch.cost.is_convex else _SEARCH_SHARE * self.tolerance
         native = Native(tolerance=accuracy, options=options)
         native.is_brief, native.proves = self.is_brief, self.proves
+        native.wants_multipliers = with_multipliers
         if self.limits is not None:
             native.cancelled = self.limits.cancelled
             if self.limits.time_limit is not None:
@@ -100,10 +101,12 @@ class Referee:
             answers = ask(native, batch.replace(cost=SUM) if is_custom else batch)
         except TimeoutError as error:
             answers = Answers.failed(batch, "timeout", str(error))
+        if is_custom:
+            answers.hints = _polished(batch, answers.hints)
         hints = answers.hints
         if not self.proves and hints is not None and hints.infeasible is None:
             hints = None
-        proofs = prove(batch, _polished(batch, hints) if is_custom else hints, None, accuracy)
+        proofs = prove(batch, hints, None, accuracy)
         for is_late in (answers.late, answers.failure == "timeout"):
             if is_late is not None and np.any(is_late):
                 proofs.late = proofs.has("late") | is_late

@@ -3,13 +3,13 @@
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ctmbench.backends.base import Answer, Backend
+from ctmbench.backends.batching import answers_of
 from ctmbench.backends.discovery import DEFAULT_BACKEND, create_backend
 from ctmbench.errors import BackendError, InputError
 from ctmbench.model.batch import Batch
@@ -18,8 +18,9 @@ from ctmbench.model.problem import Problem
 from ctmbench.model.values import POSITIVE, PROBABILITY, brief, number
 from ctmbench.referee.answers import checked_powers
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
-from ctmbench.solving.pipeline import solve_part
-from ctmbench.solving.refereeing import Referee, verdict
+from ctmbench.solving.certificates import FileName, certificate_file
+from ctmbench.solving.pipeline import Job
+from ctmbench.solving.refereeing import Referee
 
 BackendChoice = str | type[Backend] | Backend
 
@@ -33,6 +34,8 @@ def solve(
     options: Mapping[str, Any] | None = None,
     start: ArrayLike | None = None,
     prove: bool = True,
+    sensitivities: bool = False,
+    certificate: FileName | None = None,
 ) -> Solution:
     """Solves a problem and referees the answer.
 
@@ -40,7 +43,8 @@ def solve(
     gap and violation that count as optimal: 1e-6, or a given instance's own. `time_limit` is in
     seconds; with the native backend it covers the referee too. `options` go to the backend.
     `start` is earlier powers, for a channel that has changed little. With `prove=False`
-    there is no bound, and powers that keep the limits are "feasible".
+    there is no bound, and powers that keep the limits are "feasible". `sensitivities` fills
+    that field of the solution, and `certificate` names a file for `ctmbench verify`.
 
     Raises `InputError` for bad input, and `BackendError` for an unknown or unavailable backend.
     A backend that declines or fails gives a solution with that status.
@@ -56,22 +60,37 @@ def solve(
         )
     except InputError as error:
         raise InputError(f"start: {error}") from None
-    return solve_part(batch, solver, name, Referee.of(solver, prove), starts)[0]
+    job = Job(solver, name, Referee.of(solver, prove), sensitivities, certificate is not None)
+    if not (sensitivities or job.certificates):
+        return job.solve(batch, starts)[0]
+    job.check(problem)
+    with certificate_file(certificate) as write:
+        return write(job.solve(batch, starts))[0]
 
 
 def check(
-    problem: Problem, powers: ArrayLike, *, tolerance: float = DEFAULT_TOLERANCE, prove: bool = True
+    problem: Problem,
+    powers: ArrayLike,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    prove: bool = True,
+    certificate: FileName | None = None,
 ) -> Solution:
     """Referees anyone's powers, `[user]` or `[state][user]`, against the best bound known.
 
     With `prove=False` it only works out their cost, and whether they keep the limits.
+    `certificate` names a file for `ctmbench verify`.
     """
-    require_problem(problem)
-    tolerance = number(tolerance, "tolerance", PROBABILITY)
+    batch = Batch.of([require_problem(problem)])
+    referee = Referee(number(tolerance, "tolerance", PROBABILITY), proves=prove)
     if powers is None:
         raise InputError("powers is None; give one power for each user")
-    answer = Answer(by_label(powers, "powers", problem.names))
-    return replace(verdict(problem, answer, tolerance=tolerance, proves=prove), solver_status=None)
+    answers = answers_of(batch, Answer(by_label(powers, "powers", problem.names)))
+    answers.status = None
+    job = Job(_default()[0], None, referee, certificates=certificate is not None)
+    job.check(problem)
+    with certificate_file(certificate) as write:
+        return write(job.judge(batch, answers))[0]
 
 
 def configured(

@@ -1,6 +1,8 @@
 """Many networks: solve them, or check someone's powers."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,9 @@ from ctmbench.model.values import Array
 from ctmbench.referee.answers import real_numbers
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.stack import SolutionStack, joined
-from ctmbench.solving.parts import cut, in_order, part_size, thread_count
-from ctmbench.solving.pipeline import check_part, solve_part, where_valid
+from ctmbench.solving.certificates import FileName, certificate_file
+from ctmbench.solving.parts import cut, distributed, in_order, part_size, thread_count
+from ctmbench.solving.pipeline import Job, Part
 from ctmbench.solving.refereeing import Referee
 from ctmbench.solving.single import BackendChoice, configured, require_problem
 
@@ -34,6 +37,9 @@ def solve_stack(
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     prove: bool = True,
+    sensitivities: bool = False,
+    certificate: FileName | None = None,
+    scheduler: str | None = None,
     **keys: Any,
 ) -> SolutionStack:
     """`solve` for each of `gains`, `[sample][receiver][transmitter]`.
@@ -41,10 +47,12 @@ def solve_stack(
     `keys` are those of `Problem`, and a per-user one may be `[sample][user]`. Fading states add an
     axis after the samples. `time_limit` is for each sample, and `threads` defaults to the cores
     available. The result has the fields of `Solution` as arrays, and gives one when indexed. A bad
-    sample has the status "error".
+    sample has the status "error". With `scheduler`, the address of a Dask cluster, the work runs
+    there.
     """
     solver, name = configured(backend, tolerance, time_limit, options)
-    return solve_all(Batch.from_arrays(gains, keys), solver, name, threads, prove)
+    job = Job(solver, name, Referee.of(solver, prove), sensitivities, certificate is not None)
+    return _in_parts(job, Batch.from_arrays(gains, keys), None, threads, scheduler, certificate)
 
 
 def check_stack(
@@ -55,6 +63,7 @@ def check_stack(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     prove: bool = True,
+    certificate: FileName | None = None,
     **keys: Any,
 ) -> SolutionStack:
     """`check` for each sample, with the arguments and the result of `solve_stack`.
@@ -65,7 +74,9 @@ def check_stack(
     batch = Batch.from_arrays(gains, keys)
     rows = _power_rows(batch, by_label(powers, "powers", batch.names))
     limits = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
-    return check_all(batch, rows, limits, threads, prove)
+    referee = replace(Referee.of(limits, prove), is_brief=False)
+    job = Job(limits, None, referee, certificates=certificate is not None)
+    return _in_parts(job, batch, rows, threads, None, certificate)
 
 
 def solve_many(
@@ -77,65 +88,58 @@ def solve_many(
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     prove: bool = True,
+    sensitivities: bool = False,
 ) -> list[Solution]:
     """`solve` for each problem, in order. The answers do not depend on the number of threads.
 
     `threads` defaults to the cores available. A backend that is not `thread_safe` gets one.
     """
     solver, name = configured(backend, tolerance, time_limit, options)
-    return list(iter_solutions(problems, solver, name, threads, prove))
+    job = Job(solver, name, Referee.of(solver, prove), sensitivities)
+    return list(iter_solutions(problems, job, threads))
 
 
 def iter_solutions(
-    problems: Iterable[Problem],
-    solver: Backend,
-    name: str,
-    threads: int | None = None,
-    prove: bool = True,
+    problems: Iterable[Problem], job: Job, threads: int | None = None
 ) -> Iterator[Solution]:
-    """`solve_many` for a `configured` backend, which reads only a few parts ahead."""
+    """`solve_many` as an iterator, which reads only a few parts ahead."""
     if not isinstance(problems, Iterable):
         raise InputError("solve_many takes a list or an iterator of problems; for one, use solve")
-    referee = Referee.of(solver, prove)
 
     def work(part: list[Problem]) -> list[Solution]:
-        return list(solve_part(Batch.of(part), solver, name, referee))
+        job.check(part[0])
+        return list(job.solve(Batch.of(part)))
 
-    done = in_order(work, _of_one_form(problems, solver), solver, thread_count(threads))
+    done = in_order(work, _of_one_form(problems, job.solver), job.solver, thread_count(threads))
     return (solution for solutions in done for solution in solutions)
 
 
-def solve_all(
-    batch: Batch, solver: Backend, name: str, threads: int | None = None, prove: bool = True
-) -> SolutionStack:
+def solve_all(batch: Batch, solver: Backend, name: str) -> SolutionStack:
     """Runs a `configured` backend."""
-    referee = Referee.of(solver, prove)
-    return _in_parts(
-        batch, lambda part, _: solve_part(part, solver, name, referee), solver, threads
-    )
+    return _in_parts(Job(solver, name, Referee.of(solver)), batch)
 
 
-def check_all(
-    batch: Batch, powers: Array, limits: Backend, threads: int | None = None, prove: bool = True
-) -> SolutionStack:
+def check_all(batch: Batch, powers: Array, limits: Backend) -> SolutionStack:
     """Judges powers, with the sample axis first, at the tolerance and time limit of a backend."""
-    referee = Referee(limits.tolerance, limits, is_brief=False, proves=prove)
-    return _in_parts(batch, lambda part, at: check_part(part, powers[at], referee), limits, threads)
+    return _in_parts(Job(limits, None, Referee(limits.tolerance, limits, False)), batch, powers)
 
 
 def _in_parts(
+    job: Job,
     batch: Batch,
-    decide: Callable[[Batch, Any], SolutionStack],
-    solver: Backend,
-    threads: int | None,
+    powers: Array | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    certificate: FileName | None = None,
 ) -> SolutionStack:
-    def work(chosen: slice) -> tuple[slice, SolutionStack]:
-        numbers = np.arange(chosen.start, chosen.stop)
-        return chosen, where_valid(batch[chosen], lambda valid, at: decide(valid, numbers[at]))
-
-    parts = list(cut(len(batch), batch, solver))
-    count = min(thread_count(threads), len(parts))
-    return joined(batch.labels, list(in_order(work, parts, solver, count)))
+    job.check(batch)
+    slices = list(cut(len(batch), batch, job.solver))
+    parts = (Part(batch[chosen], None if powers is None else powers[chosen]) for chosen in slices)
+    done = in_order(job, parts, job.solver, min(thread_count(threads), len(slices)))
+    if scheduler is not None:
+        done = distributed(job, parts, scheduler, warnings.warn)
+    with certificate_file(certificate) as write:
+        return joined(batch.labels, list(zip(slices, map(write, done), strict=True)))
 
 
 def _of_one_form(problems: Iterable[Problem], solver: Backend) -> Iterator[list[Problem]]:

@@ -10,6 +10,8 @@ from support import EXPECTED, case
 
 import ctmbench
 from ctmbench import Answer, Backend, BackendError, CustomCost, InputError, Problem
+from ctmbench.solving.pipeline import Job
+from ctmbench.solving.refereeing import Referee
 from ctmbench.solving.single import configured
 from ctmbench.solving.stacks import iter_solutions
 
@@ -81,9 +83,8 @@ def test_many_problems_get_the_same_answers_on_any_number_of_threads():
 
 def test_an_endless_stream_is_read_lazily():
     endless = (Problem([[k + 1]], name=str(k)) for k in count())
-    solutions = islice(
-        iter_solutions(endless, *configured("native", None, None, None), threads=2), 100
-    )
+    job = Job(*configured("native", None, None, None), Referee())
+    solutions = islice(iter_solutions(endless, job, threads=2), 100)
     assert [solution.problem for solution in solutions] == [str(k) for k in range(100)]
 
 
