@@ -1,7 +1,7 @@
 """The finished parts of a long job, in a file beside its output, so that it survives a kill.
 
 Parts are appended in order, each behind a digest of its input and options, a digest of itself and
-its length. Whatever does not match, such as a part that was cut short, is dropped with all after it.
+its length. One that does not match, as when it was cut short, is dropped with all after it.
 """
 
 import hashlib

@@ -22,7 +22,7 @@ class Cluster:
             from distributed import Client
         except ImportError as error:
             raise InputError(
-                f'a scheduler needs Dask ({error}); install ctmbench\'s extra: pip install ".[dask]"'
+                f'a scheduler needs Dask ({error}); install the extra: pip install ".[dask]"'
             ) from None
         self._address, self._notify, self._advice, self._is_waiting = address, notify, advice, False
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)

@@ -80,9 +80,9 @@ def test_resuming_needs_a_file_and_no_proof_exits_with_0(tmp_path):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, at_once):  # noqa: F811
     site, address, workers = cluster
-    np.save(site.root / "gains.npy", GAINS)
+    np.save(site.path / "gains.npy", GAINS)
     line = [*LINE, "--out=labels.npz", "--resume", f"--scheduler={address}"]
-    journal = site.root / "labels.npz.parts"
+    journal = site.path / "labels.npz.parts"
     with site.start(*line, stdout=subprocess.DEVNULL) as client:
         try:
             wait_for(lambda: journal.exists() and journal.stat().st_size > 5000, 90)
@@ -90,7 +90,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, at_once):  
             assert client.wait(120) == 1
         finally:
             client.kill()
-    assert arrays(site.root / "labels.npz") == at_once
+    assert arrays(site.path / "labels.npz") == at_once
     there = ctmbench.solve_stack(GAINS[:20], cost="top:2", scheduler=address)
     np.testing.assert_array_equal(
         there.powers, ctmbench.solve_stack(GAINS[:20], cost="top:2").powers

@@ -1,0 +1,199 @@
+"""Every charge for rounding, made large enough to see, and every guard against underflow.
+
+The referee is told that its arithmetic is good to only 1e-4, and its SINRs and slopes are then made
+wrong by nearly as much. Whatever it proves must still be true.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import prove
+
+import ctmbench
+from ctmbench import Hint, Problem
+from ctmbench.backends.native import Native
+from ctmbench.model.batch import Batch
+from ctmbench.referee import boxes, evaluation, rounding
+from ctmbench.referee.hint import Hints
+from ctmbench.referee.lagrangian import Lagrangian
+from ctmbench.referee.minorants import minorant
+
+ERROR = 1e-4
+GAINS = np.array([[9, 2, 1], [3, 20, 2], [1, 4, 0.1]])
+STATES = {"gains": [GAINS, GAINS.T], "state_probabilities": [0.4, 0.6]}
+FORMS = [
+    {},
+    {"gains": [[1e-3]]},
+    {"cost": "max"},
+    {"gains": [[1e-3]], "cost": "max-min-sinr"},
+    {"cost": "top:2"},
+    {"cost": "product-sinr"},
+    {"cost": "power", "min_sinr": [1, 1, 0.01]},
+    {"gains": [[1e3, 900], [900, 1e3]], "cost": "power", "min_sinr": 1},
+    {"gains": [[1e3, 900], [900, 1e3]], "cost": "power", "max_time": 1e-3},
+    {"gains": [[1e3]], "cost": "power", "min_rate": 5e5},
+    {"max_time": [4e-4, None, None]},
+    {"time_budgets": [{"coefficients": [1, 1, 0], "limit": 8e-4}]},
+    {"power_budgets": [{"users": [0, 1, 2], "limit": 0.5}], "min_power": 0.05},
+    STATES | {"power_limit": "average", "expectation": "mean-of-cost", "cost": "norm:2"},
+]
+
+
+def spoil(monkeypatch, of_sinr=0.0, of_slopes=0.0):
+    """Makes the SINRs and the interference prices wrong by these shares of `ERROR`."""
+    exact = evaluation.links_at
+
+    def links_at(batch, powers):
+        links = exact(batch, powers)
+        return replace(
+            links,
+            sinr_per_snr=links.sinr_per_snr * (1 + 0.9 * ERROR * of_sinr),
+            transposed_product=lambda b: (
+                links.transposed_product(b) * (1 + 0.9 * ERROR * of_slopes)
+            ),
+            conditioning=ERROR / rounding.relative_error(batch.users + batch.states - 1),
+        )
+
+    monkeypatch.setattr(evaluation, "links_at", links_at)
+
+
+def optimum(keys):
+    problem, native = Problem(**{"gains": GAINS} | keys), Native(tolerance=1e-10)
+    native.wants_multipliers = True
+    answer = native.solve(problem)
+    return problem, answer.hint, evaluation.examine(problem, answer.powers).cost
+
+
+def point_of(problem, powers):
+    with np.errstate(all="ignore"):
+        return evaluation.evaluate(Batch.of([problem]), np.reshape(powers, (1, -1, problem.users)))
+
+
+@pytest.mark.parametrize("keys", FORMS, ids=lambda keys: "+".join(keys))
+def test_a_bound_holds_though_the_sinrs_are_too_low(keys, monkeypatch):
+    problem, hint, best = optimum(keys)
+    spoil(monkeypatch, of_sinr=-1)
+    assert 0.9 * best < prove(problem, hint).lower_bound <= best
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_plane_is_below_every_plane_within_rounding_of_it(sign, monkeypatch):
+    problem, hint, _ = optimum({})
+    box = np.full((1, 1, 3), -30.0 * (sign < 0)), np.full((1, 1, 3), 30.0 * (sign > 0))
+
+    def lagrangian():
+        found = Lagrangian(point_of(problem, hint.powers))
+        found.add_slope("time", np.ones((1, 1, 3)))
+        return found
+
+    slope = np.subtract(*lagrangian().slope_parts())
+    spoil(monkeypatch, of_slopes=sign)
+    assert lagrangian().least(box) <= np.minimum(slope * box[0], slope * box[1]).sum()
+
+
+def test_a_value_is_charged_for_the_size_of_its_logs(monkeypatch):
+    spoil(monkeypatch)
+    lagrangian = Lagrangian(point_of(Problem(GAINS), np.ones(3)))
+    lagrangian.add_value(np.ones((1, 1, 1)), np.full((1, 1, 1), 100.0))
+    assert lagrangian.value <= 100 * (1 - ERROR)
+
+
+@pytest.mark.parametrize("factor", [1, 1.5, 1e30])
+@pytest.mark.parametrize("key", ["min_sinr", "max_time"])
+def test_a_relaxation_holds_though_the_sinrs_are_too_low(key, factor, monkeypatch):
+    gains = [[1e-3, 1e-4], [1e-4, 1e-3]]
+    full = evaluation.examine(Problem(gains), [1, 1])
+    limits = full.sinr * factor if key == "min_sinr" else full.times / factor
+    hint = Hint(np.ones(2), deadlines=np.ones(2), min_sinr=np.ones(2), infeasible=True)
+    spoil(monkeypatch, of_sinr=-1)
+    proof = prove(Problem(gains, **{key: limits}), hint)
+    assert factor == 1 or proof.relaxation > 0.9 * factor
+    assert (proof.relaxation or 1) <= factor * (1 - ERROR * math.log(factor) / 2)
+
+
+@pytest.mark.parametrize("keys", FORMS, ids=lambda keys: "+".join(keys))
+def test_a_box_holds_all_that_it_must(keys):
+    problem, rng = Problem(**{"gains": GAINS} | keys), np.random.default_rng(0)
+    start = np.full(problem.shape, 0.1)
+    point = point_of(problem, start)
+    others = np.exp(
+        rng.uniform(-1, 0.2, (3000, *problem.shape))
+        * rng.choice([1, 5, 20], (3000, *[1] * len(problem.shape)))
+    )
+    with np.errstate(all="ignore"):
+        them = evaluation.evaluate(
+            Batch.of([problem] * 3000), others.reshape(3000, -1, problem.users)
+        )
+        by_cost, by_easing = (
+            boxes.cost_box(point, 30 * point.cost),
+            boxes.relaxation_box(point, 30.0),
+        )
+    steps = np.log(them.powers / 0.1)
+    keeps = {
+        key: used.ravel() <= (1 if "power" in key else 30) for key, used in them.most_used.items()
+    }
+    is_cheap = (them.violation() == 0) & (them.cost.ravel() <= 30 * point.cost)
+    for (down, up), must in (
+        (by_cost, is_cheap),
+        (by_easing, np.all(list(keeps.values()), axis=0)),
+    ):
+        assert must.any()
+        assert ((down <= steps) & (steps <= up))[must].all()
+
+
+def test_a_relaxation_is_no_more_than_the_easing_that_its_box_holds():
+    # The deadline is loose at this point, and the hint says that a lower power would do better.
+    problem = Problem([[1, 10], [10, 1]], max_time=[1e-2, 1e-3])
+    least = ctmbench.solve(problem).relaxation
+    for powers in ([1, 1], [1, 1e-3], [1e-3, 1], [0.1, 0.1]):
+        for weights in ([1, 0], [0, 1], [1, 1]):
+            hint = Hint(np.array(powers, float), deadlines=np.array(weights), infeasible=True)
+            assert (prove(problem, hint).relaxation or 1) <= least * (1 + 1e-9)
+
+
+def test_a_box_reaches_beyond_an_edge_that_rounding_could_move():
+    problem = Problem([[10]], min_sinr=1)
+    with np.errstate(all="ignore"):
+        assert boxes.relaxation_box(point_of(problem, [1.0]), 1.0)[0] < math.log(0.1) - 1e-9
+
+
+@pytest.mark.parametrize("keys", FORMS, ids=lambda keys: "+".join(keys))
+@pytest.mark.parametrize("scale", [1e-205, 1e-310])
+def test_nothing_rests_on_powers_that_may_have_lost_their_digits(keys, scale):
+    problem, hint, _ = optimum(keys)
+    powers = hint.powers.copy()
+    powers[..., 0] *= scale
+    assert prove(problem, replace(hint, powers=powers)).lower_bound == 0
+
+
+def test_nothing_rests_on_an_sinr_that_may_have_lost_its_digits():
+    for cost in ("sum", "max"):
+        problem = Problem([[1e-55, 0], [0, 1]], cost=cost, weights=[1e-250, 1])
+        assert prove(problem, Hint(np.array([1e-150, 1]))).lower_bound == 0
+
+
+def test_no_multiplier_or_use_that_may_have_lost_its_digits_counts():
+    budget = {"coefficients": [1, 1e-250], "limit": 1e-3}
+    point = point_of(Problem(np.eye(2), max_time=[1e-3, 1e250], time_budgets=[budget]), [1.0, 1])
+    for multipliers in ([1e-120, 0], [0, 1]):
+        row, lagrangian = np.reshape(multipliers, (1, 1, 2)), Lagrangian(point)
+        with np.errstate(all="ignore"):
+            total = lagrangian.add_link_limits(Hints(point.powers, deadlines=row, time_budgets=row))
+        assert total == 0 == lagrangian.value
+
+
+def test_no_term_or_share_that_may_have_lost_its_digits_counts():
+    cost = Problem(np.eye(2), cost="max").cost
+    with np.errstate(all="ignore"):
+        for values, given in (([1, 1e-250], [1, 1]), ([1, 1], [1, 1e-250])):
+            shares, _ = minorant(cost, np.ones(2), np.array(values, float), 1.0, np.array(given))
+            assert shares.tolist() == [1, 0]
+
+
+def test_the_allowance_covers_a_long_sum_of_equal_terms():
+    for count in (10, 100, 1000, 10_000):
+        for term in np.arange(1, 48) / 10:
+            error = abs(np.full(count, term).cumsum()[-1] / math.fsum([term] * count) - 1)
+            assert error <= rounding.relative_error(count)
