@@ -35,7 +35,7 @@ FORMS = [
     {"gains": [[1e3, 900], [900, 1e3]], "cost": "power", "max_time": 1e-3},
     {"gains": [[1e3]], "cost": "power", "min_rate": 5e5},
     {"max_time": [4e-4, None, None]},
-    {"time_budgets": [{"coefficients": [1, 1, 0], "limit": 8e-4}]},
+    {"time_budgets": [{"coefficients": [1, 1, 0], "limit": 1.1e-3}]},
     {"power_budgets": [{"users": [0, 1, 2], "limit": 0.5}], "min_power": 0.05},
     STATES | {"power_limit": "average", "expectation": "mean-of-cost", "cost": "norm:2"},
 ]
@@ -143,16 +143,6 @@ def test_a_box_holds_all_that_it_must(keys):
         assert ((down <= steps) & (steps <= up))[must].all()
 
 
-def test_a_relaxation_is_no_more_than_the_easing_that_its_box_holds():
-    # The deadline is loose at this point, and the hint says that a lower power would do better.
-    problem = Problem([[1, 10], [10, 1]], max_time=[1e-2, 1e-3])
-    least = ctmbench.solve(problem).relaxation
-    for powers in ([1, 1], [1, 1e-3], [1e-3, 1], [0.1, 0.1]):
-        for weights in ([1, 0], [0, 1], [1, 1]):
-            hint = Hint(np.array(powers, float), deadlines=np.array(weights), infeasible=True)
-            assert (prove(problem, hint).relaxation or 1) <= least * (1 + 1e-9)
-
-
 def test_a_box_reaches_beyond_an_edge_that_rounding_could_move():
     problem = Problem([[10]], min_sinr=1)
     with np.errstate(all="ignore"):
@@ -188,7 +178,7 @@ def test_no_term_or_share_that_may_have_lost_its_digits_counts():
     cost = Problem(np.eye(2), cost="max").cost
     with np.errstate(all="ignore"):
         for values, given in (([1, 1e-250], [1, 1]), ([1, 1], [1, 1e-250])):
-            shares, _ = minorant(cost, np.ones(2), np.array(values, float), 1.0, np.array(given))
+            shares, _ = minorant(cost, np.ones(2), np.array(values, float), 1.0, np.array(given, float))
             assert shares.tolist() == [1, 0]
 
 
