@@ -54,7 +54,7 @@ class Job:
         if self.sensitivities and not form.cost.is_convex:
             raise InputError(f"sensitivities need a convex cost, and {form.cost} is none")
         if self.certificates and (reason := export.why_not(form)):
-            raise InputError(f"no certificate can be written: {reason}")
+            raise InputError(reason)
 
     def __call__(self, part: Part) -> SolutionStack:
         def decide(batch: Batch, valid: Indices | slice) -> SolutionStack:

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from support import prove
 
-import ctmbench
 from ctmbench import Hint, Problem
 from ctmbench.backends.native import Native
 from ctmbench.model.batch import Batch
@@ -178,7 +177,9 @@ def test_no_term_or_share_that_may_have_lost_its_digits_counts():
     cost = Problem(np.eye(2), cost="max").cost
     with np.errstate(all="ignore"):
         for values, given in (([1, 1e-250], [1, 1]), ([1, 1], [1, 1e-250])):
-            shares, _ = minorant(cost, np.ones(2), np.array(values, float), 1.0, np.array(given, float))
+            shares, _ = minorant(
+                cost, np.ones(2), np.array(values, float), 1.0, np.array(given, float)
+            )
             assert shares.tolist() == [1, 0]
 
 
