@@ -22,12 +22,13 @@ from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks, flag
 from ctmbench.files.user_axes import UserAxes
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.files.workspaces import read_workspace
+from ctmbench.model.batch import Batch
 from ctmbench.model.gains import gain_array
 from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
 from ctmbench.model.values import brief, is_list, known_keys
 
-OPTIONS = (*(key for key in KEYS if key != "gains"), "total_power", *READ_OPTIONS)
+OPTIONS = (*(key for key in KEYS if key != "gains"), *READ_OPTIONS)
 _TEXT_OPTIONS = {
     "decimal": ("text", "xlsx"),
     "empty_as_zero": ("text", "xlsx"),
@@ -49,7 +50,7 @@ def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
 def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem]:
     """Every problem in a problem file or a matrix file.
 
-    `keys` are the keys of a problem, which override the file's; `total_power`; and the options for
+    `keys` are the keys of a problem, which override the file's, and the options for
     matrix files: `variable`, `signal`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`,
     `layout`, `columns`, `pairs`, `missing`, `empty_as_zero`, `decimal` and `encoding`. A per-user
     key may be "@NAME", a variable of the matrix file, or with `columns` others, such as "@11-13".
@@ -207,7 +208,7 @@ def _problems(
             raise InputError(
                 f"{flag(key)} differs between fading states; give one number, or one for each user"
             )
-        chances = (own | given).get("state_probabilities")
+        chances: Any = (own | given).get("state_probabilities")
         has_states = is_stack or (is_list(chances) and np.size(chances) == 1)
         first, samples = Problem(gains[:] if has_states else gains[0], **keys | varying), None
         keys, varying = keys | varying, {}
@@ -230,9 +231,11 @@ def _first_sound(
         return sample(0)
     except InputError as error:
         fault = error
-    # A fault in the keys that all samples share would show here. 0.5 suits every per-user key.
-    shared: dict[str, Any] = keys | dict.fromkeys(varying, 0.5)
-    model = Problem(np.eye(users), **shared)
+    # A fault in the keys that all samples share would show here.
+    if varying:
+        Batch.from_arrays(gains[:1], keys | {key: rows[:1] for key, rows in varying.items()})
+    else:
+        model = Problem(np.eye(users), **keys)
     for index in range(1, len(gains)):
         with suppress(InputError):
             return sample(index) if varying else model.with_gains(gains[index])

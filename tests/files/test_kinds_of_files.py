@@ -169,6 +169,18 @@ def test_self_interference_adds_to_the_diagonal(tmp_path):
     assert_array_equal(read.self_interference, GAINS.diagonal() + 1)
 
 
+def test_every_per_user_key_may_differ_between_samples(tmp_path):
+    keys = {"sinr_gap": 2, "min_rate": 9, "circuit_power": 3, "amplifier_efficiency": 0.1}
+    keys |= {"error_probability": 1e-18, "bandwidth": 1e3}
+    factors = np.array([-1, 1, 2, 3, 4])  # The first sample is bad.
+    np.savez(tmp_path / "u.npz", G=STACK, **{key: value * factors for key, value in keys.items()})
+    named = {key: f"@{key}" for key in keys}
+    read = ctmbench.load_problems(tmp_path / "u.npz", cost="energy", **named)
+    assert {key: getattr(read[2], key)[0] / 2 for key in keys} == keys
+    read = ctmbench.load_problems(tmp_path / "u.npz", **named | {"min_rate": "2bit/s/Hz"})
+    assert read[2].min_rate[0] == read.batch().min_rate[2, 0, 0] == 4e3
+
+
 def test_a_null_name_is_no_name(run):
     assert json.loads(run("null-name.json").stdout)["problem"] == "null-name"
 

@@ -52,12 +52,12 @@ def range_members(base: float, limit: float, step: float) -> list[Variable]:
     if not 0 <= steps < math.inf:
         return []
     count = int(steps) + 1
-    ends = sorted((base, limit if step else base))
-    return [Variable("", (1, count), lambda: Contents(_row(base, step, count).clip(*ends)), 16)]
 
+    def load() -> Contents:
+        row = base + step * np.arange(count)[None]
+        return Contents(row.clip(min(base, limit), max(base, limit)) if step else row)
 
-def _row(base: float, step: float, count: int) -> np.ndarray:
-    return base + step * np.arange(count)[None]
+    return [Variable("", (1, count), load, 16)]
 
 
 def _outline(members: list[Variable]) -> list[tuple[str, tuple[int, ...]]]:
