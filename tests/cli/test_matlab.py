@@ -109,18 +109,18 @@ def test_every_number_arrives_exactly(octave):
 
 def test_flags_and_tiny_keys_arrive(octave):
     on_off, energy = octave("""
-        out = {ctmbench_solve(G, 'cost', 'sum-rate', 'on_off', true, 'total_power', 2), ...
+        keys = {'cost', 'sum-rate', 'on_off', true, 'total_power', 2};
+        out = {ctmbench_check(G, [1 0 0 0], keys{:}), ...
             ctmbench_solve(stack, 'cost', 'energy', 'circuit_power', noise, 'sinr_gap', '3dB', ...
                 'amplifier_efficiency', 0.4, 'min_rate', '0.1bit/s/Hz', ...
                 'error_probability', 1e-18, 'dispersion', 'gaussian', 'packet_bits', 1e4)};
     """)
-    best = ctmbench.solve(ctmbench.Problem(GAINS, cost="sum-rate", on_off=True, total_power=2))
-    assert on_off["status"] == best.status
+    assert on_off["status"] == "violated"  # The first user is at half its cap.
     keys = {"cost": "energy", "circuit_power": NOISE, "sinr_gap": "3dB", "min_rate": 1e4}
     keys |= {"amplifier_efficiency": 0.4, "error_probability": 1e-18, "dispersion": "gaussian"}
     stack = ctmbench.solve_stack(STACK, packet_bits=1e4, **keys)
-    assert energy["status"] == stack.status.tolist()
-    assert_allclose(np.array(energy["cost"], float), stack.cost, 1e-6)
+    assert energy["status"] == ["optimal"] * 5
+    assert_allclose(energy["cost"], stack.cost, 1e-6)
 
 
 def test_axes_of_length_one_may_be_dropped(octave):

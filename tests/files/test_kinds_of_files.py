@@ -171,7 +171,7 @@ def test_self_interference_adds_to_the_diagonal(tmp_path):
 
 def test_every_per_user_key_may_differ_between_samples(tmp_path):
     keys = {"sinr_gap": 2, "min_rate": 9, "circuit_power": 3, "amplifier_efficiency": 0.1}
-    keys |= {"error_probability": 1e-18, "bandwidth": 1e3}
+    keys |= {"error_probability": 1e-18, "bandwidth": 1e3, "packet_bits": 1e4}
     factors = np.array([-1, 1, 2, 3, 4])  # The first sample is bad.
     np.savez(tmp_path / "u.npz", G=STACK, **{key: value * factors for key, value in keys.items()})
     named = {key: f"@{key}" for key in keys}
