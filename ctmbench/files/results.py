@@ -157,7 +157,7 @@ def _csv(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Iterator
 
 def _sensitivity_columns(solutions: SolutionStack) -> dict[str, np.ndarray]:
     """A column for each per-user limit, and one for each budget if there are several."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for key, values in (solutions.sensitivities or {}).items():
         if key.endswith("budgets") and values.shape[1] > 1:
             columns |= {f"{SENSITIVITY}{key}_{k}": each for k, each in enumerate(values.T)}
