@@ -417,7 +417,7 @@ def tangent_bound(problem: Problem, proof: Any) -> arb | None:
     most = (2 * point.cost()).mid()
     require(0 < most < INF, "the cost at the proof's point must be finite and above 0")
     least = plane.least(*box(problem, ceilings + [(row, most) for row in problem.costs]))
-    return least.lower().exp().min(most)
+    return most if least == INF else least.lower().exp().min(most)
 
 
 class Plane:
@@ -463,6 +463,8 @@ class Plane:
     def least(self, low: dict[Any, arb], high: dict[Any, arb]) -> arb:
         """Its least value over a box of powers. ln SINR is concave, so is below its tangent."""
         point, least = self.point, self.value
+        if any(low[place] > high[place] for place in low):
+            return INF
         for s in point.problem.chances:
             slopes = [self.by_power[s, j] - self.by_sinr[s, j] for j in range(point.problem.users)]
             for i in range(point.problem.users):
@@ -471,7 +473,7 @@ class Plane:
                 slopes = [slope + price * each for slope, each in zip(slopes, heard, strict=True)]
             for j, (slope, power) in enumerate(zip(slopes, point.powers[s], strict=True)):
                 if power > 0:
-                    fall = slope * (high[s, j].max(low[s, j]) / power).log()
+                    fall = slope * (high[s, j] / power).log()
                     least += fall if slope <= 0 else fall.min(slope * (low[s, j] / power).log())
         require(least.is_finite(), "the multipliers give no finite bound")
         return least
@@ -692,24 +694,25 @@ def box_bound(problem: Problem, proof: Any) -> arb:
 
 
 def schedule_bound(problem: Problem, proof: Any) -> arb | None:
-    """Each schedule lies below a leaf. A node is a box whose ends are 0 or 1."""
+    """A node is a box whose ends are 0 or 1. Its bound holds for each schedule below it."""
     require(problem.on_off, "a tree of schedules proves nothing without on_off")
     model, bounds = Search(problem), []
     table(proof, "the proof", ["kind", "nodes"])
     must = [
         arb(int(floor > 0 or t > 0)) for floor, t in zip(model.floors, model.targets, strict=True)
     ]
-    waiting = [(must, [ONE] * len(must))]
-    for node, low, high in descend(proof, waiting):
+    waiting = [(must, [ONE] * len(must), INF)]
+    for node, low, high, bound in descend(proof, waiting):
+        cuts = listed(table(node, "a node", [], ["cuts", "user"]).get("cuts", []), "cuts")
         free = [j for j in model.users if low[j] < high[j]]
-        if type(node) is dict and "user" in node:
-            user = whole(table(node, "a node", ["user"])["user"], "user", 0, len(must) - 1)
+        if cuts or "user" not in node:
+            bound = bound.min(cut_bound(model, low, free, cuts))
+        if "user" in node:
+            user = whole(node["user"], "user", 0, len(must) - 1)
             require(user in free, "a node splits a user who is not free")
-            waiting += halves(low, high, user, ZERO, ONE)
-        else:
-            cuts = listed(table(node, "a node", ["cuts"])["cuts"], "cuts")
-            if not any(least_load(row, low, high) > limit for row, limit in model.rows):
-                bounds.append(leaf_bound(model, low, free, cuts))
+            waiting += [(*half, bound) for half in halves(low, high, user, ZERO, ONE)]
+        elif not any(least_load(row, low, high) > limit for row, limit in model.rows):
+            bounds.append(bound)
     require(all(bound.is_finite() for bound in bounds), "a node has no finite bound")
     if not bounds:
         return None
@@ -717,7 +720,7 @@ def schedule_bound(problem: Problem, proof: Any) -> arb | None:
     return INF if highest == 0 else 1 / (model.unit * highest)
 
 
-def leaf_bound(model: Search, low: Vector, free: list[int], cuts: list[Any]) -> arb:
+def cut_bound(model: Search, low: Vector, free: list[int], cuts: list[Any]) -> arb:
     """Let H(a, b) be the rate of the users a, under the interference of the users b.
 
     F = (H(a, b) + H(b, a)) / 2 is symmetric, is supermodular in (a, not b), and is the sum rate at

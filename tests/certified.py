@@ -2,23 +2,23 @@
 
 import json
 import math
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from flint import ctx
 
 from ctmbench import check, solve, verify
-from ctmbench.backends.native import Native
-from ctmbench.referee.export import certificate_line
 
 
-def certificate(problem, powers=None, tolerance=1e-6, options=None):
+def certificate(problem, powers=None, **settings):
     """Of native's answer, or of these powers, as plain lists and numbers."""
-    native = Native(tolerance=1e-10 if problem.cost.is_convex else tolerance, options=options)
-    native.wants_multipliers = True
-    if powers is None:
-        solution = solve(problem, tolerance=tolerance, options=options)
-    else:
-        solution = check(problem, powers, tolerance=tolerance)
-    return json.loads(certificate_line(problem, solution, native.solve(problem).hint, tolerance))
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "certificate.jsonl")
+        if powers is None:
+            solve(problem, certificate=path, **settings)
+        else:
+            check(problem, powers, certificate=path, **settings)
+        return json.loads(path.read_text())
 
 
 def verdict(line):

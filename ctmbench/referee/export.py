@@ -4,6 +4,7 @@ Nothing here is trusted by the checker, so a mistake can only keep an answer fro
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost, CustomCost, weighted
 from ctmbench.model.keys import Keys
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import Array
+from ctmbench.model.values import Array, Indices
 from ctmbench.referee.conflicts import floor_conflicts
 from ctmbench.referee.evaluation import (
     Evaluation,
@@ -24,14 +25,20 @@ from ctmbench.referee.evaluation import (
     mean,
     possible,
 )
-from ctmbench.referee.hint import Hint, Hints, SearchHint, Tree
+from ctmbench.referee.hint import Hint, Hints, ScheduleTree, SearchHint, Tree
 from ctmbench.referee.minorants import minorant
-from ctmbench.referee.rate_bound import RateBound
+from ctmbench.referee.rate_model import SUPPORTS, RateModel
 from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY
+from ctmbench.referee.schedules import ScheduleBound
 from ctmbench.referee.solution import Solution
+from ctmbench.referee.tree import greatest_efficiency, greatest_sum_rate
 
 FORMAT = 1
 _CLAIMS = ("optimal", "suboptimal", "infeasible")
+# The checker reads no longer line. A tree with more numbers is not even written out to be measured.
+_LONGEST_LINE, _MOST_NUMBERS = 2**28, 2**25
+_TOO_LARGE = "the search's tree is too large for a certificate; ask for a looser tolerance"
+_ROUNDING = 1e-14
 
 Proof = dict[str, Any]
 
@@ -60,29 +67,43 @@ def certificate_line(
     if why_not(problem):
         return None
     fields = solution.to_dict()
-    proof: Proof = {"kind": "none", "reason": solution.message}
-    if solution.status in _CLAIMS:
-        proof = _proof(problem, hint)
     certificate = {
         "format": FORMAT,
         "problem": problem.to_dict(),
         **{key: fields[key] for key in ("powers", "status", "cost", "lower_bound")},
         "tolerance": float(tolerance),
-        "proof": proof,
     }
+    line = _line(certificate | {"proof": _proof(problem, solution, hint)})
+    if len(line) < _LONGEST_LINE:
+        return line
+    return _line(certificate | {"proof": _without_proof(_TOO_LARGE)})
+
+
+def _line(certificate: dict[str, Any]) -> str:
     return json.dumps(certificate, allow_nan=False, separators=(",", ":"))
 
 
-def _proof(problem: Problem, hint: Hint | None) -> Proof:
-    batch = Batch.of([problem])
+def _without_proof(reason: str) -> Proof:
+    return {"kind": "none", "reason": reason}
+
+
+def _proof(problem: Problem, solution: Solution, hint: Hint | None) -> Proof:
+    if solution.status not in _CLAIMS or solution.lower_bound == 0:
+        return _without_proof(solution.message)
+    batch, tree = Batch.of([problem]), hint.tree if isinstance(hint, SearchHint) else None
     if "min_power" in batch.features and floor_conflicts(batch) is not None:
         return _floors(batch)
+    has_schedules = problem.on_off and problem.features <= SUPPORTS
+    if has_schedules and problem.needed.any() and ScheduleBound(problem).conflict():
+        return _schedules(problem, None)
     hints = Hints.of(batch, hint)
     if hints is not None and (problem.cost.is_convex or hints.infeasible is not None):
         return _tangent(batch, hints)
-    if not problem.cost.is_convex and problem.weights.any():
-        return _boxes(problem, hint.tree if isinstance(hint, SearchHint) else None)
-    return {"kind": "none", "reason": "the solver gave no proof"}
+    if has_schedules:
+        return _schedules(problem, tree)
+    if problem.features <= SUPPORTS and not problem.cost.is_convex and solution.lower_bound:
+        return _boxes(problem, tree, solution.lower_bound)
+    return _without_proof("the solver gave no proof")
 
 
 def _floors(batch: Batch) -> Proof:
@@ -163,12 +184,17 @@ def _written(point: Evaluation, rows: dict[str, Array]) -> Proof:
     return {"kind": "tangent", "point": powers, "multipliers": multipliers}
 
 
-def _boxes(problem: Problem, tree: Tree | None) -> Proof:
+def _boxes(problem: Problem, tree: object, bound: float) -> Proof:
     """The nodes in the order of a descent that takes each lower half first."""
-    if tree is None:
-        model = RateBound(problem)
+    is_ratio = problem.cost.kind == "energy-efficiency"
+    # The referee falls back on the root where a tree proves less.
+    at_root, _ = (greatest_efficiency if is_ratio else greatest_sum_rate)(problem, None)
+    if not isinstance(tree, Tree) or at_root == 0 or at_root * bound <= 1 + _ROUNDING:
+        model = RateModel(problem)
         root = {"prices": [0.0] * (model.users + model.rows)}
-        return {"kind": "boxes", "rounds": 0, "nodes": [root]}
+        return {"kind": "boxes", "rounds": 0, "nodes": [root]} | _price(is_ratio, 0.0)
+    if tree.prices.size + tree.boxes.size > _MOST_NUMBERS:
+        return _without_proof(_TOO_LARGE)
     split_of = {parent: split for split, parent in enumerate(tree.parents.tolist())}
     nodes, waiting = [], [0]
     while waiting:
@@ -179,4 +205,40 @@ def _boxes(problem: Problem, tree: Tree | None) -> Proof:
             node |= {"user": tree.users.item(split), "at": tree.points.item(split)}
             waiting += [2 * split + 2, 2 * split + 1]
         nodes.append(node)
-    return {"kind": "boxes", "rounds": tree.rounds, "nodes": nodes}
+    proof = {"kind": "boxes", "rounds": tree.rounds, "nodes": nodes}
+    return proof | _price(is_ratio, tree.energy_price.item())
+
+
+def _price(is_ratio: bool, price: float) -> Proof:
+    return {"energy_price": price} if is_ratio else {}
+
+
+def _schedules(problem: Problem, tree: object) -> Proof:
+    """The nodes in the order of a descent that first sets each user off."""
+    if not isinstance(tree, ScheduleTree):
+        return {"kind": "schedules", "nodes": [{}]}
+    if tree.ranks.size > _MOST_NUMBERS:
+        return _without_proof(_TOO_LARGE)
+    split_of = {parent: split for split, parent in enumerate(tree.parents.tolist())}
+    cuts_of = defaultdict(list)
+    for cut in (tree.shares > LEAST_MULTIPLIER).nonzero()[0].tolist():
+        cuts_of[tree.nodes.item(cut)].append(cut)
+    must = (problem.limited | (problem.min_power > 0))[problem.needed]
+    nodes, waiting = [], [(0, (~must).nonzero()[0])]
+    while waiting:
+        number, free = waiting.pop()
+        node: Proof = {}
+        if number in cuts_of:
+            node["cuts"] = [_cut(tree, cut, free) for cut in cuts_of[number]]
+        if (split := split_of.get(number)) is not None and tree.users[split] in free:
+            node["user"], rest = tree.users.item(split), free[free != tree.users[split]]
+            waiting += [(2 * split + 2, rest), (2 * split + 1, rest)]
+        nodes.append(node)
+    return {"kind": "schedules", "nodes": nodes}
+
+
+def _cut(tree: ScheduleTree, cut: int, free: Indices) -> Proof:
+    ranks = tree.ranks[cut]
+    order = free[abs(ranks[free]).argsort(kind="stable")]
+    signs = "".join("+" if rank > 0 else "-" for rank in ranks[order].tolist())
+    return {"share": tree.shares.item(cut), "order": order.tolist(), "signs": signs}
