@@ -55,6 +55,7 @@ def test_links_lead_to_files(page):
         ("outage_sweep", "lognormal:4"),
         ("score_policy", "learned"),
         ("custom_cost", "optimal:"),
+        ("short_packets", "max"),
     ],
 )
 def test_an_example_script(script, expected, capsys):

@@ -46,6 +46,12 @@ def with_sinr_target(problem: Problem) -> Problem:
     return problem.replace(min_sinr=rounded(0.8 * best, 2))
 
 
+def with_rate_floor(problem: Problem) -> Problem:
+    """The problem with one rate floor for all, about a fifth below the best that all can have."""
+    best = 1 / least_cost(problem.replace(cost="max", weights=1 / problem.packet_bits))
+    return problem.replace(min_rate=rounded(0.8 * best, 2))
+
+
 def rounded(value: float, digits: int) -> float:
     """A number cut to this many significant digits."""
     return float(f"{value:.{digits}g}")

@@ -10,6 +10,7 @@ from ctmbench.scenarios.binding import (
     least_cost,
     rounded,
     with_deadline,
+    with_rate_floor,
     with_sinr_target,
     with_time_budget,
 )
@@ -92,6 +93,15 @@ def formulations(seed: int = 0) -> Iterator[Problem]:
     yield states.replace(cost="proportional-fair", power_limit="average", name="states-fair")
     impaired = robust.replace(self_interference=robust.gains.diagonal() / 10)
     yield impaired.replace(cost="max-min-sinr", name="rayleigh-self-max-min-sinr")
+
+    yield known.replace(sinr_gap="6dB", name="sinr-gap")
+    yield with_rate_floor(known.replace(cost="proportional-fair", name="rate-floors"))
+    short = known.replace(error_probability=1e-5, name="short-packets")
+    yield short
+    yield short.replace(cost="max", packet_bits=bits / 5, dispersion="gaussian", name="short-max")
+    draw = {"cost": "energy", "circuit_power": 0.05, "amplifier_efficiency": 0.35}
+    yield known.replace(**draw, name="energy")
+    yield with_deadline(robust.replace(**draw, name="rayleigh-energy-deadline"), _EVERYONE)
 
 
 def cell_free(seed: int = 0) -> Iterator[Problem]:

@@ -9,6 +9,7 @@ from support import CASES, ROOT
 from ctmbench import InputError, check, solve
 from ctmbench.backends.discovery import create_backend
 from ctmbench.model.features import OPT_IN
+from ctmbench.model.keys import TABLE
 from ctmbench.runner.plugin_kit.conformance import _ALLOWANCE, _problems, conformance
 from ctmbench.runner.plugin_kit.scaffold import write_plugin
 from ctmbench.runner.settings import Entry
@@ -80,7 +81,9 @@ def without(problem, feature):
     if feature == "coefficients":
         (budget,) = problem.power_budgets
         return problem.replace(power_budgets=[{"users": budget.users, "limit": budget.limit}])
-    return problem.replace(**({"cost": "sum"} if problem.cost == feature else {feature: None}))
+    if feature == problem.cost:
+        return problem.replace(cost="sum", on_off=False)
+    return problem.replace(**{feature: TABLE[feature].default})
 
 
 def test_no_feature_of_the_kits_problems_can_be_ignored():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from ctmbench_perron import Perron
+from scipy.linalg import block_diag
 from small_problems import small_problem
 from support import EXPECTED, case
 
@@ -24,7 +25,7 @@ def test_the_reference_costs_are_reached(name):
 
 @pytest.mark.parametrize("cost", ["max", "max-min-sinr"])
 @pytest.mark.parametrize("users", [1, 12, 228])
-@pytest.mark.parametrize("kind", ["plain", "uneven", "budgets", "apart"])
+@pytest.mark.parametrize("kind", ["plain", "uneven", "budgets", "apart", "gaps"])
 def test_small_and_large_networks_are_balanced(kind, users, cost):
     random = np.random.default_rng(users)
     gains = cellular_gains(228, 0, 0)[:users, :users]
@@ -36,16 +37,25 @@ def test_small_and_large_networks_are_balanced(kind, users, cost):
             "packet_bits": 100 * ratios[1],
             "max_power": ratios[2],
             "noise": ratios[3],
+            "sinr_gap": 1 + ratios[2],
             "self_interference": 0.1 * gains.diagonal(),
         },
         "budgets": {
             "power_budgets": [{"coefficients": ratios[0], "limit": 1}, {"users": [0], "limit": 0.1}]
         },
+        "gaps": {"sinr_gap": 1 + ratios[0]},
         "apart": {"gains": np.diag(1e12 * ratios[0])},
     }[kind]
     solution = ctmbench.solve(Problem(**({"gains": gains} | keys), cost=cost), Perron)
     assert (solution.status, solution.claim) == ("optimal", "optimal"), solution
     assert solution.iterations < 60
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tiny_powers_in_isolated_clusters_bring_no_false_claim(seed):
+    blocks = np.random.default_rng(seed).exponential(size=(2, 100, 100)) + 3 * np.eye(100)
+    solution = ctmbench.solve(Problem(1e12 * block_diag(*blocks), cost="max-min-sinr"), Perron)
+    assert (solution.status, solution.claim) == ("optimal", "optimal"), solution
 
 
 @pytest.mark.parametrize(

@@ -33,10 +33,11 @@ def test_formulations_cover_each_cost_limit_and_channel():
     problems = list(suites.formulations(0))
     assert len({problem.name for problem in problems}) == len(problems)
     assert {problem.users for problem in problems} == {57}
-    convex = {"power", "max-min-sinr", "product-sinr", "proportional-fair"}
+    convex = {"power", "max-min-sinr", "product-sinr", "proportional-fair", "energy"}
     assert {problem.cost.kind for problem in problems} == {"sum", "max", "top", "norm"} | convex
     features = frozenset().union(*(problem.features for problem in problems))
     assert {"self_interference", "min_sinr", "min_power", "coefficients"} <= features
+    assert {"sinr_gap", "min_rate", "error_probability", "dispersion"} <= features
     laws = {str(problem.fading).partition(":")[0] for problem in problems}
     assert laws == {"None", "rayleigh", "nakagami", "lognormal"}
     assert len({(p.power_limit, p.expectation) for p in problems if len(p.shape) == 2}) == 4
@@ -51,6 +52,7 @@ def test_every_limit_can_be_met_and_binds(seed):
             "time_budgets": problem.time_budgets,
             "power_budgets": problem.power_budgets,
             "min_sinr": problem.min_sinr.any(),
+            "min_rate": problem.min_rate.any(),
             "min_power": problem.min_power.any(),
         }
         for key in filter(limits.get, limits):

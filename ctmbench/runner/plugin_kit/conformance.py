@@ -25,6 +25,20 @@ from ctmbench.solving.single import solve
 # A solver's own stopping rule is not the referee's. An error below this is not a broken contract.
 _ALLOWANCE = 1e-4
 _INFEASIBLE = "infeasible"
+_GAP = {"sinr_gap": {"sinr_gap": [1, 3, 1.5, 1, 2]}}
+_WIDE_GAP = {"sinr_gap": {"sinr_gap": [1, 100, 1, 1, 30]}}
+_SHORT = {"error_probability": [0.5, 1e-9, 0.5, 0.5, 1e-9]}
+_DRAW = {"amplifier_efficiency": {"amplifier_efficiency": [1, 0.1, 0.5, 0.2, 1]}}
+# Keys that only some costs feel, for five users.
+_FURTHER_VARIANTS: dict[str, dict[str, dict[str, Any]]] = {
+    "sum": _WIDE_GAP | {"error_probability": _SHORT},
+    "max": _GAP | {"error_probability": _SHORT, "dispersion": _SHORT | {"dispersion": "gaussian"}},
+    "power": _GAP | {"error_probability": _SHORT},
+    "proportional-fair": _WIDE_GAP,
+    "sum-rate": _WIDE_GAP,
+    "energy": _WIDE_GAP | _DRAW,
+    "energy-efficiency": _WIDE_GAP | _DRAW,
+}
 
 
 @dataclass(frozen=True)
@@ -124,11 +138,19 @@ def _with_further_features(base: Problem) -> Iterator[Problem]:
     """
     ramp = np.arange(1, base.users + 1)
     fairest = solve(base.replace(cost="max-min-sinr"))
-    for cost in ("sum", "max", *(cost for cost in OBJECTIVES if cost in OPT_IN)):
+    for cost in (
+        "sum",
+        "max",
+        *(c for c in OBJECTIVES if c in OPT_IN and c != "energy-efficiency"),
+    ):
         # Without a limit on the links, the least power is none.
         is_power = OBJECTIVES[cost].quantity == "power"
-        deadlines = 2 * np.max(np.asarray(fairest.times)) if is_power else None
-        own = base.replace(cost=cost, name=cost, max_time=deadlines)
+        deadlines = 2 * np.max(np.asarray(fairest.times))
+        if cost.startswith("energy"):
+            # With deadlines, a backend that ignores the circuits still finds some optimum.
+            own = base.replace(cost=cost, name=cost, max_time=20 * deadlines, circuit_power=0.2)
+        else:
+            own = base.replace(cost=cost, name=cost, max_time=deadlines if is_power else None)
         if cost in OPT_IN:
             yield own
             yield own.replace(name=f"{cost}, weights", weights=ramp - 1, bandwidth=1e5 * ramp)
@@ -142,7 +164,8 @@ def _with_further_features(base: Problem) -> Iterator[Problem]:
             "min_sinr": {"min_sinr": quietest * (1.5 * sinr + 0.5)},
             "min_power": {"min_power": quietest * (0.75 * powers + 0.25)},
         }
-        for name, keys in variants.items():
+        variants["min_rate"] = {"min_rate": quietest * (1.2 * np.asarray(free.rates) + 2e4)}
+        for name, keys in (variants | _FURTHER_VARIANTS.get(cost, {})).items():
             yield own.replace(name=f"{cost}, {name}", **keys)
         # A budget that the least powers break cannot be met.
         name = f"{_INFEASIBLE} coefficients" if is_power else f"{cost}, coefficients"
