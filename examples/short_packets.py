@@ -25,3 +25,14 @@ for cost, users in (("sum", 57), ("max", 1)):
             f"{cost:5} {error:5.0e} {times[0]:10.3f} {times[1]:9.3f} {times[2]:18.3f} "
             f"{times[3]:12.3f} {np.median(lost):6.2%} {lost.max():10.2%}"
         )
+
+# The best powers hardly move, but the times do. That tells once the powers must just meet a limit.
+deadlines = 1.2 * ctmbench.solve_stack(gains, cost="max", error_probability=1e-5).cost[:, None]
+keys = {"cost": "power", "max_time": deadlines}
+shannon = ctmbench.solve_stack(gains, **keys)
+best = ctmbench.solve_stack(gains, **keys, error_probability=1e-5)
+kept = ctmbench.check_stack(gains, shannon.powers, **keys, error_probability=1e-5)
+print(
+    f"For deadlines at an error of 1e-5, Shannon's least powers are {np.median(kept.violation):.0%}"
+    f" late. Meeting them takes {np.median(best.cost / shannon.cost):.1f} times the power."
+)

@@ -70,6 +70,23 @@ def test_the_time_is_log_convex_from_minus_60_to_90_db(dispersion, error, bits):
     assert_allclose(curve.inverse(values), SINR, rtol=1e-10)
 
 
+def test_the_inverse_takes_no_demand_and_impossible_ones_in_any_order():
+    curve = CompletionTime(np.ones(5), gaps=np.full(5, 2.0), backoffs=np.full(5, 0.3))
+    sinr = np.array([1e-100, 1e-3, 1, 1e9, 1e190])
+    times = curve.at(sinr)[0]
+    found = curve.inverse(
+        np.array([[times, times[::-1], [np.inf, 0, 1e-3, 1e300, times[2]], times]])
+    )
+    assert_allclose(found[0], [sinr, sinr[::-1], [0, np.inf, np.inf, 1e-300, 1], sinr], rtol=1e-11)
+
+
+@pytest.mark.parametrize("users", [1, 3, 9])
+def test_the_inverse_serves_users_who_all_ask_the_same(users):
+    curve = CompletionTime(np.ones(users), backoffs=np.full(users, 3.0), gaussian=True)
+    sinr = np.random.default_rng(0).permutation(SINR)[None, :, None].repeat(users, axis=2)
+    assert_allclose(curve.inverse(curve.at(sinr)[0]), sinr, rtol=1e-13)
+
+
 def test_shorter_awgn_packets_are_not_convex_and_are_refused():
     bits = 0.98 * shortest_convex_bits(1e-5)
     backoffs = np.full(len(SINR), norm.isf(1e-5) / math.sqrt(4 * bits * math.log(2)))

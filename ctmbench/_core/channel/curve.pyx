@@ -9,16 +9,18 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, expm1, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ctmbench._core.runtime cimport padded, simd
 
 cdef enum:
-    # Newton's method inverts a short packet's time in three or four.
+    # Inverting a short packet's time takes four or so, and one or two from near by.
     MOST_STEPS = 30
 
 # A relative step below this leaves an error below rounding.
-cdef double LAST_STEP = 1e-8
+cdef double LAST_STEP = 4e-6
+# An SINR beyond these counts as 0, or as infinite.
+cdef double LOWEST = 1e-250, HIGHEST = 1e250
 
 
 cdef class LinkCurve(Arena):
@@ -164,6 +166,7 @@ cdef class CompletionTime(LinkCurve):
     cdef const double* backoffs
     cdef double* ratios
     cdef bint gaussian
+    cdef double* trials
 
     def __init__(
         self, constants, self_ratios=None, Index state=0, draws=None, gaps=None, backoffs=None,
@@ -175,6 +178,7 @@ cdef class CompletionTime(LinkCurve):
             self.gap_rows, self.ratios = Rows(gaps, self.users), self.doubles(self.width)
         if backoffs is not None:
             self.backoff_rows = Rows(backoffs, self.users)
+            self.trials = self.doubles(3 * self.width)
         self.load(0)
 
     cdef void load(self, Index sample) noexcept nogil:
@@ -183,6 +187,7 @@ cdef class CompletionTime(LinkCurve):
             self.gaps = self.gap_rows.of(sample)
         if self.backoff_rows is not None:
             self.backoffs = self.backoff_rows.of(sample)
+            memset(self.trials, 0, 3 * self.width * sizeof(double))
 
     cdef void of_sinr(self, const double* sinr, Index first, Index count) noexcept nogil:
         cdef Index i, end = min(first + count, self.users)
@@ -200,16 +205,57 @@ cdef class CompletionTime(LinkCurve):
 
     cdef void to_sinr(self, const double* values, double* out) noexcept nogil:
         cdef Index i
-        cdef double nats = 0, sinr = 0, backoff = 0
+        cdef double nats = 0, sinr = 0
+        if self.backoffs:
+            self.search(values, out)
+            return
         for i in range(self.users):
             # Most users ask for the same rate as their neighbour.
-            if self.constants[i] / values[i] != nats or (
-                self.backoffs and self.backoffs[i] != backoff
-            ):
+            if self.constants[i] / values[i] != nats:
                 nats = self.constants[i] / values[i]
-                backoff = self.backoffs[i] if self.backoffs else 0
-                sinr = expm1(capacity_for(nats, backoff, self.gaussian) if backoff else nats)
+                sinr = expm1(nats)
             out[i] = sinr * self.gaps[i] if self.gaps else sinr
+
+    cdef void search(self, const double* values, double* out) noexcept nogil:
+        """Chebyshev's method on ln v, from the last answer. No SINR is below its nats."""
+        cdef Index i, _, count = 1, width
+        cdef double* trials = self.trials
+        cdef double* least = trials + self.width
+        cdef double* steps = least + self.width
+        cdef double longest, inverse, bend
+        for i in range(self.users):
+            out[i] = self.constants[i] / values[i]
+            # Often all users ask the same, and the first few stand for the rest.
+            if out[i] != out[0] or self.backoffs[i] != self.backoffs[0] or (
+                self.gaps and self.gaps[i] != self.gaps[0]
+            ):
+                count = self.users
+        width = padded(count)
+        count = min(width, self.users)
+        for i in range(width):
+            least[i] = min(out[i], HIGHEST) if i < count and out[i] > LOWEST else 1
+            trials[i] = max(trials[i], least[i])
+        for _ in range(MOST_STEPS):
+            self.of_sinr(trials, 0, width)
+            for i in range(count):
+                steps[i] = self.values[i] / values[i] if LOWEST < out[i] < HIGHEST else 1
+            simd.log(steps, steps, width)
+            longest = 0
+            for i in range(count):
+                inverse = 1 / self.slopes[i]
+                steps[i] *= inverse
+                longest = max(longest, steps[i] * (trials[i] < HIGHEST), -steps[i])
+                bend = 0.5 * steps[i] * self.curvatures[i] * inverse
+                steps[i] *= 1 + max(-0.5, min(0.5, bend))
+            simd.exp(steps, steps, width)
+            for i in range(count):
+                trials[i] = min(max(trials[i] * steps[i], least[i]), HIGHEST)
+            if longest < LAST_STEP:
+                break
+        for i in range(self.users):
+            if out[i] > LOWEST:
+                inverse = trials[min(i, count - 1)]
+                out[i] = inverse if inverse < HIGHEST else INFINITY
 
 
 cdef void shorten(
@@ -232,28 +278,6 @@ cdef void shorten(
         values[i] *= (z + root) * (z + root)
         slopes[i] += tilt * excess
         curvatures[i] += tilt * (curvatures[i] - bend + 0.5 * (1 - tilt * tilt) * excess * excess)
-
-
-cdef double capacity_for(double nats, double backoff, bint gaussian) noexcept nogil:
-    """The C = ln(1 + γ) that carries these nats per channel use: C − margin √V(C) = nats.
-
-    The left side is convex, so Newton's method falls to the root from a start above it, which
-    V ≤ most and V ≤ 2 C both give.
-    """
-    cdef Index _
-    cdef double margin = 2 * backoff * sqrt(nats), most = 1 + gaussian, share, root, step
-    if not 0 < nats < INFINITY:
-        return nats
-    root = sqrt(0.5 * nats) * (2 * backoff + sqrt(4 * backoff * backoff + 2))
-    cdef double capacity = min(nats + margin * sqrt(most), root * root)
-    for _ in range(MOST_STEPS):
-        share = -expm1(-2 / most * capacity)
-        root = sqrt(most * share)
-        step = root * (capacity - nats - margin * root) / (root - margin * (1 - share))
-        capacity -= step
-        if step < LAST_STEP * capacity:
-            break
-    return capacity
 
 
 @cython.final

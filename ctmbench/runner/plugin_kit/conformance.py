@@ -129,6 +129,10 @@ def _problems() -> Iterator[Problem]:
     yield states.replace(power_limit="average", name="states, average power")
     yield states.replace(cost="max", expectation="mean-of-cost", name="states, mean of costs")
     yield from _with_further_features(base)
+    # The best continuous powers are far from any schedule here.
+    scheduled = Problem(draws[1] * (1 + 30 * np.eye(users)), cost="sum-rate", on_off=True)
+    yield scheduled.replace(name="on_off")
+    yield scheduled.replace(name="on_off, weights", weights=ramp - 1)
 
 
 def _with_further_features(base: Problem) -> Iterator[Problem]:
@@ -141,7 +145,7 @@ def _with_further_features(base: Problem) -> Iterator[Problem]:
     for cost in (
         "sum",
         "max",
-        *(c for c in OBJECTIVES if c in OPT_IN and c != "energy-efficiency"),
+        *(cost for cost in OBJECTIVES if cost in OPT_IN),
     ):
         # Without a limit on the links, the least power is none.
         is_power = OBJECTIVES[cost].quantity == "power"
