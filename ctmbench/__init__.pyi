@@ -1,9 +1,11 @@
 from .backends.base import Answer as Answer
 from .backends.base import Backend as Backend
+from .backends.batching import OutOfTimeError as OutOfTimeError
 from .backends.discovery import backend_names as backend_names
 from .backends.smooth.program import SmoothProgram as SmoothProgram
 from .comparing.runs import Comparison as Comparison
 from .comparing.runs import compare as compare
+from .comparing.scoring import scorecard as scorecard
 from .errors import BackendError as BackendError
 from .errors import InputError as InputError
 from .files.problems import load_problem as load_problem

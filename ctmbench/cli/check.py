@@ -1,9 +1,8 @@
 """`ctmbench check`."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
@@ -24,11 +23,6 @@ from ctmbench.cli.verdicts import (
     deliver,
 )
 from ctmbench.errors import InputError
-
-if TYPE_CHECKING:
-    from ctmbench.files.results import Extra
-    from ctmbench.referee.stack import SolutionStack
-    from ctmbench.report.scorecard import Scorecard
 
 # For each user and sample of each policy: four arrays of its solutions, and copies for the report.
 _BYTES_PER_POWER = 64
@@ -78,10 +72,15 @@ def command(
             "Without it, the sum-rate searches of a stack share one budget.",
         ),
     ] = None,
+    no_proof: Annotated[
+        bool,
+        Option("--no-proof", help="Score against the best powers known, and prove no optimum."),
+    ] = False,
 ) -> None:
     """Score given powers against the optimum and baselines.
 
     The exit status is 1 unless every --powers is optimal for every problem in the file.
+    With --no-proof, it is enough that they keep the limits.
     """
     from ctmbench.backends.base import refusal
     from ctmbench.files.capacity import check_memory
@@ -132,27 +131,22 @@ def command(
     with progress_bar() as bar:
         task = bar.add_task(f"Solving and scoring {problems.name}", total=total)
         solved, judged = judge_policies(
-            problems, policies, tolerance, seconds, lambda done: bar.advance(task, done)
+            problems,
+            policies,
+            tolerance,
+            seconds,
+            not no_proof,
+            lambda done: bar.advance(task, done),
         )
-    card = Scorecard(problems, solved, judged, tolerance)
-    deliver(problems, _parts(card), out, as_json, names)
+    card = Scorecard(problems, solved, judged, tolerance, not no_proof)
+    deliver(problems, card.parts(), out, as_json, names)
     if not as_json:
         print_scorecard(card)
     if report:
         say(f"Report: {scorecard_files.write_scorecard(card, report, reading)}")
-    if any((verdicts.column("status") != "optimal").any() for verdicts in judged[: len(files)]):
+    aim = "feasible" if no_proof else "optimal"
+    if any((verdicts.column("status") != aim).any() for verdicts in judged[: len(files)]):
         raise typer.Exit(1)
-
-
-def _parts(card: "Scorecard") -> Iterator[tuple["SolutionStack", "Extra"]]:
-    """A policy at a time."""
-    import numpy as np
-
-    for policy in card.policies:
-        ratios = card.ratios(policy)
-        for part in policy.parts:
-            own, ratios = np.split(ratios, [len(part)])
-            yield part, {"policy": np.full(len(part), policy.name, dtype=object), "ratio": own}
 
 
 def _named_files(texts: list[str], taken: set[str]) -> dict[str, Path]:

@@ -5,19 +5,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ctmbench.files.problem_file import ProblemFile
+from ctmbench.files.results import Extra
 from ctmbench.model.display import counted
 from ctmbench.model.values import Array
+from ctmbench.referee.stack import SolutionStack
 from ctmbench.report.cells import Cell, Table, count, digits, percent, tolerance
 from ctmbench.report.scores import (
     Measure,
     how_scored,
+    interval_cells,
+    interval_columns,
     score_rows,
     spread_cells,
     spread_columns,
     spread_group,
 )
-from ctmbench.runner.policies import Verdicts
+from ctmbench.runner.policies import Samples, Verdicts
 from ctmbench.runner.scores import Mask, Score, cost_ratios, is_exact
 
 _WORST_SAMPLES = 5
@@ -39,10 +42,16 @@ class Scorecard:
     """
 
     def __init__(
-        self, problems: ProblemFile, solved: Verdicts, policies: Sequence[Verdicts], accuracy: float
+        self,
+        problems: Samples,
+        solved: Verdicts,
+        policies: Sequence[Verdicts],
+        accuracy: float,
+        prove: bool = True,
     ) -> None:
         self.problems, self.solved, self.policies = problems, solved, policies
-        self._accuracy = accuracy
+        self._accuracy, self._prove = accuracy, prove
+        self.per_hertz = bool((problems.first.bandwidth == 1).all())
         costs = np.array([verdicts.costs() for verdicts in (solved, *policies)])
         contending = costs.copy()
         for own, policy in zip(contending[1:], policies, strict=True):
@@ -53,10 +62,10 @@ class Scorecard:
         self.covered = self.best < math.inf
         best = self.best[self.covered]
         self.bounds = np.nan_to_num(solved.column("lower_bound")[self.covered], posinf=math.inf)
-        self._proved = best - self.bounds <= accuracy * best
+        self._proved = (best - self.bounds <= accuracy * best) & prove
         self.is_proved = bool(self._proved.all())
         self.reference = "the optimum" if self.is_proved else "the best known"
-        self.measure = Measure.of(problems.first.cost.kind, best)
+        self.measure = Measure.of(problems.first.cost.kind, best, self.per_hertz)
         self.scores = [
             Score(p.name, own[self.covered], best, (p.column("status") == "violated")[self.covered])
             for p, own in zip(policies, costs[1:], strict=True)
@@ -91,6 +100,14 @@ class Scorecard:
         """For every sample. NaN where the powers break a limit or no cost is known."""
         return np.where(policy.kept(), cost_ratios(policy.costs(), self.best), math.nan)
 
+    def parts(self) -> Iterator[tuple[SolutionStack, Extra]]:
+        """Every verdict with its `policy` and `ratio`, a policy at a time."""
+        for policy in self.policies:
+            ratios = self.ratios(policy)
+            for part in policy.parts:
+                own, ratios = np.split(ratios, [len(part)])
+                yield part, {"policy": np.full(len(part), policy.name, dtype=object), "ratio": own}
+
     def tables(self) -> list[Table]:
         """The scorecard itself, and then those that qualify it."""
         note = f"Over {self.coverage}. {how_scored(self.measure, self.reference)}"
@@ -98,13 +115,27 @@ class Scorecard:
             note += " So do powers that switch off a user whom the cost needs."
         if self.measure.unit == "power":
             note += " Powers are in the unit of their caps."
-        if not self.is_proved:
+        if not self._prove:
+            note += " No proof was asked for, so the optimum may be better."
+        elif not self.is_proved:
             note += (
                 f" The best known is proved optimal on {self._proved.sum():,} of "
                 f"{len(self._proved):,}, so the optimum may be better."
             )
-        rows = score_rows([self.ideal, *self.scores], self.measure, "Policy")
-        main = Table("Scorecard", *rows, note, spread_group(self.measure, self.reference, 2))
+        scores = [self.ideal, *self.scores]
+        columns, rows = score_rows(scores, self.measure, "Policy")
+        if len(self.ideal.costs) > 1:
+            note += " ± gives the 95% interval of each mean, by Student's t."
+            columns += interval_columns(self.measure)
+            for row, score in zip(rows, scores, strict=True):
+                row += interval_cells(score, self.measure)
+        if shares := self._targets_met():
+            columns.append("Targets met (%)")
+            for row, share in zip(rows, shares, strict=True):
+                row.append(percent(share))
+        main = Table(
+            "Scorecard", columns, rows, note, spread_group(self.measure, self.reference, 2)
+        )
         return [main, *self._against_bound(), *self._where_usable()]
 
     def worst_samples(self) -> Table:
@@ -128,13 +159,16 @@ class Scorecard:
     def findings(self, policy: Verdicts) -> tuple[str, list[str]]:
         """A policy's headline, and the samples that need a look, each kind with its first cause."""
         status = policy.column("status")
-        optimal, total = int((status == "optimal").sum()), len(status)
+        aim = "optimal" if self._prove else "feasible"
+        reached, total = int((status == aim).sum()), len(status)
         # Rounded down, so that one failure in a million does not show as 100%.
-        headline = f"{policy.name}: {optimal:,} of {total:,} optimal"
-        headline += f" ({1000 * optimal // total / 10:g}%)"
-        is_unproved = (status == "suboptimal") & (self.ratios(policy) <= 1 + self._accuracy)
+        headline = f"{policy.name}: {reached:,} of {total:,} {aim}"
+        headline += f" ({1000 * reached // total / 10:g}%)"
+        is_unproved = np.isin(status, ("suboptimal", "feasible")) & (
+            self.ratios(policy) <= 1 + self._accuracy
+        )
         if matches := int(is_unproved.sum()):
-            headline += f", and as good as the best known on {matches:,} more"
+            headline += f", and as good as the best known on {matches:,}" + " more" * self._prove
         kinds = {words: (status == key) & self.covered for key, words in _FAULTS.items()}
         infinite = "with nothing achieved" if self.measure.is_utility else "at an infinite cost"
         kinds[infinite] = self._infinite(policy)
@@ -162,12 +196,23 @@ class Scorecard:
         unsolved = self.covered & ~self.solved.kept()
         chosen["with no optimum, and so scored against the best policy"] = unsolved
         lines = [_listed(self.solved, words, mask) for words, mask in chosen.items() if mask.any()]
-        if unproved := int((~self._proved & ~unsolved[self.covered]).sum()):
+        if unproved := int((~self._proved & ~unsolved[self.covered]).sum()) * self._prove:
             lines.append(
                 f"{counted(unproved, 'sample')} without a proof of the optimum; more would be "
                 "proved with a longer --time-limit, which is for each, or a looser --tolerance"
+                + "; --no-proof, or prove=False, scores at once"
+                * (not self.problems.first.cost.is_convex)
             )
         return lines
+
+    def _targets_met(self) -> list[float]:
+        """For each row, the share of the users with a target who meet it. Empty if none has one."""
+        if not self.solved.targets:
+            return []
+        counts = np.array([np.concatenate(v.targets) for v in (self.solved, *self.policies)])
+        counts[0] = counts[self.winners, np.arange(len(self.winners))]
+        met, total = counts[:, self.covered].sum(axis=1).T
+        return (met / total).tolist() if total[0] else []
 
     def _infinite(self, policy: Verdicts) -> Mask:
         return policy.kept() & (policy.costs() == math.inf) & self.covered

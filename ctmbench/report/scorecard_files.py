@@ -3,25 +3,39 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.files.atomic import check_writable, make_folder
-from ctmbench.model.display import Scale
 from ctmbench.model.values import Array
 from ctmbench.report import exports
+from ctmbench.report.cells import Table
 from ctmbench.report.pages import template_environment
 from ctmbench.report.plots import MOST_POINTS, Dimension, Plot, Series, distribution
 from ctmbench.report.scorecard import Scorecard
+from ctmbench.report.scores import scale_for
 
 _PAGE = "index.html"
 _STEMS = (
     "table", "table-against-the-bound", "table-where-usable", "table-worst-samples",
     "figure-ratio", "figure-rates", "figure-times",
 )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Marked(Table):
+    """Its LaTeX label also names its folder, so that one paper can hold several scorecards."""
+
+    mark: str = ""
+
+    @property
+    def slug(self) -> str:
+        return f"{super().slug}-{self.mark}"
 
 
 def check_folder(folder: Path, others: Sequence[Path]) -> None:
@@ -42,9 +56,10 @@ def write_scorecard(card: Scorecard, folder: Path, reading: Sequence[str]) -> Pa
     main, *others = card.tables()
     others += [worst] if (worst := card.worst_samples()).rows and card.problems.is_stack else []
     exports.remove_stale(folder, _STEMS)
-    exports.write_table(main, card.subject, folder, "table")
-    for table in others:
-        exports.write_table(table, card.subject, folder, f"table-{table.slug}")
+    mark = "-".join(re.findall(r"[^\W_]+", quote("/".join(folder.resolve().parts[-2:]), "/ ")))
+    for table in (main, *others):
+        stem = "table" if table is main else f"table-{table.slug}"
+        exports.write_table(_Marked(**vars(table), mark=mark), card.subject, folder, stem)
     plots = [_ratios(card), _users(card)] if card.covered.any() else []
     plots = [plot for plot in plots if not plot.is_empty]
     template = template_environment("ctmbench.report").get_template("scorecard.html.jinja")
@@ -92,7 +107,7 @@ def _users(card: Scorecard) -> Plot:
         each.append(np.where(verdicts.kept()[:, None], values, nothing)[card.covered])
     winners = card.winners[card.covered]
     each[0] = np.array(each)[winners, np.arange(len(winners))]
-    scale = Scale.fitting(unit, _typical(each[0]))
+    scale = scale_for(unit, _typical(each[0]), card.per_hertz)
     names = [score.name for score in (card.ideal, *card.scores)]
     series = [distribution(name, scale.of(own)) for name, own in zip(names, each, strict=True)]
     words = "completion time" if is_time else "rate"

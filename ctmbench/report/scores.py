@@ -10,7 +10,7 @@ from ctmbench.model.costs import OBJECTIVES, UTILITY_UNITS
 from ctmbench.model.display import Scale
 from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, Group, digits, percent
-from ctmbench.runner.scores import Score
+from ctmbench.runner.scores import Score, half_interval
 
 # What the costs that have a short name are called. Any other is just "cost".
 _NOUNS = {
@@ -35,11 +35,11 @@ class Measure(NamedTuple):
     is_utility: bool
 
     @classmethod
-    def of(cls, kind: str, best: Array) -> "Measure":
+    def of(cls, kind: str, best: Array, per_hertz: bool = False) -> "Measure":
         """For this kind of cost, with these as the best costs known."""
         unit = OBJECTIVES[kind].unit
         is_utility = unit in UTILITY_UNITS
-        scale = Scale.fitting(unit, _mean(best, is_utility))
+        scale = scale_for(unit, _mean(best, is_utility), per_hertz)
         return cls(_NOUNS.get(kind, "cost"), unit, scale, is_utility)
 
     def cell(self, costs: Array) -> str:
@@ -53,6 +53,30 @@ class Measure(NamedTuple):
     def heading(self) -> str:
         """Of the column of means."""
         return self.scale.heading(f"Mean {self.noun}")
+
+
+def scale_for(unit: str, typical: float, per_hertz: bool) -> Scale:
+    """At a bandwidth of 1, a rate or an efficiency is one `per_hertz`."""
+    if per_hertz and unit.startswith("bit/"):
+        return Scale(1.0, f"{unit}/Hz")
+    return Scale.fitting(unit, typical)
+
+
+def interval_columns(measure: Measure) -> list[str]:
+    """The headings of `interval_cells`."""
+    own = measure.scale.heading(f"± {measure.noun}")
+    return [own, "± mean (%)" if measure.is_utility else "± mean ratio"]
+
+
+def interval_cells(score: Score, measure: Measure) -> list[str]:
+    """Half the 95% intervals of the mean quantity, and of the mean ratio or percentage."""
+    with np.errstate(all="ignore"):
+        values, ratios = score.costs, score.ratios
+        if measure.is_utility:
+            values, ratios = 1 / values, 100 / ratios
+        half, mean = half_interval(values), _mean(values, False)
+        own = measure.scale.of(1 + half / mean if measure.scale.symbol == "dB" and mean else half)
+    return [digits(float(own), 2), digits(round(half_interval(ratios), 9), 2)]
 
 
 def spread_columns(as_share: bool) -> list[str]:

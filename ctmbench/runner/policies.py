@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from ctmbench.backends.base import Backend
 from ctmbench.backends.batching import ask
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
-from ctmbench.files.problem_file import ProblemFile
 from ctmbench.model.batch import Batch
+from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, Indices
 from ctmbench.referee.answers import Answers
 from ctmbench.referee.certificates import Certificates
@@ -28,8 +28,23 @@ from ctmbench.solving.single import configured
 
 # Searches are granted their effort a round at a time: about a hundredth of the stack, but no fewer.
 _ROUND_SEARCHES = 8
+_KEPT = ("optimal", "suboptimal", "feasible")
+_TARGETS = frozenset({"min_sinr", "min_rate", "max_time"})
 
 Advance = Callable[[int], object]
+
+
+class Samples(Protocol):
+    """Problems that differ only in their gains and per-user keys, as those of a file do."""
+
+    @property
+    def first(self) -> Problem: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def is_stack(self) -> bool: ...
+    def __len__(self) -> int: ...
+    def batch(self, chosen: slice, /) -> Batch: ...
 
 
 class Policy(NamedTuple):
@@ -46,6 +61,14 @@ class Verdicts:
     name: str
     tolerance: float
     parts: list[SolutionStack] = field(default_factory=list)
+    targets: list[Indices] = field(default_factory=list)
+    """For each part, `[sample]`: the users who meet their targets, and all who have any."""
+
+    def add(self, batch: Batch, solutions: SolutionStack) -> None:
+        """Takes the next part."""
+        self.parts.append(solutions)
+        if batch.features & _TARGETS:
+            self.targets.append(_targets_met(batch, solutions, self.tolerance))
 
     def column(self, name: str) -> np.ndarray:
         """A field of the solutions, with the sample axis first."""
@@ -55,7 +78,7 @@ class Verdicts:
         """Where there are powers that keep the limits."""
         # A search that ran out of time may still have found some.
         status, is_within = self.column("status"), self.column("violation") <= self.tolerance
-        return np.isin(status, ("optimal", "suboptimal")) | ((status == "timeout") & is_within)
+        return np.isin(status, _KEPT) | ((status == "timeout") & is_within)
 
     def costs(self) -> Array:
         """Infinite where there are no powers that keep the limits."""
@@ -76,7 +99,7 @@ class _Part:
     """Some samples, with what the referee has proved of the valid ones."""
 
     def __init__(
-        self, problems: ProblemFile, referee: Referee, most_nodes: int | None, chosen: slice
+        self, problems: Samples, referee: Referee, most_nodes: int | None, chosen: slice
     ) -> None:
         self.batch, self.chosen, self.referee = problems.batch(chosen), chosen, referee
         self.proofs: Certificates | None = None
@@ -86,6 +109,8 @@ class _Part:
         """Finds the `best` known."""
 
         def decide(batch: Batch, _: Indices | slice) -> SolutionStack:
+            if not self.referee.proves and (native := self.referee.limits):
+                return self._judged(batch, ask(native, batch), DEFAULT_BACKEND)
             options = None if most_nodes is None else {"max_iterations": most_nodes}
             answers, self.proofs = self.referee.certify(batch, options)
             return self._judged(batch, replace(answers, hints=None), DEFAULT_BACKEND)
@@ -113,31 +138,36 @@ class _Part:
 
 
 def judge_policies(
-    problems: ProblemFile,
+    problems: Samples,
     policies: Sequence[Policy],
     tolerance: float,
     time_limit: float | None,
-    advance: Advance,
+    prove: bool = True,
+    advance: Advance = int,
 ) -> tuple[Verdicts, list[Verdicts]]:
     """Native's solutions, and each policy's. `advance` is told of every one of them."""
     best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
-    for part in _solved_parts(problems, policies, tolerance, time_limit):
-        best.parts.append(part.best)
+    for part in _solved_parts(problems, policies, tolerance, time_limit, prove):
+        best.add(part.batch, part.best)
         advance(len(part.batch))
         for policy, verdicts in zip(policies, judged, strict=True):
-            verdicts.parts.append(part.judge(policy))
+            verdicts.add(part.batch, part.judge(policy))
             advance(len(part.batch))
     return best, judged
 
 
 def _solved_parts(
-    problems: ProblemFile, policies: Sequence[Policy], tolerance: float, time_limit: float | None
+    problems: Samples,
+    policies: Sequence[Policy],
+    tolerance: float,
+    time_limit: float | None,
+    prove: bool,
 ) -> Iterator[_Part]:
     native = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
-    referee = Referee(tolerance, native, is_brief=False)
+    referee = replace(Referee.of(native, prove), is_brief=False)
     parts = list(cut(len(problems), problems.first, native))
     threads = min(thread_count(None), len(parts))
-    if problems.first.cost.is_convex or len(problems) == 1 or time_limit is not None:
+    if problems.first.cost.is_convex or len(problems) == 1 or time_limit is not None or not prove:
         yield from in_order(partial(_Part, problems, referee, None), parts, native, threads)
         return
     effort, size = (
@@ -154,6 +184,21 @@ def _solved_parts(
             effort.charge(part.best)
         flawless = [policy for policy in flawless if _is_optimal(policy, solved, tolerance)]
         yield from solved
+
+
+def _targets_met(batch: Batch, solutions: SolutionStack, tolerance: float) -> Indices:
+    """A target is an SINR target, a rate floor or a deadline. A user must meet all of its own."""
+    chances, shape = batch.state_probabilities, batch.gains.shape[:3]
+    chances = np.ones(1) if chances is None else chances
+    sinr, rates, times = (
+        getattr(solutions, name).reshape(shape)[:, chances > 0]
+        for name in ("sinr", "rates", "times")
+    )
+    leeway, mean_times = 1 + tolerance, chances[chances > 0] @ times
+    is_met = ((sinr * leeway >= batch.min_sinr) & (rates * leeway >= batch.min_rate)).all(axis=1)
+    is_met &= mean_times <= batch.max_time[:, 0] * leeway
+    has_any = ((batch.min_sinr > 0) | (batch.min_rate > 0) | (batch.max_time < math.inf))[:, 0]
+    return np.stack(np.broadcast_arrays((is_met & has_any).sum(axis=1), has_any.sum(axis=1)), 1)
 
 
 def _is_optimal(policy: Policy, parts: list[_Part], tolerance: float) -> bool:

@@ -1,6 +1,7 @@
 """Heuristics that switch each link on at its cap, or off."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from importlib.metadata import version
 from time import perf_counter
 
@@ -11,7 +12,7 @@ from ctmbench import Answer, Backend, InputError, Problem, ScaledProblem
 
 Array = NDArray[np.float64]
 
-_TAKEN = frozenset({"sum-rate", "on_off", "self_interference"})
+_TAKEN = frozenset({"sum-rate", "on_off", "self_interference", "sinr_gap"})
 _ROUNDS = 100
 
 
@@ -21,8 +22,8 @@ class _Scheduler(Backend):
     thread_safe = True
 
     @abstractmethod
-    def schedule(self, direct: Array, cross: Array, weights: Array) -> tuple[Array, int]:
-        """1 for each link that is on, and the iterations. The noise and the caps are 1.
+    def schedules(self, direct: Array, cross: Array, weights: Array) -> Iterator[Array]:
+        """The schedule after each iteration: 1 for each link that is on. Noise and caps are 1.
 
         Self-interference is on the diagonal of `cross`.
         """
@@ -41,18 +42,24 @@ class _Scheduler(Backend):
         return ScaledProblem.of(problem)
 
     def solve(self, problem: ScaledProblem) -> Answer:
-        scaled = problem
+        scaled, began = problem, perf_counter()
         (direct,), (cross,), users = scaled.direct, scaled.cross, scaled.users
         if scaled.self_interference is not None:
             cross = cross + np.diag(scaled.self_interference[0])
+        if scaled.sinr_gap is not None:
+            direct = direct / scaled.sinr_gap
         weights = scaled.weights * scaled.problem.bandwidth[users]
+        schedule, iterations, status = np.ones_like(direct), 0, "made a schedule"
         with np.errstate(all="ignore"):
-            schedule, iterations = self.schedule(direct, cross, weights / weights.max())
-        return Answer(self._powers(scaled, schedule), "made a schedule", None, iterations)
-
-    @staticmethod
-    def _powers(scaled: ScaledProblem, schedule: Array) -> Array:
-        return scaled.spread_users(schedule[None])[0] * scaled.problem.max_power
+            for schedule in self.schedules(direct, cross, weights / weights.max()):
+                iterations += 1
+                if self.recording:
+                    self.record(_powers(scaled, schedule))
+                if self.time_limit is not None and perf_counter() - began > self.time_limit:
+                    status = "stopped at the time limit"
+                    break
+        powers, seconds = _powers(scaled, schedule), perf_counter() - began
+        return Answer(powers, status, None, iterations, solver_seconds=seconds)
 
 
 class Fplinq(_Scheduler):
@@ -62,21 +69,17 @@ class Fplinq(_Scheduler):
     communications", 2017.
     """
 
-    def schedule(self, direct: Array, cross: Array, weights: Array) -> tuple[Array, int]:
-        rounds, began = self._rounds(), perf_counter()
-        relaxed = amplitudes = np.ones_like(direct)
-        for done in range(rounds):
-            if self.time_limit is not None and perf_counter() - began > self.time_limit:
-                rounds = done
-                break
+    def schedules(self, direct: Array, cross: Array, weights: Array) -> Iterator[Array]:
+        relaxed = np.ones_like(direct)
+        for _ in range(self._rounds()):
             signal, interference = direct * relaxed, 1 + cross @ relaxed
             # The quadratic transform gives link i the term 2 gains[i] √x − prices[i] x.
             gains = weights * direct * np.sqrt(relaxed) / interference
             squares = weights * signal / interference / (interference + signal)
             amplitudes = np.fmax(gains / (squares @ cross + squares * direct), 0)
             relaxed = np.minimum(amplitudes, 1) ** 2
-        # That term is positive at x = 1 where gains / prices is above a half.
-        return (amplitudes > 0.5).astype(float), rounds
+            # That term is positive at x = 1 where gains / prices is above a half.
+            yield (amplitudes > 0.5).astype(float)
 
     def _rounds(self) -> int:
         for name in self.options.keys() - {"max_iterations"}:
@@ -93,7 +96,7 @@ class Greedy(_Scheduler):
     Cui, Shen and Yu, "Spatial deep learning for wireless scheduling", 2019.
     """
 
-    def schedule(self, direct: Array, cross: Array, weights: Array) -> tuple[Array, int]:
+    def schedules(self, direct: Array, cross: Array, weights: Array) -> Iterator[Array]:
         for name in self.options:
             raise InputError(f"greedy has no options, but got {name!r}")
         schedule, interference, best = np.zeros_like(direct), np.ones_like(direct), 0.0
@@ -103,4 +106,8 @@ class Greedy(_Scheduler):
                 interference, best = louder, rate
             else:
                 schedule[link] = 0
-        return schedule, len(direct)
+            yield schedule
+
+
+def _powers(scaled: ScaledProblem, schedule: Array) -> Array:
+    return scaled.spread_users(schedule[None])[0] * scaled.problem.max_power

@@ -1,4 +1,4 @@
-"""SCIP, a general global solver, on the sum rate."""
+"""SCIP, a general global solver, on the sum rate and the energy efficiency."""
 
 from ctmbench_scip.backend import Scip
 

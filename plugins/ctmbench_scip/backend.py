@@ -1,4 +1,4 @@
-"""The sum rate as a nonlinear program for SCIP's spatial branch and bound."""
+"""The sum rate and the energy efficiency, as programs for SCIP's spatial branch and bound."""
 
 import math
 from importlib.metadata import version
@@ -9,9 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ctmbench import Answer, Backend, Problem, ScaledProblem
+from ctmbench import Answer, Backend, OutOfTimeError, Problem, ScaledProblem
 
-_NOT_TAKEN = ("fading", "state_probabilities", "time_budgets")
+Array = NDArray[np.float64]
+
+_COSTS = frozenset({"sum-rate", "energy-efficiency"})
+_TAKEN = _COSTS | frozenset(
+    {"on_off", "self_interference", "sinr_gap", "circuit_power", "amplifier_efficiency"}
+    | {"max_time", "min_sinr", "min_rate", "min_power", "power_budgets", "coefficients"}
+)
 # Shares of the tolerance. SCIP's objective is of rates that may exceed their logarithms by its
 # feasibility tolerance, so the gap cannot have it all.
 _GAP, _FEASIBILITY = 0.5, 0.1
@@ -19,6 +25,7 @@ _GAP, _FEASIBILITY = 0.5, 0.1
 _LOOSEST, _TIGHTEST = 1e-6, 1e-9
 # Of a cap. SCIP's interior-point heuristic leaves such powers where it means 0.
 _TRACE = 1e-4
+_CLAIMS: dict[str, Any] = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible"}
 
 
 class _Program(NamedTuple):
@@ -32,7 +39,7 @@ class Scip(Backend):
     """`options` are SCIP's parameters, such as "limits/nodes"."""
 
     specialist = True
-    supports = frozenset({"sum-rate", "self_interference", "min_sinr", "min_power", "coefficients"})
+    supports = _TAKEN - {"max_time", "power_budgets"}
 
     def unavailable(self) -> str | None:
         if find_spec("pyscipopt") is None:
@@ -45,9 +52,9 @@ class Scip(Backend):
         return {"pyscipopt": version("pyscipopt"), "scip": str(Model().version())}
 
     def declines(self, problem: Problem) -> str | None:
-        if problem.cost != "sum-rate":
-            return "SCIP is given only the cost sum-rate, which needs a global solver"
-        if keys := [key for key in _NOT_TAKEN if key in problem.features]:
+        if problem.cost not in _COSTS:
+            return "SCIP is given only sum-rate and energy-efficiency, which need a global solver"
+        if keys := sorted(problem.features - _TAKEN):
             return f"the model for SCIP does not take {' or '.join(keys)}"
         return None if problem.weights.any() else "every weight is 0"
 
@@ -55,31 +62,40 @@ class Scip(Backend):
         from pyscipopt import Model, log, quicksum
 
         began, scaled, model = perf_counter(), ScaledProblem.of(problem), Model()
-        (direct,), (cross,), nothing = scaled.direct, scaled.cross, np.zeros(len(scaled.users))
-        own = nothing if scaled.self_interference is None else scaled.self_interference[0]
-        floors = nothing if scaled.min_power is None else scaled.min_power
-        targets = np.expm1(scaled.time_constants / scaled.max_time)
-        if scaled.min_sinr is not None:
-            targets = np.maximum(targets, scaled.min_sinr)
-        weights = scaled.weights * problem.bandwidth[scaled.users]
-        powers = [model.addVar(lb=floor, ub=1) for floor in floors]
+        direct, cross, weights, floors, targets = _links(scaled)
+        kind, is_ratio = "B" if problem.on_off else "C", problem.cost == "energy-efficiency"
+        powers = [model.addVar(vtype=kind, lb=floor, ub=1) for floor in floors]
 
         def combined(row: Any) -> Any:
             return quicksum(a * p for a, p in zip(row.tolist(), powers, strict=True) if a)
 
-        objective = []
-        for user, row in enumerate(cross + np.diag(own)):
-            signal, interference = direct[user] * powers[user], 1 + combined(row)
+        rates = []
+        for user, row in enumerate(cross):
+            signal = direct[user] * powers[user]
             if targets[user]:
-                model.addCons(signal / targets[user] >= interference)
+                model.addCons(signal / targets[user] >= 1 + combined(row))
             if weights[user]:
-                rate = model.addVar(ub=math.log1p(direct[user] / (1 + own[user])))
+                # As a mere expression, it could be cancelled by a power a little below 0.
+                interference = model.addVar(lb=1, ub=1 + row.sum())
+                model.addCons(interference >= 1 + combined(row))
+                rate = model.addVar(ub=(most := math.log1p(direct[user] / (1 + row[user]))))
                 # SCIP bounds the logarithm of a ratio better than a difference of logarithms.
                 model.addCons(rate <= log(1 + signal / interference))
-                objective.append(weights[user] / weights.max() * rate)
+                if problem.on_off:
+                    model.addCons(rate <= most * powers[user])
+                rates.append(weights[user] * rate)
         for row in scaled.power_budgets:
             model.addCons(combined(row) <= 1)
-        model.setObjective(quicksum(objective), "maximize")
+        objective = quicksum(rates)
+        if is_ratio:
+            # The draw is in units of its least value, so that no tolerance can swallow it.
+            circuits, amplifiers = problem.circuit_power.sum(), scaled.amplifier_power
+            least = circuits + amplifiers @ np.maximum(floors, targets / direct)
+            draw, efficiency = model.addVar(lb=1), model.addVar()
+            model.addCons(draw >= circuits / least + combined(amplifiers / least))
+            model.addCons(efficiency <= objective / draw)
+            objective = efficiency
+        model.setObjective(objective, "maximize")
         model.hideOutput()
         feasibility = min(max(_FEASIBILITY * self.tolerance, _TIGHTEST), _LOOSEST)
         model.setParams({"limits/gap": _GAP * self.tolerance, "numerics/feastol": feasibility})
@@ -94,36 +110,57 @@ class Scip(Backend):
         return _Program(scaled, model, powers, began)
 
     def solve(self, problem: _Program) -> Answer:
-        scaled, model, variables, began = problem
+        from pyscipopt import SCIP_EVENTTYPE
+
+        model, began = problem.model, problem.began
         if self.time_limit is not None:
             model.setParam("limits/time", max(self.time_limit - (perf_counter() - began), 0))
+        if self.recording:
+            model.attachEventHandlerCallback(
+                lambda *_: self.record(_powers(problem)), [SCIP_EVENTTYPE.BESTSOLFOUND]
+            )
         model.optimize()
-        status, nodes = model.getStatus(), model.getNTotalNodes()
+        status, nodes, seconds = model.getStatus(), model.getNTotalNodes(), model.getSolvingTime()
         if status == "userinterrupt":
             raise KeyboardInterrupt
         if status == "timelimit" and not model.getNSols():
             raise TimeoutError("SCIP reached the time limit")
-        if not model.getNSols():
-            return Answer(None, status, "infeasible" if status == "infeasible" else None, nodes)
-        fractions = _rounded(scaled, [model.getVal(power) for power in variables])
-        with np.errstate(divide="ignore"):
-            powers = scaled.powers(np.log(fractions))
-        return Answer(
-            powers, status, "optimal" if status in ("optimal", "gaplimit") else None, nodes
-        )
+        powers = _powers(problem) if model.getNSols() else None
+        answer = Answer(powers, status, _CLAIMS.get(status), nodes, solver_seconds=seconds)
+        if status == "timelimit":
+            raise OutOfTimeError(answer)
+        return answer
 
 
-def _rounded(scaled: ScaledProblem, values: list[float]) -> NDArray[np.float64]:
-    """Within their ranges, and without traces of power if that raises the sum rate."""
-    floors = 0 if scaled.min_power is None else scaled.min_power
-    own = 0 if scaled.self_interference is None else scaled.self_interference[0]
-    weights = scaled.weights * scaled.problem.bandwidth[scaled.users]
-    powers = np.clip(values, floors, 1)
-    is_free = np.isinf(scaled.max_time) & (scaled.problem.min_sinr[scaled.users] == 0)
-    return max(
-        powers,
-        np.where(is_free & (powers < floors + _TRACE), floors, powers),
-        key=lambda p: (
-            weights @ np.log1p(scaled.direct[0] * p / (1 + scaled.cross[0] @ p + own * p))
-        ),
-    )
+def _links(scaled: ScaledProblem) -> tuple[Array, Array, Array, Array, Array]:
+    """The direct and unwanted gains, weights, floors and SINR targets, with the gap taken off."""
+    problem, users, (cross,) = scaled.problem, scaled.users, scaled.cross
+    if scaled.self_interference is not None:
+        cross = cross + np.diag(scaled.self_interference[0])
+    for_rate = problem.min_rate * math.log(2) / problem.bandwidth
+    nats = np.maximum(problem.time_constants / problem.max_time, for_rate)
+    targets = np.maximum(problem.min_sinr / problem.sinr_gap, np.expm1(nats))[users]
+    floors = (problem.min_power / problem.max_power)[users]
+    if problem.on_off:
+        floors = np.maximum(floors, (floors > 0) | (targets > 0))
+    weights = scaled.weights * problem.bandwidth[users]
+    direct = scaled.direct[0] / problem.sinr_gap[users]
+    return direct, cross, weights / weights.max(), floors, targets
+
+
+def _powers(program: _Program) -> Array:
+    """SCIP's best, within their ranges, and without traces of power if that is better."""
+    scaled, model, variables, _ = program
+    problem, best = scaled.problem, model.getBestSol()
+    direct, cross, weights, floors, targets = _links(scaled)
+    found = np.clip([model.getSolVal(best, power) for power in variables], floors, 1)
+
+    def merit(powers: Array) -> float:
+        rate = weights @ np.log1p(direct * powers / (1 + cross @ powers))
+        if problem.cost == "sum-rate":
+            return rate
+        return rate / (problem.circuit_power.sum() + scaled.amplifier_power @ powers)
+
+    clean = np.where((targets == 0) & (found < floors + _TRACE), floors, found)
+    fractions = found.round() if problem.on_off else max(found, clean, key=merit)
+    return scaled.spread_users(fractions[None])[0] * problem.max_power

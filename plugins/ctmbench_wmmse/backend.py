@@ -18,7 +18,9 @@ _MOST_ROUNDS = 2000
 # It stops when a round gains less than this share of the tolerance. It converges linearly, so a
 # round's gain is far less than what is left.
 _GAIN = 0.01
-_NOT_TAKEN = ("fading", "state_probabilities", "time_budgets", "max_time")
+_TAKEN = frozenset(
+    {"sum-rate", "self_interference", "sinr_gap", "min_power", "power_budgets", "coefficients"}
+)
 _MULTIPLIER_STEPS, _BUDGET_ERROR = 100, 1e-12
 
 
@@ -26,7 +28,7 @@ class Wmmse(Backend):
     """From full power to a stationary point. Its option is `max_iterations`."""
 
     specialist = True
-    supports = frozenset({"sum-rate", "self_interference", "min_power", "coefficients"})
+    supports = _TAKEN - {"power_budgets"}
 
     def versions(self) -> dict[str, str]:
         return {"numpy": version("numpy")}
@@ -34,7 +36,7 @@ class Wmmse(Backend):
     def declines(self, problem: Problem) -> str | None:
         if problem.cost != "sum-rate":
             return "WMMSE maximises only the cost sum-rate"
-        if keys := [key for key in _NOT_TAKEN if key in problem.features]:
+        if keys := sorted(problem.features - _TAKEN):
             return f"WMMSE does not take {' or '.join(keys)}"
         members = [user for budget in problem.power_budgets for user in budget.users]
         if len(set(members)) < len(members):
@@ -49,6 +51,8 @@ class Wmmse(Backend):
         (direct,), (cross,), budgets = scaled.direct, scaled.cross, scaled.power_budgets
         if scaled.self_interference is not None:
             cross = cross + np.diag(scaled.self_interference[0])
+        if scaled.sinr_gap is not None:
+            direct = direct / scaled.sinr_gap
         floors = np.zeros_like(direct) if scaled.min_power is None else scaled.min_power
         if np.append(floors, budgets @ floors).max() > 1 + _BUDGET_ERROR:
             return Answer(None, "the power floors exceed a cap or a budget", "infeasible", 0)
@@ -75,7 +79,10 @@ class Wmmse(Backend):
                 gains = weights * direct * np.sqrt(powers) / interference
                 powers = _transmit(gains, prices @ cross + prices * direct, budgets, floors)
                 rounds, earlier = rounds + 1, rate
-            return Answer(scaled.powers(np.log(powers)), status, None, rounds)
+                if self.recording:
+                    self.record(scaled.powers(np.log(powers)))
+            powers, seconds = scaled.powers(np.log(powers)), perf_counter() - began
+        return Answer(powers, status, None, rounds, solver_seconds=seconds)
 
     def _most_rounds(self) -> float:
         for name in self.options.keys() - {"max_iterations"}:

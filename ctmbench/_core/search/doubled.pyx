@@ -80,7 +80,8 @@ cdef class DoubledBound(Arena):
             rise = self.flips.alone(user, most) - self.flips.harm(user, members, end, least, False)
             fall = -INFINITY
             if rise <= 0:
-                fall = self.flips.harm(user, members, on, most, True) - self.flips.alone(user, least)
+                fall = self.flips.harm(user, members, on, most, True)
+                fall -= self.flips.alone(user, least)
             self.schedule[user] = rise > fall
             if not (rise > 0 or fall > 0):
                 self.mix[user] = rise - fall

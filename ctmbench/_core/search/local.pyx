@@ -1,4 +1,4 @@
-"""Local searches for a great sum rate or efficiency, and the best feasible powers that they have met."""
+"""Local searches for a great sum rate or efficiency, and the best feasible powers so far."""
 
 import numpy as np
 
@@ -63,7 +63,7 @@ cdef class LocalSearch(Arena):
         return np.array([self.incumbent[j] for j in range(self.model.users)])
 
     def explore(self, const double[::1] start, double tolerance, double most_work):
-        """Before a proof. The searches before WMMSE and those after it may each take `most_work`."""
+        """Before a proof. The searches before WMMSE, and those after, may each take `most_work`."""
         self.begin(start, WMMSE_ROUNDS, WMMSE_GAIN * tolerance, most_work)
 
     def sketch(self, const double[::1] start, double most_work):

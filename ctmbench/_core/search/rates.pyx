@@ -51,7 +51,8 @@ cdef class RateModel(Arena):
         model.noise, model.own = self.copy(noise, 1), self.copy(own, 0)
         model.weights, model.floors = self.copy(weights, 0), self.copy(floors, 0)
         model.limits, model.row_errors = self.copy(limits, 0), self.copy(row_errors, 0)
-        model.sinr, model.is_ratio, model.circuit = self.doubles(4 * width), draws is not None, circuit
+        model.sinr = self.doubles(4 * width)
+        model.is_ratio, model.circuit = draws is not None, circuit
         if model.is_ratio:
             model.draws = self.copy(draws, 0)
         model.rates, model.interference = self.doubles(width), self.doubles(width)

@@ -25,8 +25,9 @@ cdef class ScheduleSearch:
     cdef Flips flips
     cdef DoubledBound relaxation
     cdef Monitor monitor
-    cdef Index splits, cuts, most_bytes, report
+    cdef Index splits, cuts, root_cuts, most_bytes, report
     cdef double factor, last_work, very_last_work, root_bound, closed
+    cdef bint is_done
     cdef readonly bint is_full
     cdef list arrays
     cdef Index[::1] parents, users, nodes
@@ -36,7 +37,8 @@ cdef class ScheduleSearch:
     def __init__(self, Flips flips, double gap, Index most_bytes, Monitor monitor):
         """It closes a node whose bound is within the relative `gap` of the best schedule."""
         self.model, self.flips, self.monitor = flips.model, flips, monitor
-        self.relaxation, self.factor, self.most_bytes = DoubledBound(flips), 1 / (1 - gap), most_bytes
+        self.relaxation, self.factor = DoubledBound(flips), 1 / (1 - gap)
+        self.most_bytes = most_bytes
         self.arrays = [np.empty(0, np.intp) for _ in range(3)]
         self.arrays += [np.empty((0, flips.model.users), np.intc), np.empty(0)]
         self.report, self.root_bound = 1, INFINITY
@@ -44,10 +46,14 @@ cdef class ScheduleSearch:
 
     @property
     def tree(self):
-        """`parents` and `users` by split, and `nodes`, `ranks` and `shares` by cut."""
+        """`parents` and `users` by split, and `nodes`, `ranks` and `shares` by cut.
+
+        Until the search ends, only the root's cuts cover every schedule, so the rest is left out.
+        """
+        splits, cuts = (self.splits, self.cuts) if self.is_done else (<Index>0, self.root_cuts)
         return (
-            *[array[:self.splits] for array in self.arrays[:2]],
-            *[array[:self.cuts] for array in self.arrays[2:]],
+            *[array[:splits] for array in self.arrays[:2]],
+            *[array[:cuts] for array in self.arrays[2:]],
         )
 
     def explore(self, start, double most_work):
@@ -57,14 +63,13 @@ cdef class ScheduleSearch:
     def run(self, double most_work):
         """Until every node is closed, or the nodes, the work or the memory are spent."""
         cdef Index j
-        cdef bint is_done
         self.last_work = self.model.work + most_work
         self.very_last_work = self.model.work + OVERRUN * most_work
         for j in range(self.model.users):
             self.relaxation.lower[j], self.relaxation.upper[j] = self.model.floors[j] > 0, 1
         with nogil:
-            is_done = self.visit(0, 1)
-        return Stop.CONVERGED if is_done else Stop.ITERATION_LIMIT
+            self.is_done = self.visit(0, 1)
+        return Stop.CONVERGED if self.is_done else Stop.ITERATION_LIMIT
 
     cdef int visit(self, Index node, double share) except -1 nogil:
         """Whether it closed the node, which is this share of the tree."""
@@ -88,6 +93,7 @@ cdef class ScheduleSearch:
         return True
 
     cdef int may_go_on(self) except -1 nogil:
+        cdef double gap
         self.flips.deadline.check()
         if self.model.work > self.last_work:
             if self.model.work > self.very_last_work or self.closed < HOPEFUL_SHARE:
@@ -99,7 +105,8 @@ cdef class ScheduleSearch:
             return False
         if self.monitor.iterations > self.report:
             self.report *= 2
-            self.monitor.record(b"search", self.flips.best, 1 - self.flips.best / self.root_bound, 0)
+            gap = 1 - self.flips.best / self.root_bound
+            self.monitor.record(b"search", self.flips.best, gap, 0)
         return True
 
     cdef Index examine(self, Index node) except -2 nogil:
@@ -118,9 +125,8 @@ cdef class ScheduleSearch:
             return user
         peak = self.relaxation.ascend()
         if not node:
-            # Until the search ends, the root's bound is the only one that covers every schedule.
             self.relaxation.minimise(self.threshold(), INFINITY)
-            self.root_bound = self.relaxation.bound
+            self.root_bound, self.root_cuts = self.relaxation.bound, self.relaxation.cuts
         elif peak <= self.threshold():
             self.relaxation.minimise(self.threshold(), self.threshold())
         if not node or self.relaxation.bound <= self.threshold():

@@ -56,7 +56,8 @@ cdef class BranchAndBound:
     def tree(self):
         """`parents`, `users`, `points` and `boxes` by split, `prices` by node, and the rest."""
         by_split = [array[:self.splits] for array in self.arrays[:4]]
-        return (*by_split, self.arrays[4][:2 * self.splits + 1], self.rounds, np.array([self.model.price]))
+        prices = self.arrays[4][:2 * self.splits + 1]
+        return (*by_split, prices, self.rounds, np.array([self.model.price]))
 
     @property
     def trend(self):
@@ -119,8 +120,8 @@ cdef class BranchAndBound:
         return Stop.CONVERGED if self.settled <= self.threshold() else Stop.ROUNDING_REACHED
 
     cdef int begin(self) except -1 nogil:
-        """With the root alone. A tree for the efficiency holds at one price, just above the best."""
-        cdef double spare = SPARE_SHARE * (self.factor - 1) * drawn(self.model, self.local.incumbent)
+        """From the root. A tree for the efficiency holds at one price, just above the best."""
+        cdef double spare = SPARE_SHARE * (self.factor - 1) * self.draw()
         self.splits = self.waiting = 0
         self.settled = -INFINITY
         if self.model.is_ratio:
@@ -135,8 +136,11 @@ cdef class BranchAndBound:
 
     cdef double gap(self, double bound) noexcept nogil:
         if self.model.is_ratio:
-            bound = self.model.price + (bound - self.allowance) / drawn(self.model, self.local.incumbent)
+            bound = self.model.price + (bound - self.allowance) / self.draw()
         return 1 - self.local.best / bound
+
+    cdef double draw(self) noexcept nogil:
+        return drawn(self.model, self.local.incumbent)
 
     cdef double threshold(self) noexcept nogil:
         return self.allowance if self.model.is_ratio else self.local.best * self.factor
