@@ -91,7 +91,9 @@ def _mutated(tree: ScheduleTree, random: Generator) -> ScheduleTree:
         case 0:
             kept = random.integers(splits + 1)
             left = nodes <= 2 * kept
-            return ScheduleTree(parents[:kept], users[:kept], nodes[left], ranks[left], shares[left])
+            return ScheduleTree(
+                parents[:kept], users[:kept], nodes[left], ranks[left], shares[left]
+            )
         case 1:
             hit(parents, random.integers(2 * splits + 1, size=splits))
         case 2:

@@ -308,3 +308,18 @@ def test_a_blocked_link_is_switched_off_unless_a_limit_names_it():
     for keys in ({"min_sinr": 0.1}, {"weights": [1, 0]}):
         with pytest.raises(ctmbench.InputError, match=r"gains\[0\]\[0\] is 0"):
             Problem(gains, cost="sum-rate", **keys)
+
+
+def test_scip_cannot_cancel_the_noise_with_a_negative_power():
+    pytest.importorskip("pyscipopt")
+    gains = [[5e7, 1e8, 5e7], [3e8, 8e7, 3e7], [1e8, 7e6, 3e6]]
+    solution = ctmbench.solve(Problem(gains, cost="sum-rate"), "scip")
+    assert (solution.claim, solution.status) == ("optimal", "optimal")
+
+
+def test_scip_keeps_its_best_powers_at_its_time_limit():
+    pytest.importorskip("pyscipopt")
+    gains = 100 * np.random.default_rng(0).exponential(size=(20, 20))
+    solution = ctmbench.solve(Problem(gains, cost="sum-rate"), "scip", time_limit=1, prove=False)
+    assert (solution.status, solution.solver_status) == ("timeout", "timelimit")
+    assert solution.powers is not None
