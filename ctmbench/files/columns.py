@@ -40,9 +40,13 @@ class Table:
                 f"--columns names {len(places)} columns, but a matrix of N users has N² entries"
             )
         values, absent = self._values(places, "gains")
+        headings = [self._headings[place] for place in places if self._headings]
+        is_counted = not re.search(r"[^\W\d]", self._options.columns or "")
+        if is_counted and (mixed := mixed_headings(headings)):
+            self._remarks.warnings.append(f"{mixed}, yet all are taken as gains; check --columns")
         shape = (len(values), users, users)
         contents = Contents(values.reshape(shape), absent.reshape(shape) if absent.any() else None)
-        contents.heading = self._headings[places[0]] if self._headings else ""
+        contents.heading = headings[0] if headings else ""
         return Variable.holding(self._name, contents, arranged=True)
 
     def by_user(self, text: str, key: str, users: int) -> NDArray[Any]:
@@ -114,9 +118,8 @@ class Table:
         return values if values.imag.any() else values.real, absent
 
 
-def mixed_headings(contents: Contents) -> str:
+def mixed_headings(labels: list[str]) -> str:
     """Says which headings differ, if they are of several fields and not of one matrix."""
-    labels = contents.column_labels or []
     fields = {_field(label): label for label in reversed(labels)}
     if len(fields) < 2:
         return ""
@@ -131,9 +134,9 @@ def mixed_headings(contents: Contents) -> str:
     return f"the headings {shown} are not those of one matrix"
 
 
-def columns_advice(contents: Contents | None) -> str:
+def columns_advice(contents: Contents) -> str:
     """How to name a matrix among other columns. Only headings such as g12 show where it is."""
-    headings = _headings(contents) if contents else []
+    headings = _headings(contents)
     fields: dict[str, dict[tuple[int, ...], int]] = {}
     for place, heading in enumerate(headings):
         numbers = _DIGITS.findall(heading)

@@ -114,7 +114,8 @@ def check_axes(
     remarks: Remarks,
 ) -> None:
     """Warns where the shape fits, but an axis may hold something else."""
-    if layout.kind == "flat" and not layout.samples_last and (mixed := mixed_headings(contents)):
+    is_flat = layout.kind == "flat" and not layout.samples_last
+    if is_flat and (mixed := mixed_headings(contents.column_labels or [])):
         remarks.warnings.append(f"{mixed}, yet all are taken as gains; {columns_advice(contents)}")
     # Ray tracers write amplitudes [receiver][antenna][transmitter][antenna][path][time].
     shape = variable.shape
@@ -212,8 +213,9 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
     advice = [f"if {text}, give --layout {name}" for name, text in _MEANINGS.items() if users[name]]
     contents = variable.load() if columns > 3 and variable.size <= _INSPECTED_ENTRIES else None
     table = np.ones((1, 1)) if contents is None else contents.values.reshape(rows, columns).real
-    if contents and (mixed := mixed_headings(contents)) and not _has_node_numbers(table):
-        is_named = users["blocks"] and "".join(contents.column_labels or ()).isalpha()
+    headings = contents.column_labels or [] if contents else []
+    if contents and (mixed := mixed_headings(headings)) and not _has_node_numbers(table):
+        is_named = users["blocks"] and "".join(headings).isalpha()
         advice = [mixed, columns_advice(contents), *advice[-1:] * bool(is_named)]
     elif min(rows, columns) == 1:
         advice = [_PARALLEL, *advice * (rows == 1)]
@@ -226,7 +228,7 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
             f"give --columns {first}-{first + columns - 2}"
         ]
     elif columns > 3 and not users["flat"]:
-        advice.append(columns_advice(contents))
+        advice.append(columns_advice(contents or Contents(table)))
     if stated not in (None, "matrix"):
         return InputError("; ".join([f"{variable} does not fit --layout {stated}", *advice]))
     fault = (

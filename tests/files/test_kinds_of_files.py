@@ -71,6 +71,7 @@ def test_a_file_gives_its_values_without_a_warning(run, line, values):
     [
         ("mixed-fields.csv", 2, "'share_1'.*not those of one matrix.*--columns", "flat|1-4"),
         ("mixed-fields.csv --layout flat", 0, "warning.*'share_1'.*--columns", "1-4"),
+        ("mixed-fields.csv --columns 3-6", 0, "warning.*'gain_3', 'share_1'", "flat"),
         ("rays-paths.npy", 0, "3×1×3×1×4×1.*axis 5.*samples.*combine.*--sample-axis last", "cells"),
         ("rays-paths.npy --state-probabilities equal", 0, "axis 5.*as states", "cells"),
         ("rays-tx-antennas.npy", 0, "warning.*axis 4.*antennas", "cells"),
