@@ -1,6 +1,7 @@
 """Fading laws."""
 
 import math
+from importlib import import_module
 from typing import Any, Literal, Self
 
 from ctmbench.errors import InputError, suggest
@@ -70,3 +71,5 @@ def check_fading(law: Fading | None, cross: Fading | None, outage: Any, correlat
         )
     elif correlation and (law.family != "lognormal" or cross not in (None, law)):
         raise InputError("fading_correlation needs log-normal fading with one σ for all links")
+    if law and law.family == "lognormal":
+        import_module("scipy.stats")  # It is slow to load, and must not use up a time limit.

@@ -68,7 +68,7 @@ class Keys:
     """What it uses: its kind of cost, the features among its keys, and "coefficients"."""
 
     # fmt: off
-    name: str = _plain(parsers.text, "problem")
+    name: str = _plain(parsers.text, parsers.NAME)
     names: tuple[str, ...] = _plain(parsers.names, None, "NAME,...", "The users' labels.")
     noise: Array = _plain(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",

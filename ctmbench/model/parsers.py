@@ -32,6 +32,7 @@ from ctmbench.model.values import (
 Shape = tuple[int, ...]
 
 BANDWIDTH = 1e5
+NAME = "problem"
 OUTAGE = Range(
     lambda q: (q >= 1e-30) & (q <= 1 - 1e-9), "strictly between 0 and 1 (from 1e-30 to 1 − 1e-9)"
 )
@@ -96,8 +97,8 @@ def with_noise_power(
 
 
 def text(value: Any, label: str, shape: Shape) -> str:
-    """Anything, as text."""
-    return str(value)
+    """Anything, as text. None is the default name."""
+    return NAME if value is None else str(value)
 
 
 def switch(value: Any, label: str, shape: Shape) -> bool:

@@ -22,15 +22,19 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     },
 }
 _DECIBEL_REFERENCES = {"power": {"dBW": 1.0, "dBm": 1e-3}, "ratio": {"dB": 1.0}}
-_QUANTITY = re.compile(
-    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?))\s*([\w%/]*)", re.I
-)
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_QUANTITY = re.compile(rf"([-+]?(?:{_NUMBER}|inf(?:inity)?))\s*([\w%/]*)", re.I)
+_FRACTION = re.compile(rf"([-+]?{_NUMBER}) */ *({_NUMBER})\s*([\w%/]*)", re.I)
 _SPELLINGS = str.maketrans({"−": "-", "µ": "u", "μ": "u"})
 
 
 def parse_quantity(text: str, dimension: Dimension | None, label: str) -> float:
     """In watts, hertz, seconds, bits or bit/s, or as a ratio. Only b and B differ by case."""
     match = _QUANTITY.fullmatch(text.translate(_SPELLINGS).strip())
+    if fraction := _FRACTION.fullmatch(text.translate(_SPELLINGS).strip()):
+        if not float(fraction[2]):
+            raise InputError(f"{label} is {text[:40]!r}, which divides by zero")
+        match = _QUANTITY.fullmatch(f"{float(fraction[1]) / float(fraction[2])!r} {fraction[3]}")
     if match is None:
         raise InputError(f"{label} is {text[:40]!r}, which is not a number")
     number, unit = float(match[1]), match[2].lower()
