@@ -1,6 +1,5 @@
 """The `ctmbench` program: its commands, and how it ends."""
 
-import os
 import sys
 from typing import Annotated, Any
 
@@ -20,21 +19,15 @@ from ctmbench.cli import (
     reproduce,
     solve,
 )
+from ctmbench.cli.endings import tidy_endings
 from ctmbench.cli.help import PlainCommand
 from ctmbench.errors import InputError
-
-_READER_LEFT = 141  # What a shell reports for a program that SIGPIPE ended.
 
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        """Ends quietly once a reader such as `head` has left. Typer would exit with 1."""
-        try:
+        with tidy_endings():
             return super().invoke(ctx)
-        except BrokenPipeError:
-            # Keep Python from reporting it again on exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise typer.Exit(_READER_LEFT) from None
 
 
 app = typer.Typer(
