@@ -40,6 +40,8 @@ class Gains:
     """`[sample][user]`: linear gains that take the place of the diagonal."""
     keys: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The per-user keys that the file gives: `[sample][user]`, where an axis may be of one."""
+    coefficients: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """The same for budgets, by a label such as "power_budgets[0].coefficients"."""
     transmitters: list[str] | None = None
     """The label of each user's transmitter. Several users may have the same."""
 

@@ -10,6 +10,7 @@ from ctmbench.files.reading import Remarks
 from ctmbench.files.user_axes import UserAxes
 from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem
+from ctmbench.model.sample_budgets import of_samples
 from ctmbench.model.values import Array
 
 
@@ -28,6 +29,8 @@ class ProblemFile(Sequence[Problem]):
     """The keys that differ between samples, as `[sample][user]`. They are not yet checked."""
     axes: UserAxes
     remarks: Remarks
+    is_mixed: bool = False
+    """Whether some budget in `keys` has coefficients for each sample."""
 
     @property
     def is_stack(self) -> bool:
@@ -43,10 +46,12 @@ class ProblemFile(Sequence[Problem]):
         if self.samples is None:
             return self.first
         try:
-            if self.varying:
+            if self.varying or self.is_mixed:
                 own: dict[str, Any] = {key: values[index] for key, values in self.varying.items()}
                 own["name"] = self.name_of(index)
-                return Problem(self.samples[index], **{**self.keys, **own})
+                return Problem(
+                    self.samples[index], **of_samples(self.keys, index, self.axes.users) | own
+                )
             return self.first.with_gains(self.samples[index], self.name_of(index))
         except InputError as error:
             return error
@@ -60,7 +65,8 @@ class ProblemFile(Sequence[Problem]):
             attempts = [self.attempt(index) for index in numbers]
             gains = [(each if isinstance(each, Problem) else self.first).gains for each in attempts]
         varying = {key: rows[chosen] for key, rows in self.varying.items()}
-        batch = Batch.from_arrays(gains, {**self.keys, **varying}, numbers.start)[:]
+        keys = of_samples(self.keys, chosen, self.axes.users) | varying
+        batch = Batch.from_arrays(gains, keys, numbers.start)[:]
         return batch if attempts is None else batch.with_faults(attempts)
 
     def __len__(self) -> int:

@@ -26,6 +26,7 @@ from ctmbench.model.batch import Batch
 from ctmbench.model.gains import gain_array
 from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
+from ctmbench.model.sample_budgets import has_sample_budgets, of_samples, with_coefficients
 from ctmbench.model.values import brief, is_list, known_keys
 
 OPTIONS = (*(key for key in KEYS if key != "gains"), *READ_OPTIONS)
@@ -191,7 +192,10 @@ def _problems(
 ) -> ProblemFile:
     is_stack = isinstance(gains, list) or gains.is_stack
     axes = UserAxes(len(gains[0]), len(gains)) if isinstance(gains, list) else gains.axes
+    if isinstance(gains, Gains):
+        own, given = (_with_read_coefficients(each, gains) for each in (own, given))
     keys = overridden(own, given, (len(gains), axes.users, axes.users))
+    is_mixed = has_sample_budgets(keys, len(gains), axes.users)
     varying: dict[str, Any] = {}
     for key, values in gains.keys.items() if isinstance(gains, Gains) else ():
         if len(values) == 1:
@@ -202,8 +206,11 @@ def _problems(
         noise = with_noise_power(keys, (axes.users,), varying["bandwidth"]).get("noise")
         varying |= {} if noise is keys.get("noise") else {"noise": noise}
     if is_stack and keys.get("state_probabilities") is None:
-        first, samples = _first_sound(gains, axes.users, keys, varying), gains
+        first, samples = _first_sound(gains, axes.users, keys, varying, is_mixed), gains
     else:
+        if is_mixed and len(gains) > 1:
+            raise InputError("a budget differs between fading states; give one for all of them")
+        keys, is_mixed = of_samples(keys, 0, axes.users), False
         for key in varying.keys() - {"self_interference"}:
             raise InputError(
                 f"{flag(key)} differs between fading states; give one number, or one for each user"
@@ -216,27 +223,45 @@ def _problems(
         remarks.warnings += warnings_about(gains, first, keys)
     remarks.warnings += warnings_about_keys(own | given)
     remarks.defaults = assumed(keys)
-    return ProblemFile(first, first.name, samples, keys, varying, axes, remarks)
+    return ProblemFile(first, first.name, samples, keys, varying, axes, remarks, is_mixed)
+
+
+def _with_read_coefficients(keys: dict[str, Any], gains: Gains) -> dict[str, Any]:
+    """With the arrays for which "@NAME" stands in budgets."""
+
+    def read(value: Any, label: str) -> Any:
+        if not isinstance(value, str) or (rows := gains.coefficients.get(label)) is None:
+            return value
+        rows = np.broadcast_to(rows, (len(rows), gains.axes.users))
+        return rows if len(rows) > 1 else rows[0]
+
+    return with_coefficients(keys, read)
 
 
 def _first_sound(
-    gains: Gains | list[Any], users: int, keys: dict[str, Any], varying: dict[str, Any]
+    gains: Gains | list[Any],
+    users: int,
+    keys: dict[str, Any],
+    varying: dict[str, Any],
+    is_mixed: bool,
 ) -> Problem:
     """The first sample that makes a problem. Bad keys, or no such sample, are bad input."""
 
     def sample(index: int) -> Problem:
-        return Problem(gains[index], **keys | {key: rows[index] for key, rows in varying.items()})
+        own = {key: rows[index] for key, rows in varying.items()}
+        return Problem(gains[index], **of_samples(keys, index, users) | own)
 
     try:
         return sample(0)
     except InputError as error:
         fault = error
     # A fault in the keys that all samples share would show here.
-    if varying:
-        Batch.from_arrays(gains[:1], keys | {key: rows[:1] for key, rows in varying.items()})
+    if varies := bool(varying) or is_mixed:
+        plain = with_coefficients(keys, lambda *_: 1)
+        Batch.from_arrays(gains[:1], plain | {key: rows[:1] for key, rows in varying.items()})
     else:
         model = Problem(np.eye(users), **keys)
     for index in range(1, len(gains)):
         with suppress(InputError):
-            return sample(index) if varying else model.with_gains(gains[index])
+            return sample(index) if varies else model.with_gains(gains[index])
     raise InputError(f"no sample is sound; in the first, {fault}")

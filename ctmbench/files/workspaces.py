@@ -17,6 +17,7 @@ from ctmbench.files.reading import ReadOptions, Remarks, flag
 from ctmbench.files.variables import Variable, choose, listing, matching, named
 from ctmbench.model.keys import PER_USER
 from ctmbench.model.problem import KEYS
+from ctmbench.model.sample_budgets import with_coefficients
 
 _GAINS = re.compile(r"(?:^|[./])(?:g|h|pl|beta)s?(?![a-z])|gain|chan|loss|csi", re.I)
 _INTERFERENCE = re.compile(r"interf|cross", re.I)
@@ -27,10 +28,12 @@ def read_workspace(
     variables: Sequence[Variable], options: ReadOptions, keys: Mapping[str, Any], remarks: Remarks
 ) -> Gains:
     """The gains among these variables, for a problem with these keys."""
+    coefficients: dict[str, Any] = {}
+    with_coefficients(keys, lambda value, label: coefficients.update({label: value}))
     wanted = {
         key: value.strip()[1:]
-        for key, value in keys.items()
-        if key in PER_USER and isinstance(value, str) and value.strip().startswith("@")
+        for key, value in ({k: v for k, v in keys.items() if k in PER_USER} | coefficients).items()
+        if isinstance(value, str) and value.strip().startswith("@")
     }
     if options.signal is not None:
         wanted["signal"] = options.signal
@@ -68,6 +71,7 @@ def read_workspace(
                 f"the file's variable {each.name!r} is not read; give {flag(key)}{value}"
             )
     arrays |= {key: _by_user(each, key, gains, remarks) for key, each in beside.items()}
+    gains = replace(gains, coefficients={k: arrays.pop(k) for k in coefficients if k in arrays})
     signal = arrays.pop("signal", None)
     if signal is None:
         return replace(gains, keys=arrays)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.model import sample_budgets
 from ctmbench.model.columns import all_of
 from ctmbench.model.conditions import check_conditions, meets_conditions
 from ctmbench.model.costs import CustomCost
@@ -80,6 +81,8 @@ class Batch(Keys):
     def from_arrays(cls, gains: Any, keys: Mapping[str, Any], first: int = 0) -> "Batch":
         """Takes the keys of a `Problem`, of which per-user ones may be `[sample][user]`.
 
+        So may a budget's coefficients, and then each sample's problem is made here.
+
         The samples are numbered from `first`. Their arrays are neither copied nor checked: see
         `faults`.
         """
@@ -96,12 +99,27 @@ class Batch(Keys):
             if (rows := _rows(shared.get(key), key, samples, shape)) is not None:
                 varying[key] = rows if rows.ndim == 3 else rows[:, None]
                 del shared[key]
-        own = parse_keys(shared, shape, varying)
+        is_mixed = sample_budgets.has_sample_budgets(shared, samples, shape[-1])
+        common = sample_budgets.with_coefficients(shared, lambda *_: 1) if is_mixed else shared
+        own = parse_keys(common, shape, varying)
         for key in PER_USER.keys() - varying.keys():
             if own[key] is not None:
                 own[key] = own[key].reshape(1, -1, shape[-1])
         own |= {"gains": gains if states else gains[:, None], "varying": tuple(varying)}
         batch = cls(own, Labels(own["name"], np.arange(first, first + samples)))
+        if is_mixed:
+            own["features"] |= {sample_budgets.FEATURE}
+            attempts: list[Problem | InputError] = []
+            for k in range(samples):
+                keys = sample_budgets.of_samples(shared, k, shape[-1]) | {
+                    "name": batch.labels.of(k)
+                }
+                keys |= {key: r[k, 0] if len(r[k]) == 1 else r[k] for key, r in varying.items()}
+                try:
+                    attempts.append(Problem(gains[k], **keys))
+                except InputError as error:
+                    attempts.append(error)
+            return cls(own, batch.labels).with_faults(attempts)
         if not varying:
             check_conditions(batch)
         return batch

@@ -9,6 +9,7 @@ import numpy as np
 from ctmbench.errors import InputError
 from ctmbench.model.costs import SUM, Cost, fitting_cost
 from ctmbench.model.notation import entry
+from ctmbench.model.sample_budgets import with_coefficients
 from ctmbench.model.values import (
     MAGNITUDE,
     POSITIVE,
@@ -111,8 +112,14 @@ def with_total_power(keys: dict[str, Any], users: int) -> dict[str, Any]:
     keys = dict(keys)
     if (total := keys.pop("total_power")) is not None:
         total = number(total, "total_power", MAGNITUDE, "power")
-        budgets = power_budgets(keys.get("power_budgets"), "power_budgets", (users,))
-        kept = [each for each in budgets if each.coefficients or len(each.users) < users]
+        # Coefficients may be for each sample, and are checked with the other keys.
+        plain = with_coefficients(keys, lambda *_: 1).get("power_budgets")
+        budgets = power_budgets(plain, "power_budgets", (users,))
+        kept = [
+            keys["power_budgets"][index]
+            for index, each in enumerate(budgets)
+            if each.coefficients or len(each.users) < users
+        ]
         keys["power_budgets"] = [*kept, PowerBudget(tuple(range(users)), total)]
         keys.setdefault("max_power", total)
     return keys

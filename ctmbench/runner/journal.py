@@ -17,6 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ctmbench.errors import InputError
+from ctmbench.model import sample_budgets
 from ctmbench.model.keys import TABLE
 from ctmbench.referee.stack import SolutionStack, boxed, columns_of, stack_of
 from ctmbench.solving.pipeline import Job, Part
@@ -42,6 +43,10 @@ class Journal:
                 content.update(np.ascontiguousarray(value, float).data)
             else:
                 content.update(json.dumps(value, default=lambda each: each.to_dict()).encode())
+        if sample_budgets.FEATURE in part.batch.features:
+            faults = part.batch.faults()
+            for k in range(len(part.batch)):
+                content.update((faults.get(k) or part.batch.problem(k).digest()).encode())
         return content.digest()
 
     def has(self, part: Part) -> bool:

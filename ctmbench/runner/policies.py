@@ -102,7 +102,8 @@ class _Part:
         self, problems: Samples, referee: Referee, most_nodes: int | None, chosen: slice
     ) -> None:
         self.batch, self.chosen, self.referee = problems.batch(chosen), chosen, referee
-        self.proofs: Certificates | None = None
+        self.proofs: dict[str, Certificates | None] = {}
+        """For each batch that `where_valid` makes, by the name of its first sample."""
         self.solve(most_nodes)
 
     def solve(self, most_nodes: int | None) -> None:
@@ -112,7 +113,7 @@ class _Part:
             if not self.referee.proves and (native := self.referee.limits):
                 return self._judged(batch, ask(native, batch), DEFAULT_BACKEND)
             options = None if most_nodes is None else {"max_iterations": most_nodes}
-            answers, self.proofs = self.referee.certify(batch, options)
+            answers, self.proofs[batch.labels.of(0)] = self.referee.certify(batch, options)
             return self._judged(batch, replace(answers, hints=None), DEFAULT_BACKEND)
 
         self.best = where_valid(self.batch, decide)
@@ -134,7 +135,7 @@ class _Part:
         return where_valid(self.batch, decide)
 
     def _judged(self, batch: Batch, answers: Answers, name: str | None) -> SolutionStack:
-        return self.referee.judge(batch, answers, name, self.proofs)
+        return self.referee.judge(batch, answers, name, self.proofs[batch.labels.of(0)])
 
 
 def judge_policies(

@@ -10,7 +10,7 @@ import numpy as np
 from ctmbench.backends.base import Backend
 from ctmbench.backends.batching import BatchBackend, ask
 from ctmbench.errors import InputError
-from ctmbench.model import clock
+from ctmbench.model import clock, sample_budgets
 from ctmbench.model.batch import Batch
 from ctmbench.model.keys import Keys
 from ctmbench.model.values import Array, Indices
@@ -115,13 +115,21 @@ def given(batch: Batch, powers: Array) -> Answers:
 def where_valid(
     batch: Batch, decide: Callable[[Batch, Indices | slice], SolutionStack]
 ) -> SolutionStack:
-    """`decide` is given the valid samples, and which those are. A bad one costs only itself."""
-    if not (faults := batch.faults()):
+    """`decide` is given the valid samples, and which those are. A bad one costs only itself.
+
+    Samples with budgets of their own are given to it one at a time.
+    """
+    faults, is_mixed = batch.faults(), sample_budgets.FEATURE in batch.features
+    if not (faults or is_mixed):
         return decide(batch, slice(None))
     bad, valid = np.array(list(faults)), np.setdiff1d(np.arange(len(batch)), list(faults))
-    errors = stack_of(batch[bad], {"status": "error", "message": boxed(list(faults.values()))})
-    pieces: list[tuple[Indices | slice, SolutionStack]] = [(bad, errors)]
-    if len(valid):
+    pieces: list[tuple[Indices | slice, SolutionStack]] = []
+    if faults:
+        errors = {"status": "error", "message": boxed(list(faults.values()))}
+        pieces.append((bad, stack_of(batch[bad], errors)))
+    if is_mixed:
+        pieces += [(k, decide(Batch.of([batch.problem(k[0])]), k)) for k in valid[:, None]]
+    elif len(valid):
         pieces.append((valid, decide(batch[valid], valid)))
     return joined(batch.labels, pieces)
 
