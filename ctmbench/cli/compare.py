@@ -26,19 +26,34 @@ def command(
     sources: Annotated[
         list[str] | None,
         Argument(
-            metavar="SUITE or FILE",
-            help="Problem files, matrix files, or suites: quick, formulations, paper, hard, "
-            "scaling, cell-free, massive-mimo, sum-rate, soak, or a plugin's. Default: quick.",
+            metavar="SOURCE",
+            help="Problem files, matrix files, folders of them, or suites: quick, formulations, "
+            "paper, hard, scaling, cell-free, massive-mimo, sum-rate, soak, cellular, itu-d2d, "
+            "gaussian, or a plugin's. A suite takes options as in cellular:users=30,count=20. "
+            "Default: quick.",
         ),
     ] = None,
     backend: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME[:KEY=VALUE,...]",
-            help="A backend, with its options if any. Repeat it for more. "
+            metavar="[LABEL=]NAME[:KEY=VALUE,...]",
+            help="A backend, with its label and options if any. Repeat it for more. "
             "Default: all available, but as `ctmbench backends` notes.",
         ),
     ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=V1,V2,...",
+            help="Run every problem at each value of a problem's key or a suite's option.",
+        ),
+    ] = None,
+    trace: Annotated[
+        bool, Option("--trace", help="Run each backend once more, to record its convergence.")
+    ] = False,
+    no_proof: Annotated[
+        bool, Option("--no-proof", help="Prove no bounds, and rank against the best known.")
+    ] = False,
     limit: Annotated[int | None, Option(min=1, metavar="N", help="Stop after N problems.")] = None,
     only: Annotated[int | None, Option(min=1, metavar="N", help="Run just problem N.")] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="The suites' seed.")] = 0,
@@ -77,13 +92,17 @@ def command(
     from ctmbench.cli.report import present
     from ctmbench.comparing.runs import conducted
     from ctmbench.report.terminal import error_console, output_console, warn
-    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream, is_suite
+    from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream
+    from ctmbench.runner.suites import Sweep, is_suite
 
     sources = sources or [DEFAULT_SUITE]
     memory = None if memory_limit is None else parse_memory(memory_limit)
-    limits = Limits(tolerance, parse_time_limit(time_limit), memory)
+    limits = Limits(tolerance, parse_time_limit(time_limit), memory, not no_proof, trace)
     named = chosen_entries(backend or [], "--backend", installed_here=scheduler is None)
-    problems = ProblemStream(sources, source, seed=seed, limit=limit, only=only)
+    if sweep and len(sweep) > 1:
+        raise InputError("--sweep is given more than once; a run sweeps one key")
+    swept = Sweep.parse(sweep[0]) if sweep else None
+    problems = ProblemStream(sources, source, seed=seed, limit=limit, only=only, sweep=swept)
     if seed and not any(map(is_suite, sources)):
         warn("--seed is for suites, and has no effect on a file")
 
@@ -99,9 +118,11 @@ def command(
         every_size=every_size,
         as_json=as_json,
         problem_options=_as_typed(context, source),
+        command=["ctmbench", *sys.argv[1:]],
     ) as (run, path):
         if run.results:
-            present(run, path, error_console() if as_json else output_console(), report)
+            console = error_console() if as_json else output_console()
+            present(run, path, console, report, is_chosen=bool(named))
     if problems.fault:
         raise InputError(problems.fault)
 

@@ -23,7 +23,10 @@ _BYTES_PER_GAIN = 80
 def command(
     suite: Annotated[
         str | None,
-        typer.Argument(help="A suite's name. Without one: the cellular experiment, as set below."),
+        typer.Argument(
+            help="A suite, as NAME[:KEY=VALUE,...]. Without one: the cellular experiment, "
+            "as set below."
+        ),
     ] = None,
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the files.")] = Path("problems"),
@@ -42,7 +45,10 @@ def command(
     if suite is None:
         problems = build_experiment(settings).problems(seed)
     elif settings:
-        raise InputError(f"the suite {suite!r} has fixed settings; leave it out to change them")
+        raise InputError(
+            f"the suite {suite!r} has fixed settings, but for any options as in NAME:KEY=VALUE; "
+            "leave it out to change them"
+        )
     else:
         problems = _suite_problems(suite, seed)
 
@@ -63,9 +69,10 @@ def command(
 def _suite_problems(suite: str, seed: int) -> Iterator["Problem"]:
     from ctmbench.backends.discovery import find
     from ctmbench.cli.options import ProblemOptions
-    from ctmbench.runner.sources import GROUP, ProblemStream
+    from ctmbench.runner.sources import ProblemStream
+    from ctmbench.runner.suites import GROUP, suite_name
 
-    find(GROUP, suite, "suite")
+    find(GROUP, suite_name(suite), "suite")
     stream = ProblemStream([suite], ProblemOptions(), seed=seed)
     for _, problem in stream:
         if stream.faults:

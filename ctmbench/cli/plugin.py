@@ -1,6 +1,5 @@
 """`ctmbench plugin new` and `ctmbench plugin test`."""
 
-import shlex
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -26,13 +25,13 @@ def new(
     ] = None,
 ) -> None:
     """Write an installable package with a working solver and its tests."""
-    from ctmbench.report.terminal import printable
+    from ctmbench.report.terminal import command_line, printable
     from ctmbench.runner.plugin_kit.scaffold import write_plugin
 
     folder = out or Path(name)
     write_plugin(name, folder)
     # pip would take a bare name for a package on an index.
-    place = printable(shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}"))
+    place = printable(command_line([str(folder) if folder.is_absolute() else f"./{folder}"]))
     print(f"Wrote {place}. Next:\n")
     print(f"  pip install -e {place}")
     print(f"  ctmbench plugin test {name}")

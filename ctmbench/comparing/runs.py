@@ -8,25 +8,28 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctmbench.errors import InputError
 from ctmbench.model.display import counted, html_table
 from ctmbench.model.problem import Problem
-from ctmbench.model.values import POSITIVE, PROBABILITY, number
+from ctmbench.model.values import POSITIVE, PROBABILITY, Array, number
 from ctmbench.referee.solution import DEFAULT_TOLERANCE
 from ctmbench.report import tables
-from ctmbench.report.comparison import write_report, write_spreadsheet
+from ctmbench.report.comparison import caveats, write_report
 from ctmbench.report.summary import progress
-from ctmbench.report.terminal import error_console, output_console, say, warn
+from ctmbench.report.terminal import error_console, output_console, printable, say, warn
 from ctmbench.runner.comparison import line_up, run_missing
 from ctmbench.runner.entries import entries_of
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Entry, Limits, parse_memory
 from ctmbench.runner.sources import DEFAULT_SUITE, AsGiven, ProblemStream, sources_of
 from ctmbench.runner.standings import Standings
+from ctmbench.runner.store.attachments import POWERS, attached
 from ctmbench.runner.store.folder import Run, RunFolder, new_folder
 from ctmbench.runner.store.record import Record
+from ctmbench.runner.suites import Sweep
 from ctmbench.runner.workers.pools import LocalPool, Pool
 from ctmbench.scenarios.settings import whole
 
@@ -42,21 +45,29 @@ class Comparison:
     results: list[dict[str, Any]]
     """One for each problem and backend, as `ctmbench compare --json` prints them."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, folder: Path) -> None:
         ordered = sorted(run.results, key=lambda result: result.position)
         self.results = [result.to_dict() for result in ordered]
-        self._standings = Standings(run.results)
+        self._standings, self._notes = Standings(run.results), caveats(run)
+        kept = {key: np.array(line.get("powers"), float) for key, line in attached(folder / POWERS)}
+        self._powers = [None if r.status == "error" else kept.get(r.key) for r in ordered]
+
+    def powers(self, index: int) -> Array | None:
+        """The powers behind `results[index]`, in the problem's units and shape, or None."""
+        return self._powers[index]
 
     def __repr__(self) -> str:
         table = tables.ranking(self._standings)
         rows = [table.columns, *table.rows]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines = ("  ".join([r[0].ljust(first), *map(str.rjust, r[1:], widths)]) for r in rows)
-        return "\n".join([self._title(), *lines])
+        return "\n".join([self._title(), *lines, *map(printable, self._notes)])
 
     def _repr_html_(self) -> str:
         table = tables.ranking(self._standings)
-        return html_table(f"{self._title()}. {table.note}", table.columns, table.rows)
+        return html_table(
+            " ".join([f"{self._title()}.", table.note, *self._notes]), table.columns, table.rows
+        )
 
     def _title(self) -> str:
         backends, problems = len(self._standings.ranked), self._standings.problems
@@ -75,13 +86,17 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    trace: bool = False,
+    prove: bool = True,
 ) -> Comparison:
     """Runs backends on problems, each in a process of its own, as `ctmbench compare` does.
 
-    `problems` are `Problem`s, names of suites, or files. A backend is "NAME[:KEY=VALUE,...]", or a
+    `problems` are `Problem`s, suites, files or folders. A backend is "NAME[:KEY=VALUE,...]", or a
     `Backend` class or instance, which may be defined in a script or a notebook. A dictionary gives
     each its label, and the default is the command's. With `out`, that run folder is written, with
-    its report, or resumed. The other arguments are the command's options.
+    its report, or resumed. `sweep={KEY: [...]}` runs every problem at each value of a problem's key
+    or a suite's option. The other arguments are the command's options.
 
     Raises `InputError` for bad input. A bad sample in a stack costs only itself, with a warning.
     """
@@ -89,6 +104,8 @@ def compare(
         number(tolerance, "tolerance", PROBABILITY),
         number(time_limit, "time_limit", POSITIVE, "time"),
         None if memory_limit is None else parse_memory(str(memory_limit)),
+        bool(prove),
+        bool(trace),
     )
     limit = None if limit is None else whole(limit, "limit", 1)
     named = entries_of(backends, installed_here=scheduler is None)
@@ -96,7 +113,11 @@ def compare(
         # BLAS threads that spin on after drawing a problem would slow its solve.
         resources.enter_context(threadpool_limits(1))
         stream = ProblemStream(
-            sources_of(problems, limit), AsGiven(), seed=whole(seed, "seed", 0), limit=limit
+            sources_of(problems, limit),
+            AsGiven(),
+            seed=whole(seed, "seed", 0),
+            limit=limit,
+            sweep=None if sweep is None else Sweep.of(sweep),
         )
         path = Path(out or resources.enter_context(TemporaryDirectory()))
         settings: dict[str, Any] = {"jobs": whole(jobs, "jobs", 1), "scheduler": scheduler}
@@ -106,11 +127,11 @@ def compare(
         if not run.results:
             raise InputError(stream.fault or "there are no problems to compare")
         if out:
-            write_spreadsheet(run, path)
             write_report(run, Standings(run.results), path)
+        comparison = Comparison(run, path)
     if stream.fault:
         warnings.warn(f"some problems were left out: {stream.fault}", stacklevel=2)
-    return Comparison(run)
+    return comparison
 
 
 @contextmanager
@@ -126,6 +147,7 @@ def conducted(
     every_size: bool = False,
     as_json: bool = False,
     problem_options: Sequence[str] = (),
+    command: Sequence[str] = (),
 ) -> Iterator[tuple[Run, Path]]:
     """Runs a comparison and shows its progress. Yields the run while it still holds its folder."""
     if error_console().is_terminal:
@@ -137,14 +159,14 @@ def conducted(
                 contenders, left_out = line_up(pool, named, limits, problems)
             for label, reason in left_out.items() if named else ():
                 warn(f"{label} cannot run: {reason}")
-            folder = folder or resources.enter_context(
-                closing(RunFolder(new_folder(Path(problems.request["sources"][0]).stem)))
-            )
+            title = Path(problems.request["sources"][0]).stem
+            folder = folder or resources.enter_context(closing(RunFolder(new_folder(title))))
             record = Record.begin(
                 contenders,
                 limits,
                 **problems.request,
                 problem_options=list(problem_options),
+                command=list(command),
                 jobs=jobs,
                 scheduler=scheduler,
                 left_out=left_out,

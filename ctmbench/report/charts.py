@@ -6,10 +6,12 @@ from statistics import median
 import numpy as np
 
 from ctmbench.report.plots import MOST_POINTS, Dimension, Plot, Series, thinned
+from ctmbench.report.sweeps import sweep_plots
+from ctmbench.report.traces import trace_plots
 from ctmbench.runner.standings import Standing, Standings
 
 _LEAST_ERROR = 1e-16
-_TIME = Dimension("Set-up and solve time (s)")
+_TIME = Dimension("Set-up and solve time (s)", is_time=True)
 
 
 def all_plots(standings: Standings) -> list[Plot]:
@@ -26,11 +28,11 @@ def all_plots(standings: Standings) -> list[Plot]:
         "marks",
         [_cost(standing) for standing in ranked if standings.has_approximations],
     )
-    has_sizes = len({r.users for standing in ranked for r in standing.results if r.solved}) > 1
+    has_sizes = len({s.accepted[key].users for s in ranked for key in s.earned}) > 1
     sizes = Plot(
         "sizes",
         "Time against size",
-        "Median set-up and solve time of the verified answers at each size. "
+        "Median set-up and solve time at each size, of the answers that the ranking counts. "
         "A line ends where its backend has no more of them.",
         Dimension("Users"),
         _TIME,
@@ -45,7 +47,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         "The share of the ranking's timed problems that each backend solved within a factor "
         "of the best time. Higher and further left is better.",
         Dimension("Factor of the best time"),
-        Dimension("Problems verified", "share"),
+        Dimension(f"Problems {'answered' if standings.is_heuristic else 'verified'}", "share"),
         "steps",
         [_profile(s, own, max(end, 10)) for s, own in zip(ranked, factors, strict=True) if end],
     )
@@ -59,7 +61,9 @@ def all_plots(standings: Standings) -> list[Plot]:
         "marks",
         [_accuracy(standing) for standing in ranked],
     )
-    plots = (cost, sizes, profiles, accuracy)
+    plots = [*sweep_plots(standings), *trace_plots(standings), cost, sizes, profiles, accuracy]
+    if standings.is_split:  # An axis of seconds would set one host against another.
+        plots = [plot for plot in plots if not (plot.x.is_time or plot.y.is_time)]
     return [plot for plot in plots if not plot.is_empty]
 
 
@@ -74,9 +78,8 @@ def _cost(standing: Standing) -> Series:
 
 def _sizes(standing: Standing) -> Series:
     times: dict[int, list[float]] = {}
-    for result in sorted(standing.results, key=lambda result: result.users):
-        if result.solved:
-            times.setdefault(result.users, []).append(result.charged_seconds)
+    for key in sorted(standing.earned, key=lambda key: standing.accepted[key].users):
+        times.setdefault(standing.accepted[key].users, []).append(standing.charged(key))
     return Series(standing.backend, list(times), list(map(median, times.values())))
 
 

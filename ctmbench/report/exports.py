@@ -2,12 +2,16 @@
 
 import csv
 import io
+import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from ctmbench.files.atomic import atomic_path
+from ctmbench.errors import InputError
+from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.report.cells import NOTHING, Table
 from ctmbench.report.latex import latex
@@ -23,11 +27,13 @@ _HTML_ACTIVE = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 def write_csv(results: Iterable[Result], path: Path) -> None:
     """A row for each result. The byte-order mark makes Excel read it as UTF-8."""
+    names = [name for name in FIELDS if name != "trace"]  # It would not fit a cell.
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
-        writer.writerow(FIELDS)
+        writer.writerow(names)
         for result in results:
-            values = (getattr(result, name) for name in FIELDS)
+            values = (getattr(result, name) for name in names)
+            values = (json.dumps(v) if isinstance(v, dict) else v for v in values)
             writer.writerow(spreadsheet_safe(v) if isinstance(v, str) else v for v in values)
 
 
@@ -74,6 +80,25 @@ def write_file(path: Path, content: bytes) -> None:
     """Writes a file whole or not at all."""
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
+
+
+@contextmanager
+def staged(folder: Path, occasional: Iterable[str] = ()) -> Iterator[Path]:
+    """Yields an empty folder, whose files replace an earlier report's once all are written.
+
+    `occasional` are the stems of the tables and figures that only some reports have.
+    """
+    try:
+        with TemporaryDirectory(prefix=".partial-", dir=folder) as name:
+            yield Path(name)
+            moves = {file: check_writable(folder / file.name) for file in Path(name).iterdir()}
+            remove_stale(folder, occasional)
+            for file, target in moves.items():
+                file.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write the report to {folder}: {error.strerror or error}"
+        ) from None
 
 
 def remove_stale(folder: Path, stems: Iterable[str]) -> None:

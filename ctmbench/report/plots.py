@@ -52,6 +52,8 @@ class Series(NamedTuple):
     label: str
     x: ArrayLike
     y: ArrayLike
+    interval: tuple[ArrayLike, ArrayLike] | None = None
+    """The lower and upper ends of a bar at each point."""
 
 
 class Dimension(NamedTuple):
@@ -61,6 +63,9 @@ class Dimension(NamedTuple):
     scale: Literal["linear", "log", "share"] = "log"
     least: tuple[float, float] | None = None
     """A range that is always in view, so that rounding errors are not blown up to fill the axis."""
+    names: Sequence[str] = ()
+    """Of the values 0, 1, 2 and so on, if they stand for words."""
+    is_time: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,14 +103,19 @@ class Plot:
         axes = figure.add_subplot()
         axes.grid(linewidth=0.5)
         lines = [axes.plot(s.x, s.y, **self._style(rank, np.size(s.x)))[0] for rank, s in shown]
+        for line, (_, each) in zip(lines, shown, strict=True):
+            if each.interval is not None:
+                axes.vlines(each.x, *each.interval, color=line.get_color(), linewidth=0.7)
         for index, wanted in enumerate((self.x, self.y)):
             if wanted.least:
                 ends = np.column_stack([wanted.least] * 2)
                 axes.update_datalim(ends, updatex=index == 0, updatey=index == 1)
         axes.autoscale_view()
         for letter, axis, wanted in (("x", axes.xaxis, self.x), ("y", axes.yaxis, self.y)):
-            axis.set_label_text(wanted.label)
-            if wanted.scale == "log":
+            axis.set_label_text(printable(wanted.label))
+            if wanted.names:
+                axis.set_ticks(range(len(wanted.names)), list(map(_label, wanted.names)))
+            elif wanted.scale == "log":
                 axes.set(**{f"{letter}scale": "log"})
                 _log_ticks(axis)
             elif wanted.scale == "share":
@@ -114,12 +124,14 @@ class Plot:
         figure.legend(
             lines, labels, loc="outside lower center", ncols=columns, handlelength=3, borderpad=0
         )
+        names = list(map(spreadsheet_safe, self.x.names))
         points = [
-            [spreadsheet_safe(each.label), *point]
+            [spreadsheet_safe(each.label), names[int(x)] if names else x, *rest]
             for _, each in shown
-            for point in np.column_stack([each.x, each.y]).tolist()
+            for x, *rest in np.column_stack([each.x, each.y, *(each.interval or ())]).tolist()
         ]
-        headings = ["Name", self.x.label, self.y.label]
+        headings = ["Name", spreadsheet_safe(self.x.label), self.y.label]
+        headings += ["95% low", "95% high"] * any(each.interval is not None for _, each in shown)
         return Chart(f"figure-{self.name}", figure, headings, points, _COLUMN_STYLE)
 
     def _style(self, rank: int, points: int) -> dict[str, Any]:

@@ -1,47 +1,61 @@
 """A comparison's tables."""
 
-import math
 from collections import Counter
+from collections.abc import Mapping
 from statistics import median
 
 import numpy as np
 
 from ctmbench.model.display import Scale, counted
-from ctmbench.report.cells import NOTHING, Cell, Table, count, digits
+from ctmbench.model.values import Array
+from ctmbench.report.cells import NOTHING, Cell, Table, count, digits, percent
 from ctmbench.report.scores import Measure, how_scored, score_rows, spread_group
+from ctmbench.report.times import interval_cell, steadiness, time_cell, times, typical_scale
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
 
 _TOLERANCES = {"1e-3": 1e-3, "1e-6": 1e-6, "1e-9": 1e-9}
+# A best cost this near its bound is called the optimum.
+_PROVED = 1e-4
 _OUTCOMES = ("suboptimal", "violated", "timeout", "error")
 
 
 def ranking(standings: Standings) -> Table:
     """Who was verified, how near the best the others came, and how fast each was."""
-    scale = _time_scale([standing.solve_seconds for standing in standings.ranked])
+    scale = typical_scale(standings)
     with_costs = standings.has_approximations
-    columns = ["Backend", "Verified", "Worst gap", *["Cost ratio"] * with_costs]
+    best = "the optimum" if _are_optima(standings) else "the best known"
+    lead = f"Share of {best.split()[1]} (%)" if standings.is_heuristic else "Verified"
+    columns = ["Backend", lead, "Worst gap", *["Cost ratio"] * with_costs]
     columns += [scale.heading("Set-up"), scale.heading("Solve"), "Time ratio"]
     rows = [
         [
             standing.backend,
-            _share(standing.solved, len(standing.accepted)),
+            _attained(standing)
+            if standings.is_heuristic
+            else _share(standing.solved, len(standing.accepted)),
             _gap(standing.worst_gap),
             *[_cost_ratio(standing)] * with_costs,
-            _time(standing.setup_seconds, scale),
-            _time(standing.solve_seconds, scale),
+            time_cell(standing.setup_seconds, scale),
+            time_cell(standing.solve_seconds, scale),
             digits(standings.ratio(standing), suffix="×"),
         ]
         for standing in standings.ranked
     ]
+    first = "Verified: proved optimal by the referee, of the problems that the backend accepted."
+    failure = "an answer that is not verified"
+    if standings.is_heuristic:
+        first = f"Nothing is verified. Share: the mean of {best} over the cost, or 0 for a failure."
+        failure = "a failure"
     note = (
-        "Verified: proved optimal by the referee, of the problems that the backend accepted. "
-        "Gap: the share of a cost that lies above the proven bound. "
-        + "Cost ratio: the cost over the best known, as a geometric mean. "
-        * with_costs
+        f"{first} Gap: the share of a cost that lies above the proven bound. "
+        + "Cost ratio: the cost over the best known, as a geometric mean. " * with_costs
         + "Set-up and solve are medians. Time ratio: both together against the fastest backend, "
-        "as a geometric mean in which an answer that is not verified is charged the time limit."
+        f"as a geometric mean in which {failure} is charged the time limit."
     )
+    for tied in standings.places():
+        if len(tied) > 1:
+            note += f" Tied in time: {', '.join(standing.backend for standing in tied)}."
     if not standings.common:
         note += " No problem was accepted by all, so each backend is ranked on its own problems."
     elif len(standings.common) < standings.problems:
@@ -58,7 +72,7 @@ def scores(standings: Standings) -> Table | None:
     kind = standings.cost_kind
     if not scored or not (kind or standings.has_approximations):
         return None
-    measure = Measure.of(kind, np.concatenate([score.best for score in scored])) if kind else None
+    measure = measure_of(kind, np.concatenate([score.best for score in scored])) if kind else None
     covered = "the problems that each backend accepted"
     if standings.common:
         covered = f"the ranking's {counted(len(scored[0].costs), 'problem')}"
@@ -68,6 +82,12 @@ def scores(standings: Standings) -> Table | None:
     )
     group = spread_group(measure, "the best known", 2 if measure else 1)
     return Table("Scores", *score_rows(scored, measure, "Backend"), note, group)
+
+
+def measure_of(kind: str, best: Array) -> Measure:
+    """Named so that the packets' time is not taken for the solvers'."""
+    measure = Measure.of(kind, best)
+    return measure._replace(noun=measure.noun.replace("time", "packet time"))
 
 
 def accuracy(standings: Standings) -> Table:
@@ -95,11 +115,13 @@ def accuracy(standings: Standings) -> Table:
 def outcomes(standings: Standings) -> Table:
     """How many results had each status."""
     rows = []
+    is_unproved = any(r.status == "feasible" for s in standings.ranked for r in s.results)
+    others = [*["feasible"] * is_unproved, *_OUTCOMES]
     for standing in standings.ranked:
         counts = Counter[str](result.status for result in standing.results)
-        numbers = [standing.solved, *(counts[status] for status in (*_OUTCOMES, "unsupported"))]
+        numbers = [standing.solved, *(counts[status] for status in (*others, "unsupported"))]
         rows.append([standing.backend, *map(count, numbers)])
-    columns = ["Backend", "Verified", *map(str.capitalize, _OUTCOMES), "Declined"]
+    columns = ["Backend", "Verified", *map(str.capitalize, others), "Declined"]
     note = "Verified includes infeasible problems that the backend rightly called so."
     return Table("Outcomes", columns, rows, note)
 
@@ -112,13 +134,15 @@ def head_to_head(standings: Standings) -> Table:
         shared = standing.accepted.keys() & leader.accepted.keys()
         verified = [sum(s.accepted[key].solved for key in shared) for s in (standing, leader)]
         counts = map(count, (len(shared), *verified))
-        rows.append([standing.backend, *counts, digits(standing.slowdown(leader), suffix="×")])
+        time = standing.slowdown(leader)
+        ratio = digits(time.value if time else None, suffix="×")
+        rows.append([standing.backend, *counts, ratio, interval_cell(time)])
     columns = ["Backend", "Shared problems", "It verified", "The leader verified", "Time ratio"]
     note = (
         f"Each backend against {leader.backend}, on every problem that both accepted. "
         "A failure is charged the time limit."
     )
-    return Table("Against the leader", columns, rows, note)
+    return Table("Against the leader", [*columns, "95% interval"], rows, note)
 
 
 def formulations(standings: Standings) -> Table:
@@ -128,7 +152,7 @@ def formulations(standings: Standings) -> Table:
         for result in standing.results:
             cells.setdefault(result.formulation, {}).setdefault(standing.backend, []).append(result)
     backends = [standing.backend for standing in standings.ranked]
-    scale = _time_scale([standing.solve_seconds for standing in standings.ranked])
+    scale = typical_scale(standings)
     rows = [
         [name, *(_cell(row.get(b, []), scale) for b in backends)] for name, row in cells.items()
     ]
@@ -136,17 +160,18 @@ def formulations(standings: Standings) -> Table:
     return Table("Formulations", ["Formulation", *backends], rows, note)
 
 
-def all_tables(standings: Standings) -> list[Table]:
+def all_tables(standings: Standings, routes: Mapping[str, str]) -> list[Table]:
     """The tables in the order in which a report shows them."""
     tables = [
         ranking(standings),
         *filter(None, [scores(standings)]),
+        times(standings, routes),
         accuracy(standings),
         outcomes(standings),
     ]
     if len(standings.ranked) > 1 and len(standings.common) < standings.problems:
         tables.append(head_to_head(standings))
-    return [*tables, formulations(standings)]
+    return [*tables, formulations(standings), steadiness(standings)]
 
 
 def failures(standing: Standing) -> list[Result]:
@@ -158,8 +183,26 @@ def _cell(results: list[Result], scale: Scale) -> str:
     accepted = sum(result.status != "unsupported" for result in results)
     if not accepted:
         return "declined" if results else NOTHING
-    times = [result.charged_seconds for result in results if result.solved]
-    return f"{len(times):,}/{accepted:,}" + (f" in {_time(median(times), scale)}" if times else "")
+    seconds = [result.seconds or 0 for result in results if result.solved]
+    share = f"{len(seconds):,}/{accepted:,}"
+    return f"{share} in {time_cell(median(seconds), scale)}" if seconds else share
+
+
+def _are_optima(standings: Standings) -> bool:
+    """Whether each best known cost is next to a proven bound."""
+    unproved = dict(standings.best_costs)
+    for standing in standings.ranked:
+        for result in standing.accepted.values():
+            best = standings.best_costs[result.digest]
+            if result.status == "infeasible" or (result.lower_bound or 0) >= best * (1 - _PROVED):
+                unproved.pop(result.digest, None)
+    return not unproved
+
+
+def _attained(standing: Standing) -> str:
+    if not len(standing.score.costs):
+        return NOTHING if standing.accepted else "declined"
+    return percent(standing.score.spread(as_share=True).mean)
 
 
 def _share(part: int, whole: int) -> str:
@@ -179,20 +222,3 @@ def _cost_ratio(standing: Standing) -> str:
     if ratio is None or not standing.missing:
         return text
     return Cell(f"{text} on {total - standing.missing}/{total}")
-
-
-def _time_scale(times: list[float | None]) -> Scale:
-    """The unit of a typical backend, or a smaller one if the fastest would lose its digits."""
-    known = [time for time in times if time and time < math.inf] or [1.0]
-    return Scale.fitting("s", max(1e-6, min(median(known), 100 * min(known))))
-
-
-def _time(seconds: float | None, scale: Scale) -> str:
-    if seconds is None or seconds == math.inf:
-        return NOTHING if seconds is None else "failed"
-    value = scale.of(seconds)
-    return (
-        digits(value)
-        if value >= 0.1
-        else Cell(f"{value:.3f}" if value >= 1e-3 else "<0.001", value)
-    )

@@ -2,8 +2,12 @@
 
 import errno
 import io
+import os
+import shlex
+import subprocess
 import sys
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 
 from rich import box
@@ -35,6 +39,11 @@ def _harmless(character: str) -> str:
     if character in "\t\n\r" or unicodedata.category(character).startswith("Z"):
         return " "
     return ascii(character)[1:-1]
+
+
+def command_line(words: Sequence[str]) -> str:
+    """A command to paste into this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def plain(text: object, style: str = "") -> Text:

@@ -1,12 +1,11 @@
 """A comparison: which backends take part, and which of them must yet meet each problem."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ctmbench.backends.base import refusal
 from ctmbench.backends.discovery import GROUP, backend_names, create_backend, describe, find
 from ctmbench.errors import BackendError
-from ctmbench.model.problem import Problem
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Contender, Entry, Limits
 from ctmbench.runner.sources import ProblemStream
@@ -76,7 +75,7 @@ class _Reach:
         if result.exhausted and result.users >= _LARGE:
             if kind not in self._exhausted or result.users < self._exhausted[kind].users:
                 self._exhausted[kind] = result
-        elif result.solved:
+        elif result.solved or result.status == "feasible":
             self._answered[kind] = max(result.users, self._answered.get(kind, 0))
 
     def obstacle(self, task: Task, contender: Contender) -> Result | None:
@@ -88,7 +87,7 @@ class _Reach:
 
 
 def run_missing(
-    problems: Iterable[tuple[int, Problem]],
+    problems: ProblemStream,
     contenders: Sequence[Contender],
     pool: Pool,
     folder: RunFolder,
@@ -106,11 +105,11 @@ def run_missing(
 
     def tasks() -> Iterator[Task]:
         for position, problem in problems:
-            task = Task.of(problem, position, ())
+            task = replace(Task.of(problem, position, ()), sweep=problems.swept)
             waiting = []
             for contender in contenders:
-                if result := folder.finished((task.name, task.digest, contender.identity)):
-                    store(replace(result, position=position))
+                if result := folder.reuse((task.name, task.digest, contender.identity)):
+                    store(replace(result, position=position, sweep=task.sweep))
                 elif not every_size and (obstacle := reach.obstacle(task, contender)):
                     store(_spared(task, contender, obstacle))
                 else:

@@ -1,5 +1,7 @@
 """From the backends that a user names or hands over to the entries of a comparison."""
 
+import functools
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,7 +16,10 @@ from ctmbench.runner.settings import Entry
 def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
     """The entries that the user asked for. A cluster may know names that we do not."""
     entries = [Entry.parse(text) for name in names for text in _listed(name)]
+    labelled: dict[str, Entry] = {}
     for entry in entries:
+        if labelled.setdefault(entry.label, entry) != entry:
+            raise BackendError(f"two backends have the label {entry.label!r}; change one")
         if installed_here or entry.backend in registered(GROUP):
             find(GROUP, entry.backend, "backend", BackendError)
     return entries
@@ -60,16 +65,35 @@ def _listed(text: str) -> list[str]:
 
 
 def _packed(backend: Any) -> Entry:
-    import cloudpickle  # Unlike pickle, it sends a class of a script or a notebook by value.
-
     kind = backend if isinstance(backend, type) else type(backend)
     if not issubclass(kind, Backend):
         raise BackendError(f"backend is {brief(backend)}; give a name or a ctmbench.Backend")
     try:
-        pickled = cloudpickle.dumps(backend)
+        pickled = _by_value(backend)
     except Exception as error:
         raise BackendError(
             f"backend {kind.__name__} cannot be sent to its process ({error}); "
             "open files, locks and the like in its `prepare` or `solve`"
         ) from error
     return Entry(kind.__name__, kind.__name__, pickled=pickled)
+
+
+def _by_value(backend: Any) -> bytes:
+    """Unlike pickle, cloudpickle sends the code of a script or a notebook, and not its name."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            # It makes an exception of a function behind `functools.cache`.
+            if isinstance(item, type(functools.cache(len))):
+                function: Any = item.__wrapped__
+                if item.__module__ == "__main__" or "<locals>" in function.__qualname__:
+                    return _cached, (function, item.cache_parameters())
+            return super().reducer_override(item)
+
+    Pickler(file := io.BytesIO()).dump(backend)
+    return file.getvalue()
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)

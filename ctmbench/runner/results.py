@@ -2,12 +2,14 @@
 
 import json
 import math
-from dataclasses import dataclass, fields
-from typing import Any, Self, get_args
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, get_args, get_origin
 
-from ctmbench.referee.solution import Status
+from ctmbench.referee.solution import WITHIN_LIMITS, Status
 
 _TEXT_LIMIT = 1000
+
+Key = tuple[str, str, str]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -16,7 +18,7 @@ class Result:
 
     problem: str
     backend: str
-    """The backend's name, with its options if it has any."""
+    """Its label, or else its name with any options."""
     users: int
     status: Status
     solver_status: str | None = None
@@ -51,6 +53,20 @@ class Result:
     upper_bound: float | None = None
     best_cost: float | None = None
     """The cost of the best powers that the referee knows."""
+    solver_seconds: float | None = None
+    """By the solver's own clock."""
+    cpu_seconds: float | None = None
+    waited_seconds: float | None = None
+    """For a core. It is left out of `setup_seconds` and `solve_seconds`."""
+    spread: float | None = None
+    """The range of the repeats' times over their median."""
+    sweep: dict[str, Any] | None = None
+    trace: list[list[float | None]] | None = None
+    """The seconds, cost and violation at each iterate of a further run."""
+    powers: list[Any] | None = field(default=None, repr=False, metadata={"attached": True})
+    """On its way to the run folder, which keeps it apart from the line."""
+    log: dict[str, str] | None = field(default=None, repr=False, metadata={"attached": True})
+    """Likewise: the backend's `traceback` and last `output`."""
 
     def __post_init__(self) -> None:
         for name, kind in _KINDS.items():
@@ -64,6 +80,11 @@ class Result:
                 object.__setattr__(self, name, text[: _TEXT_LIMIT - 1] + "…")
         if self.status not in get_args(Status):
             raise TypeError(f"status is {self.status!r}")
+        for seconds, *figures in self.trace or ():
+            if len(figures) != 2 or not all(
+                isinstance(value, int | float) for value in (seconds, *filter(None, figures))
+            ):
+                raise TypeError("a point of the trace is damaged")
 
     @classmethod
     def from_json(cls, line: bytes) -> Self:
@@ -87,7 +108,12 @@ class Result:
         return self.formulation.removeprefix("weighted ").partition(",")[0].partition(":")[0]
 
     @property
-    def key(self) -> tuple[str, str, str]:
+    def is_convex(self) -> bool:
+        """Whether a local optimum of its problem is the optimum."""
+        return self.cost_kind not in ("sum-rate", "energy-efficiency")
+
+    @property
+    def key(self) -> Key:
         """Results with one key answer one question."""
         return self.problem, self.digest, self.identity
 
@@ -104,14 +130,15 @@ class Result:
     @property
     def false_claim(self) -> bool:
         """Whether the backend claimed a success that the referee did not confirm."""
-        if self.status == "suboptimal" and self.cost_kind == "sum-rate":
-            return False  # It is not convex, so a solver's "optimal" may well mean a local optimum.
+        if self.status == "suboptimal" and not self.is_convex:
+            return False  # A solver's "optimal" may well mean a local optimum.
         return self.claim is not None and self.status in ("suboptimal", "violated", "error")
 
     @property
     def approximate(self) -> bool:
         """Whether it is not optimal, but keeps the limits at a finite cost and claims no more."""
-        return self.status == "suboptimal" and self.cost is not None and not self.false_claim
+        is_kept = self.status in ("suboptimal", "feasible") and self.cost is not None
+        return is_kept and not self.false_claim
 
     @property
     def failed(self) -> bool:
@@ -121,7 +148,7 @@ class Result:
     @property
     def feasible_cost(self) -> float:
         """Its cost if it keeps the limits, and else infinity."""
-        is_kept = self.status in ("optimal", "suboptimal") and self.cost is not None
+        is_kept = self.status in WITHIN_LIMITS and self.cost is not None
         return (self.cost or 0.0) if is_kept else math.inf
 
     @property
@@ -130,11 +157,6 @@ class Result:
         if self.setup_seconds is None or self.solve_seconds is None:
             return None
         return self.setup_seconds + self.solve_seconds
-
-    @property
-    def charged_seconds(self) -> float:
-        """The time that counts: a failure is charged the time limit."""
-        return self.seconds if self.solved and self.seconds else self.time_limit
 
     @property
     def error(self) -> float:
@@ -149,8 +171,10 @@ class Result:
 def _kind(annotation: Any) -> Any:
     if annotation is Status:
         return str
+    if container := next(filter(None, map(get_origin, get_args(annotation))), None):
+        return container | None
     return annotation | int if float in (annotation, *get_args(annotation)) else annotation
 
 
-_KINDS = {field.name: _kind(field.type) for field in fields(Result)}
+_KINDS = {each.name: _kind(each.type) for each in fields(Result) if not each.metadata}
 FIELDS = tuple(_KINDS)

@@ -36,17 +36,15 @@ class Entry:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Reads "NAME" or "NAME:KEY=VALUE,KEY=VALUE". A value is JSON, or else text."""
-        backend, _, listed = text.partition(":")
-        options: dict[str, Any] = {}
-        for pair in re.split(r",(?=\s*[\w.-]+\s*=)", listed) if listed else ():
-            key, equals, value = (part.strip() for part in pair.partition("="))
-            if not key or not equals:
-                raise InputError(f"--backend {text!r}: write options as NAME:KEY=VALUE,KEY=VALUE")
-            if key in options:
-                raise InputError(f"--backend {text!r} sets {key!r} twice; keep one")
-            options[key] = _option_value(value)
-        return cls(text if options else backend, backend, options)
+        """Reads "[LABEL=]NAME[:KEY=VALUE,...]"."""
+        head, _, listed = text.partition(":")
+        label, equals, backend = head.rpartition("=")
+        options = parse_options(listed, f"--backend {text!r}")
+        if not equals:
+            return cls(text if options else backend, backend, options)
+        if not label.strip() or not backend.strip():
+            raise InputError(f"--backend {text!r}: write a label as LABEL=NAME")
+        return cls(label.strip(), backend.strip(), options)
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,8 @@ class Profile:
     versions: dict[str, str] = field(default_factory=dict)
     compared_by_default: bool = True
     specialist: bool = False
+    options: dict[str, str] = field(default_factory=dict)
+    """In words. Those of an instance from Python are known only to it."""
     unavailable: str | None = None
     """What is missing and how to get it."""
     broken: str | None = None
@@ -70,6 +70,10 @@ class Limits:
     seconds: float
     memory: float | None = None
     """Bytes for one backend. None is an equal share of half the machine's memory."""
+    proves: bool = True
+    """If not, the referee only recomputes the cost and the limits."""
+    traces: bool = False
+    """Whether each backend runs once more, to record its iterates."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance < 1:
@@ -92,8 +96,9 @@ class Contender:
 
     @property
     def identity(self) -> str:
-        """Changes with the options, the limits, the versions and the backend's source."""
-        return fingerprint(self.entry.label, self.profile.versions, vars(self.limits))
+        """Changes with the backend, its options, its source, the versions and the limits."""
+        entry, versions = self.entry, self.profile.versions
+        return fingerprint(entry.label, entry.backend, entry.options, versions, vars(self.limits))
 
 
 def parse_memory(text: str) -> float:
@@ -104,7 +109,21 @@ def parse_memory(text: str) -> float:
     return float(match[1]) * _BYTES[match[2] + "b"]
 
 
-def _option_value(text: str) -> Any:
+def parse_options(listed: str, subject: str) -> dict[str, Any]:
+    """Reads "KEY=VALUE,KEY=VALUE". `subject` is for messages."""
+    options: dict[str, Any] = {}
+    for pair in re.split(r",(?=\s*[\w./-]+\s*=)", listed) if listed else ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not key or not equals:
+            raise InputError(f"{subject}: write options as NAME:KEY=VALUE,KEY=VALUE")
+        if key in options:
+            raise InputError(f"{subject} sets {key!r} twice; keep one")
+        options[key] = option_value(value)
+    return options
+
+
+def option_value(text: str) -> Any:
+    """JSON, or else text."""
     words = {"true": True, "false": False, "none": None}
     if text.lower() in words:
         return words[text.lower()]

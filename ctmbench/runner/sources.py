@@ -1,38 +1,45 @@
 """The problems of a comparison, drawn one at a time from suites and files."""
 
 import os
-import sys
+import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from operator import length_hint
 from pathlib import Path
 from typing import Any, Protocol
 
-from ctmbench.backends.discovery import describe, find, gives_way, registered
+from ctmbench.backends.discovery import registered
 from ctmbench.errors import InputError, suggest
+from ctmbench.files.keys import with_keys
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.problems import load_problems
 from ctmbench.model.costs import CustomCost
+from ctmbench.model.keys import TABLE
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
+from ctmbench.runner.suites import GROUP, Suite, Sweep, is_suite, plugin_call, suite_name
 
-GROUP = "ctmbench.suites"
 DEFAULT_SUITE = "quick"
 IN_PYTHON = "Python"
 """Stands in a run's record for problems that were handed over as objects."""
 # How many problems and gains may be drawn in advance: to count them, and to show them to a backend.
 _COUNTED, _PREVIEWED = (100, 1e6), (2000, 3e7)
 _FAULTS_SHOWN = 3
+# The files of a folder that are taken for problems.
+_SUFFIXES = (".json", ".toml", ".mat", ".npy", ".npz", ".h5", ".hdf5", ".csv", ".xlsx")
 
 Draw = Problem | InputError
 Source = str | ProblemFile | list[Any]
 
 
 class Overrides(Protocol):
-    """The user's own values for the problems' keys."""
+    """The user's own values for the problems' keys. It is a dataclass."""
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Those values."""
 
     def load(self, path: Path) -> Sequence[Problem]:
         """A file's problems."""
@@ -41,16 +48,19 @@ class Overrides(Protocol):
         """A suite's problem."""
 
 
+@dataclass(frozen=True)
 class AsGiven:
-    """No overrides."""
+    """No overrides, but for a sweep's."""
+
+    keys: dict[str, Any] = field(default_factory=dict)
 
     def load(self, path: Path) -> Sequence[Problem]:
         """See `Overrides`."""
-        return load_problems(path)
+        return load_problems(path, **self.keys)
 
     def apply(self, problem: Problem) -> Problem:
         """See `Overrides`."""
-        return problem
+        return with_keys(problem, self.keys)
 
 
 def sources_of(given: Any, limit: int | None) -> list[Source]:
@@ -75,12 +85,6 @@ def sources_of(given: Any, limit: int | None) -> list[Source]:
     if not sources:
         raise InputError("problems is empty; give at least one")
     return sources
-
-
-def is_suite(source: str) -> bool:
-    """A suite wins over a file of its name, which can be written "./name", unless it gives way."""
-    points = registered(GROUP).get(source, [])
-    return bool(points) and not (Path(source).is_file() and all(map(gives_way, points)))
 
 
 @dataclass
@@ -110,7 +114,8 @@ class ProblemStream:
     """Yields `(position, problem)`, with a name of its own for each problem.
 
     Creating it raises for a source that is unknown or holds no good problem at its start. A fault
-    met later is told by `fault`, and costs only the problems that it touches.
+    met later is told by `fault`, and costs only the problems that it touches. A sweep goes
+    through the sources once for each value, and `limit` holds for each pass.
     """
 
     def __init__(
@@ -121,23 +126,33 @@ class ProblemStream:
         seed: int,
         limit: int | None = None,
         only: int | None = None,
+        sweep: Sweep | None = None,
     ) -> None:
         self.faults: list[str] = []
-        self._only, self._last = only, min(filter(None, [limit, only]), default=None)
-        self._opened = [_open(source, overrides, seed) for source in sources]
+        self.swept: dict[str, Any] | None = None
+        """The sweep's key and value for the problem that was yielded last."""
+        self._only, self._limit = only, limit
+        self._passes = [
+            (swept, [_open(source, overrides, seed, swept) for source in sources])
+            for swept in ([{sweep.key: value} for value in sweep.values] if sweep else [{}])
+        ]
         names = [_recorded_name(source) for source in sources]
         self.request: dict[str, Any] = {
             "sources": names,
             "seed": seed,
             "limit": limit,
             "only": only,
+            "sweep": sweep and {sweep.key: list(sweep.values)},
         }
         """Fields of the run's record."""
-        sizes = [opened.size for opened in self._opened]
-        known = sum(sizes) if all(sizes) else None
-        if only and only > min(filter(None, [known, limit]), default=only):
+        counts = []
+        for _, opened in self._passes:
+            sizes = [each.size for each in opened]
+            counts.append(min(filter(None, [all(sizes) and sum(sizes), limit]), default=0))
+        known = sum(counts) if all(counts) else None
+        if only and known and only > known:
             raise InputError(f"--only is {only}, but there are fewer problems than that")
-        self.expected = 1 if only else min(filter(None, [known, limit]), default=None)
+        self.expected = 1 if only else known
         """How many problems there will be, if that is known."""
 
     @property
@@ -149,34 +164,44 @@ class ProblemStream:
     def count_ahead(self) -> None:
         """Draws a small suite in advance, only to learn `expected` for a progress bar."""
         if self.expected is None:
-            draws = list(_within(chain.from_iterable(o.peek() for o in self._opened), *_COUNTED))
+            draws = list(_within((draw for _, draw in self._draws(_Opened.peek)), *_COUNTED))
             self.expected = None if draws[-1] is None else len(draws)
 
     def preview(self) -> Iterator[Problem | None]:
         """A problem of each form that is to come. It ends with None if there are too many."""
         # A stack's first problem is sound, or else its second.
-        parts = (islice(o.peek(), 2 if o.is_uniform else None) for o in self._opened)
-        draws = _within(islice(chain.from_iterable(parts), self._last), *_PREVIEWED)
+        ahead = self._draws(lambda each: islice(each.peek(), 2 if each.is_uniform else None))
+        draws = _within((draw for _, draw in ahead), *_PREVIEWED)
         return (draw for draw in draws if not isinstance(draw, InputError))
 
     def __iter__(self) -> Iterator[tuple[int, Problem]]:
         uses: Counter[str] = Counter()
         position = 0
-        draws = chain.from_iterable(opened.drain() for opened in self._opened)
-        for position, draw in enumerate(islice(draws, self._last), 1):
+        for position, (swept, draw) in enumerate(self._draws(_Opened.drain), 1):
             wanted = self._only in (None, position)
             if isinstance(draw, InputError):
                 self.faults += [str(draw)] if wanted else []
                 continue
-            name = draw.name
+            name = stem = "".join([draw.name, *(f" [{k}={v}]" for k, v in swept.items())])
             while name in uses:
-                uses[draw.name] += 1
-                name = f"{draw.name} ({uses[draw.name]})"
+                uses[stem] += 1
+                name = f"{stem} ({uses[stem]})"
             uses[name] = 1
             if wanted:
+                self.swept = swept or None
                 yield position, _named(draw, name)
         if self._only and position < self._only:
             self.faults.append(f"--only is {self._only}, but there are {position} problems")
+
+    def _draws(
+        self, take: Callable[[_Opened], Iterable[Draw]]
+    ) -> Iterator[tuple[dict[str, Any], Draw]]:
+        draws = (
+            (swept, draw)
+            for swept, opened in self._passes
+            for draw in islice(chain.from_iterable(map(take, opened)), self._limit)
+        )
+        return islice(draws, self._only)
 
 
 def _within(draws: Iterable[Draw], most: int, most_gains: float) -> Iterator[Draw | None]:
@@ -200,22 +225,37 @@ def _named(problem: Problem, name: str) -> Problem:
     return problem if name == problem.name else problem.with_gains(problem.gains, name)
 
 
-def _open(source: Source, overrides: Overrides, seed: int) -> _Opened:
+def _open(source: Source, overrides: Any, seed: int, swept: dict[str, Any]) -> _Opened:
+    suite = Suite(source) if isinstance(source, str) and is_suite(source) else None
+    keywords, keys = suite.keywords if suite else [], [*TABLE, "total_power"]
+    for key in swept.keys() - keywords:
+        if key in keys:
+            if key in overrides.keys:
+                raise InputError(f"{key} is both swept and given as an option; keep one")
+            overrides, swept = replace(overrides, keys=overrides.keys | swept), {}
+        elif not (suite and suite.takes_any):
+            owner = f"an option of the suite {suite.name!r}" if suite else "a suite's option"
+            raise InputError(
+                f"cannot sweep {key!r}, which is neither a problem's key nor {owner}; "
+                + suggest(key, [*keywords, *keys])
+            )
     if isinstance(source, list):
         opened = _Opened(_suite_draws(IN_PYTHON, source, overrides), len(source))
-    elif isinstance(source, str) and is_suite(source):
-        point = find(GROUP, source, "suite")
-        items = _plugin_call(source, lambda: point.load()(seed))
-        size = _plugin_call(source, lambda: length_hint(items))
-        opened = _Opened(_suite_draws(source, items, overrides), size)
-    elif isinstance(source, ProblemFile) or Path(source).exists() or Path(source).suffix:
-        problems = source if isinstance(source, ProblemFile) else overrides.load(Path(source))
-        draws = (_attempt(problems.__getitem__, index) for index in range(len(problems)))
-        opened = _Opened(draws, len(problems), is_uniform=True)
+    elif suite:
+        items = suite.problems(seed, swept)
+        size = plugin_call(suite.name, lambda: length_hint(items))
+        opened = _Opened(_suite_draws(suite.name, items, overrides), size)
+    elif isinstance(source, ProblemFile):
+        draws = (_attempt(lambda k: overrides.apply(source[k]), k) for k in range(len(source)))
+        opened = _Opened(draws, len(source), is_uniform=True)
+    elif (path := Path(source)).is_dir():
+        opened = _Opened(_folder_draws(path, overrides), 0)
+    elif path.exists() or (path.suffix and "=" not in source):
+        problems = overrides.load(path)
+        opened = _Opened(_file_draws(problems), len(problems), is_uniform=True)
     else:
-        raise InputError(
-            f"there is no suite or file {source!r}; {suggest(source, registered(GROUP))}"
-        )
+        name = suite_name(source) if "=" in source else source
+        raise InputError(f"there is no suite or file {name!r}; {suggest(name, registered(GROUP))}")
     head = opened.peek()
     first = next(head, None)
     if first is None:
@@ -226,6 +266,22 @@ def _open(source: Source, overrides: Overrides, seed: int) -> _Opened:
     return opened
 
 
+def _file_draws(problems: Sequence[Problem]) -> Iterator[Draw]:
+    return (_attempt(problems.__getitem__, index) for index in range(len(problems)))
+
+
+def _folder_draws(folder: Path, overrides: Overrides) -> Iterator[Draw]:
+    """Of its files in the order of their names, with 2 before 10."""
+    for path in sorted(
+        folder.iterdir(), key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), path.name)
+    ):
+        if path.suffix.lower() in _SUFFIXES and path.is_file() and not path.name.startswith("."):
+            try:
+                yield from _file_draws(overrides.load(path))
+            except InputError as error:
+                yield error
+
+
 def _attempt(function: Callable[..., Problem], *arguments: Any) -> Draw:
     try:
         return function(*arguments)
@@ -233,21 +289,13 @@ def _attempt(function: Callable[..., Problem], *arguments: Any) -> Draw:
         return error
 
 
-def _plugin_call(suite: str, function: Callable[[], Any]) -> Any:
-    try:
-        with redirect_stdout(sys.stderr):
-            return function()
-    except (Exception, SystemExit) as error:
-        raise InputError(f"suite {suite!r} failed: {describe(error)}") from error
-
-
 def _suite_draws(suite: str, items: Iterable[Any], overrides: Overrides) -> Iterator[Draw]:
     end = object()
     try:
-        remaining = _plugin_call(
+        remaining = plugin_call(
             suite, lambda: iter(items.items() if isinstance(items, Mapping) else items)
         )
-        while (item := _plugin_call(suite, lambda: next(remaining, end))) is not end:
+        while (item := plugin_call(suite, lambda: next(remaining, end))) is not end:
             yield _attempt(_suite_problem, suite, item, overrides)
     except InputError as error:
         yield error

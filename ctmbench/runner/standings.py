@@ -3,15 +3,18 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from statistics import geometric_mean, median
+from statistics import median
 
 import numpy as np
 
 from ctmbench.model.costs import OBJECTIVES
+from ctmbench.referee.solution import WITHIN_LIMITS
+from ctmbench.runner.intervals import Estimate, ratio_estimate
 from ctmbench.runner.results import Result
 from ctmbench.runner.scores import Score, is_exact
 
-ProblemKey = tuple[str, str]
+ProblemKey = tuple[str, str, str]
+"""A name, a digest and a host: times on two hosts are never set against each other."""
 # Cost ratios that agree to this many decimals are a tie, which the time decides.
 _RATIO_DECIMALS = 6
 
@@ -24,10 +27,12 @@ class Standing:
     results: list[Result]
     accepted: dict[ProblemKey, Result]
     """Its results on the problems that it did not decline."""
-    timed: list[Result]
+    timed: dict[ProblemKey, Result]
     """Those on which its times are compared."""
     score: Score
     """Its costs on those of them for which powers within the limits are known."""
+    earned: dict[ProblemKey, float]
+    """Its seconds on the problems where its answer counts. Others are charged the time limit."""
 
     @property
     def missing(self) -> int:
@@ -43,7 +48,7 @@ class Standing:
     @property
     def median_seconds(self) -> float:
         """Of set-up and solve together. Infinite if half or more of its answers are missing."""
-        seconds = _median(result.seconds for result in self.timed)
+        seconds = _median(result.seconds for result in self.timed.values())
         return math.inf if seconds is None else seconds
 
     @property
@@ -57,32 +62,38 @@ class Standing:
         gaps = [
             math.inf if result.gap is None else result.gap
             for result in self.accepted.values()
-            if result.status in ("optimal", "suboptimal")
+            if result.status in WITHIN_LIMITS and result.status != "feasible"
         ]
         return max(gaps, default=None)
 
     @property
     def setup_seconds(self) -> float | None:
         """The median. Infinite if half or more of its answers are missing."""
-        return _median(result.setup_seconds for result in self.timed)
+        return _median(result.setup_seconds for result in self.timed.values())
 
     @property
     def solve_seconds(self) -> float | None:
         """The median. Infinite if half or more of its answers are missing."""
-        return _median(result.solve_seconds for result in self.timed)
+        return _median(result.solve_seconds for result in self.timed.values())
 
     def verified_at(self, tolerance: float) -> int:
         """How many of its answers the referee would accept at this tolerance."""
         return sum(result.error <= tolerance for result in self.accepted.values())
 
-    def slowdown(self, other: "Standing") -> float | None:
-        """The geometric mean of its time over the other's, on all problems that both accepted."""
-        ratios = [
-            result.charged_seconds / other.accepted[key].charged_seconds
-            for key, result in self.accepted.items()
-            if key in other.accepted
-        ]
-        return geometric_mean(ratios) if ratios and self.solved else None
+    def median_of(self, name: str) -> float | None:
+        """Of one of its results' fields, over those that have it."""
+        values = [v for result in self.timed.values() if (v := getattr(result, name)) is not None]
+        return median(values) if values else None
+
+    def charged(self, key: ProblemKey) -> float:
+        """The time that counts on a problem that it accepted."""
+        return self.earned.get(key) or self.accepted[key].time_limit
+
+    def slowdown(self, other: "Standing", timed_only: bool = False) -> Estimate | None:
+        """Its time over the other's, on all the problems that both accepted or were timed on."""
+        own, others = (each.timed if timed_only else each.accepted for each in (self, other))
+        ratios = [self.charged(key) / other.charged(key) for key in own if key in others]
+        return ratio_estimate(ratios) if ratios and self.earned else None
 
 
 class Standings:
@@ -94,28 +105,38 @@ class Standings:
     """
 
     def __init__(self, results: Sequence[Result]) -> None:
+        self.has_approximations = any(
+            r.status in ("suboptimal", "feasible") and r.cost is not None for r in results
+        )
+        self.is_heuristic = self.has_approximations and all(r.status != "optimal" for r in results)
+        """Whether no powers are verified. Honest approximations are then charged their own time."""
+        self._hosts: dict[tuple[str, str], set[str]] = {}
+        for result in results:
+            hosts = self._hosts.setdefault((result.problem, result.digest), set())
+            if result.attempted and result.jobs:  # The others bear the name of a cluster's client.
+                hosts.add(result.host)
+        self.is_split = any(len(hosts) > 1 for hosts in self._hosts.values())
+        """Whether some problem was solved on several hosts, and so counts once for each."""
         grouped: dict[str, list[Result]] = {}
         self.best_seconds: dict[ProblemKey, float] = {}
-        self._best_costs: dict[ProblemKey, float] = {}
+        self.best_costs: dict[str, float] = {}
+        """By the problem's digest."""
         for result in sorted(results, key=lambda result: result.position):
             grouped.setdefault(result.backend, []).append(result)
             if result.status != "unsupported":
-                best = self.best_seconds.get(problem_key(result), math.inf)
-                self.best_seconds[problem_key(result)] = min(best, result.charged_seconds)
-                known = self._best_costs.get(problem_key(result)), result.best_cost
+                best = self.best_seconds.get(key := self.key(result), math.inf)
+                self.best_seconds[key] = min(best, self._earned(result) or result.time_limit)
+                known = self.best_costs.get(result.digest), result.best_cost
                 costs = [math.inf, *(cost for cost in known if cost is not None)]
                 if result.best_cost is None or is_exact(result.violation or 0):
                     costs.append(result.feasible_cost)
-                self._best_costs[problem_key(result)] = min(costs)
+                self.best_costs[result.digest] = min(costs)
         accepted = {
-            backend: {problem_key(r): r for r in own if r.status != "unsupported"}
+            backend: {self.key(r): r for r in own if r.status != "unsupported"}
             for backend, own in grouped.items()
         }
-        self.problems = len(set(map(problem_key, results)))
+        self.problems = len(set(map(self.key, results)))
         self.common = set(self.best_seconds).intersection(*filter(None, accepted.values()))
-        self.has_approximations = any(
-            r.status == "suboptimal" and r.cost is not None for r in results
-        )
         kinds = {result.cost_kind for result in results}
         self.cost_kind = kinds.pop() if len(kinds) == 1 and kinds <= OBJECTIVES.keys() else None
         """The kind of cost, if all the problems have one."""
@@ -123,52 +144,81 @@ class Standings:
         self._paces = {standing.backend: self._pace(standing) for standing in standings}
         self.ranked = sorted(standings, key=self._rank)
 
+    def key(self, result: Result) -> ProblemKey:
+        """The same for all results on one problem and host."""
+        hosts = self._hosts[result.problem, result.digest]
+        host = result.host if result.host in hosts else min(hosts, default="")
+        return result.problem, result.digest, host
+
     def ratio(self, standing: Standing) -> float | None:
-        """Its time over the fastest backend's. None if it solved nothing that is compared."""
+        """Its time over the fastest backend's. None if it has no time that can be compared."""
         pace = self._paces[standing.backend]
+        others = [other for other in self.ranked if other is not standing]
+        if self.is_split and others and not any(standing.slowdown(o, True) for o in others):
+            return None
         return pace / min(self._paces.values()) if pace < math.inf else None
+
+    def interval(self, standing: Standing) -> Estimate | None:
+        """That ratio with its 95% interval, from the problems one by one."""
+        if (ratio := self.ratio(standing)) is None:
+            return None
+        if self.common:
+            return standing.slowdown(min(self.ranked, key=lambda s: self._paces[s.backend]), True)
+        own = ratio_estimate([standing.charged(k) / self.best_seconds[k] for k in standing.timed])
+        return own.scaled(ratio / own.value)
+
+    def places(self) -> list[list[Standing]]:
+        """By time. A backend shares the place before it unless their interval separates them."""
+        places: list[list[Standing]] = []
+        for standing in sorted(self.ranked, key=lambda each: self._paces[each.backend]):
+            if self.ratio(standing) is not None:
+                against = standing.slowdown(places[-1][0], True) if places else None
+                if against and against.has_interval and against.low <= 1 <= against.high:
+                    places[-1].append(standing)
+                else:
+                    places.append([standing])
+        return places
 
     def relative_times(self, standing: Standing) -> list[float]:
         """Its time over the best on each compared problem, and infinity where it failed."""
         return [
-            r.charged_seconds / self.best_seconds[problem_key(r)] if r.solved else math.inf
-            for r in standing.timed
+            standing.charged(key) / self.best_seconds[key] if key in standing.earned else math.inf
+            for key in standing.timed
         ]
+
+    def _earned(self, result: Result) -> float | None:
+        is_enough = result.approximate and (self.is_heuristic or result.status == "feasible")
+        return result.seconds if result.solved or is_enough else None
 
     def _standing(
         self, backend: str, results: list[Result], accepted: dict[ProblemKey, Result]
     ) -> Standing:
-        timed = [r for key, r in accepted.items() if key in self.common or not self.common]
-        scored = [r for r in timed if self._best_costs[problem_key(r)] < math.inf]
+        timed = {key: r for key, r in accepted.items() if key in self.common or not self.common}
+        scored = [r for r in timed.values() if self.best_costs[r.digest] < math.inf]
+        earned = {key: t for key, r in accepted.items() if (t := self._earned(r)) is not None}
         score = Score(
             backend,
             np.array([r.feasible_cost for r in scored]),
-            np.array([self._best_costs[problem_key(r)] for r in scored]),
+            np.array([self.best_costs[r.digest] for r in scored]),
             np.array([r.status == "violated" for r in scored], dtype=bool),
         )
-        return Standing(backend, results, accepted, timed, score)
+        return Standing(backend, results, accepted, timed, score, earned)
 
     def _rank(self, standing: Standing) -> tuple[object, ...]:
         timed = max(len(standing.timed), 1)
-        verified = sum(result.solved for result in standing.timed) / timed
+        verified = sum(result.solved for result in standing.timed.values()) / timed
         # Verified answers are equally good, however their last digits fall.
-        is_exact = all(r.status != "suboptimal" for r in standing.timed)
+        is_exact = all(r.status not in ("suboptimal", "feasible") for r in standing.timed.values())
         cost = 1.0 if is_exact else round(standing.cost_ratio or math.inf, _RATIO_DECIMALS)
-        pace = self._paces[standing.backend], standing.median_seconds
+        pace = self._paces[standing.backend], 0 if self.is_split else standing.median_seconds
         quality = -verified, standing.missing / timed, cost
         return not standing.timed, *quality, *pace, -standing.solved, standing.backend
 
     def _pace(self, standing: Standing) -> float:
-        if not any(result.solved for result in standing.timed):
+        if standing.earned.keys().isdisjoint(standing.timed):
             return math.inf
-        return geometric_mean(
-            r.charged_seconds / self.best_seconds[problem_key(r)] for r in standing.timed
-        )
-
-
-def problem_key(result: Result) -> ProblemKey:
-    """The same for all results on one problem."""
-    return result.problem, result.digest
+        ratios = [standing.charged(key) / self.best_seconds[key] for key in standing.timed]
+        return ratio_estimate(ratios).value
 
 
 def _median(values: Iterable[float | None]) -> float | None:

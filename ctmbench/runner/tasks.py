@@ -22,6 +22,7 @@ class Task:
     digest: str
     pickled: bytes = field(repr=False)
     contenders: tuple[Contender, ...]
+    sweep: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, problem: Problem, position: int, contenders: tuple[Contender, ...]) -> Self:
@@ -49,5 +50,6 @@ class Task:
             time_limit=contender.limits.seconds,
             host=socket.gethostname(),
             jobs=jobs,
+            sweep=self.sweep,
             **outcome,
         )

@@ -52,8 +52,8 @@ def test_the_bare_command_runs_the_default_backends_on_57_users(tmp_path):
     table, _, rest = done.stdout.partition("Not run")
     for name in backend_names():
         assert name in (table if name in found else rest)
-    assert "--backend cvxpy-scs" in rest
-    assert max(map(len, done.stdout.splitlines())) <= 80
+    assert rest.count("\n") == 1
+    assert max(map(len, table.splitlines())) <= 80
 
 
 def test_one_backend_runs_under_several_options(site):

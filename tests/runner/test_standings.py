@@ -45,7 +45,7 @@ def test_declining_the_hard_problems_wins_nothing():
     able, other, picky, idle = standings.ranked
     assert (standings.ratio(picky), standings.ratio(idle)) == (pytest.approx(2), None)
     assert able.setup_seconds + able.solve_seconds == 1
-    assert other.slowdown(able) == pytest.approx(math.sqrt(1.5 / 9))
+    assert other.slowdown(able).value == pytest.approx(math.sqrt(1.5 / 9))
     assert "1 of 2 problems" in tables.ranking(standings).note
 
 
@@ -81,7 +81,9 @@ def test_merging_counts_a_result_once_and_keeps_different_things_apart():
         result("q", digest="another seed"),
     ]  # fmt: skip
     merged = merge([Run(["first"], first, []), Run(["second"], second, [])])
-    assert {(r.problem, r.backend): (r.seconds, merged.origins[r.key]) for r in merged.results} == {
+    assert {
+        (r.problem, r.backend): (r.seconds, merged.origins[r.key, r.host]) for r in merged.results
+    } == {
         ("p", "b"): (2, "second"),
         ("q (run 1)", "b"): (1, "first"),
         ("q (run 2)", "b"): (1, "second"),

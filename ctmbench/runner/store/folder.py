@@ -3,6 +3,8 @@
 run.json        the format's number, and a record of each command that ran here
 results.jsonl   the latest command's results, appended as they arrive
 earlier.jsonl   results that the latest command did not ask for, kept for one that does
+powers.jsonl    each answer's powers
+failures.jsonl  each failure's traceback and last output
 """
 
 import json
@@ -15,12 +17,15 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ctmbench.errors import InputError
 from ctmbench.files.atomic import atomic_path, make_folder
-from ctmbench.runner.results import Result
+from ctmbench.model.display import counted
+from ctmbench.runner.results import Key, Result
+from ctmbench.runner.store.attachments import FAILURES, POWERS, attach, attached
 from ctmbench.runner.store.record import Record
 
 FORMAT = 1
@@ -37,12 +42,14 @@ class Run:
     results: list[Result]
     notes: list[str]
     """What a reader should know before trusting it."""
-    origins: dict[tuple[str, str, str], Record] = field(default_factory=dict)
-    """In a merged run, the record behind each result, by the result's key."""
+    origins: dict[tuple[Key, str], Record] = field(default_factory=dict)
+    """In a merged run, the record behind each result, by the result's key and host."""
+    logs: dict[Key, dict[str, Any]] = field(default_factory=dict)
+    """The `traceback` and `output` of failures."""
 
     def repeat_arguments(self, result: Result) -> list[str]:
         """The command that runs one result's backend on its problem again."""
-        record = self.origins.get(result.key, self.records[-1])
+        record = self.origins.get((result.key, result.host), self.records[-1])
         return record.repeat_arguments(result.identity, result.position)
 
 
@@ -72,7 +79,7 @@ def read_run(path: Path) -> Run:
     notes = [] if record.finished else [f"The run in {path} is unfinished."]
     if damaged := lines.count(None):
         notes.append(f"{path / RESULTS} has {damaged} damaged line(s), which were left out.")
-    return Run([record], list(latest.values()), notes)
+    return Run([record], list(latest.values()), notes, logs=dict(attached(path / FAILURES)))
 
 
 class RunFolder:
@@ -81,7 +88,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         make_folder(path)
-        for name in (RESULTS, EARLIER, PAGE, SPREADSHEET, MARKDOWN, LATEX):
+        for name in (RESULTS, EARLIER, POWERS, FAILURES, PAGE, SPREADSHEET, MARKDOWN, LATEX):
             if (path / name).exists() and not (path / RECORD).exists():
                 raise InputError(f"{path} is not a run folder but holds {name}; name another --out")
         with ExitStack() as resources:
@@ -100,7 +107,8 @@ class RunFolder:
             for result in _read_results(path / name)
             if result
         }
-        self._current: dict[tuple[str, str, str], Result] = {}
+        self._current: dict[Key, Result] = {}
+        self._reused: set[Key] = set()
         self._synced = time.monotonic()
 
     def begin(self, record: Record) -> None:
@@ -116,21 +124,26 @@ class RunFolder:
             self._write_records()
             self._file = self._resources.enter_context((self.path / RESULTS).open("ab", 0))
 
-    def finished(self, key: tuple[str, str, str]) -> Result | None:
+    def reuse(self, key: Key) -> Result | None:
         """The stored result that answers this question, if it need not be tried again."""
         result = self._stored.get(key)
-        return result if result and result.final else None
+        if result is None or not result.final:
+            return None
+        self._reused.add(key)
+        return result
 
     def add(self, result: Result) -> None:
         """Stores a result of the current command, new or resumed."""
         if result.key not in self._in_file:
             line = f"{result.to_json()}\n".encode()
             with self._writing():
+                attach(self.path, result)
                 while line:
                     line = line[self._file.write(line) :]
                 if time.monotonic() > self._synced + _SYNC_SECONDS:
                     os.fsync(self._file.fileno())
                     self._synced = time.monotonic()
+        result = replace(result, powers=None, log=None)
         self._current[result.key] = self._stored[result.key] = result
 
     def finish(self, complete: bool) -> Run:
@@ -144,12 +157,18 @@ class RunFolder:
             self._records[-1] = replace(self._records[-1], finished=complete)
             self._write_records()
         notes = [] if complete else ["Some problems could not be read, and are missing."]
+        if self._reused:
+            notes.append(
+                f"Reused {counted(len(self._reused), 'stored result')} of {len(results):,}. An "
+                "edited helper module or a retrained model is not noticed; to run them again, "
+                f"name a new --out, or delete {self.path}."
+            )
         if others := len(self._stored) - len(results):
             notes.append(
                 f"{others} result(s) for other problems, options or versions were not used; "
                 f"they are kept in {EARLIER}."
             )
-        return Run(self._records[-1:], results, notes)
+        return Run(self._records[-1:], results, notes, logs=dict(attached(self.path / FAILURES)))
 
     def close(self) -> None:
         """Lets other runs use the folder."""
@@ -185,7 +204,8 @@ class RunFolder:
 
 
 def _problems(record: Record) -> tuple[object, ...]:
-    return record.sources, record.problem_options, record.seed, record.limit, record.only
+    chosen = record.seed, record.limit, record.only, record.sweep
+    return record.sources, record.problem_options, *chosen
 
 
 def _read_records(path: Path) -> list[Record]:

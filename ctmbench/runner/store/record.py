@@ -15,7 +15,8 @@ from typing import Any, Self
 import psutil
 
 from ctmbench._core.runtime import VECTOR_BUILD
-from ctmbench.runner.settings import Contender, Limits
+from ctmbench.errors import InputError
+from ctmbench.runner.settings import Contender, Entry, Limits
 from ctmbench.runner.sources import IN_PYTHON
 
 
@@ -42,6 +43,11 @@ class Record:
     """The backends that did not run, each with the reason."""
     machine: dict[str, Any]
     finished: bool = False
+    command: list[str] = field(default_factory=list)
+    """As it was typed. Empty for a call from Python."""
+    sweep: dict[str, list[Any]] | None = None
+    prove: bool = True
+    trace: bool = False
 
     @classmethod
     def begin(cls, contenders: Sequence[Contender], limits: Limits, **request: Any) -> Self:
@@ -51,10 +57,12 @@ class Record:
             tolerance=limits.tolerance,
             time_limit=limits.seconds,
             memory_limit=limits.memory,
+            prove=limits.proves,
+            trace=limits.traces,
             backends=[
                 {key: getattr(c.entry, key) for key in ("label", "backend", "options")}
                 | {"versions": c.profile.versions, "identity": c.identity}
-                | ({"in_python": True} if c.entry.pickled else {})
+                | ({"in_python": True, "options": c.profile.options} if c.entry.pickled else {})
                 for c in contenders
             ],
             machine=_machine(),
@@ -76,16 +84,22 @@ class Record:
         backend = next(b for b in self.backends if b["identity"] == identity)
         if backend.get("in_python") or IN_PYTHON in self.sources:
             return []
-        # Python may have given it another label.
         options = ",".join(
             f"{key}={json.dumps(value)}" for key, value in backend["options"].items()
         )
-        is_spelling = backend["label"].partition(":")[0] == backend["backend"]
-        label = backend["label"] if is_spelling else f"{backend['backend']}:{options}".rstrip(":")
+        name = f"{backend['backend']}:{options}".rstrip(":")
+        with suppress(InputError):  # The label is the better spelling, if it is one.
+            typed = Entry.parse(backend["label"])
+            if (typed.backend, typed.options) == (backend["backend"], backend["options"]):
+                name = backend["label"]
+        more = ["--no-proof"] * (not self.prove)
+        for key, values in (self.sweep or {}).items():
+            more += ["--sweep", f"{key}={','.join(map(str, values))}"]
+            more += ["--limit", str(self.limit)] * bool(self.limit)
         memory = ["--memory-limit", f"{self.memory_limit / 1e6:f}MB"] if self.memory_limit else []
         return [
             "ctmbench", "compare", *self.sources, *self.problem_options,
-            "--seed", str(self.seed), "--only", str(position), "--backend", label,
+            "--seed", str(self.seed), "--only", str(position), "--backend", name, *more,
             "--tolerance", str(self.tolerance), "--time-limit", str(self.time_limit), *memory,
         ]  # fmt: skip
 

@@ -10,9 +10,15 @@ import numpy as np
 
 from ctmbench.backends.base import Answer
 from ctmbench.model.values import brief
-from ctmbench.referee.hint import Hint, SearchHint, Tree
+from ctmbench.referee import hint as hints
+from ctmbench.referee.hint import Hint, SearchHint
 
 _HINT_ARRAYS = [field.name for field in fields(Hint) if field.name != "infeasible"]
+_TREES: dict[str, Any] = {
+    name: kind
+    for name, kind in vars(hints).items()
+    if isinstance(kind, type) and issubclass(kind, tuple)
+}
 
 
 def flatten(answer: object) -> dict[str, Any]:
@@ -21,10 +27,10 @@ def flatten(answer: object) -> dict[str, Any]:
         raise TypeError(f"solve returned {brief(answer)}, not a ctmbench.Answer")
     hint = None
     if isinstance(answer.hint, Hint):
-        hint = {name: _listed(getattr(answer.hint, name)) for name in _HINT_ARRAYS}
+        hint = {name: listed(getattr(answer.hint, name)) for name in _HINT_ARRAYS}
         hint["infeasible"] = bool(answer.hint.infeasible)
     return {
-        "powers": _listed(answer.powers),
+        "powers": listed(answer.powers),
         "status": str(answer.status),
         "claim": None if answer.claim is None else str(answer.claim),
         "iterations": int(answer.iterations) if isinstance(answer.iterations, Integral) else None,
@@ -42,23 +48,27 @@ def restore(data: dict[str, Any]) -> Answer:
         arrays = {name: np.array(v) for name, v in hint.items() if isinstance(v, list)}
         hint = Hint(**arrays, infeasible=hint["infeasible"]) if "powers" in arrays else None
     if hint is not None and tree is not None:
-        *parts, rounds = (np.load(io.BytesIO(base64.b64decode(text))) for text in tree)
-        hint = SearchHint(hint.powers, tree=Tree._make([*parts, rounds.item()]))
+        kind, *texts = tree
+        parts = (np.load(io.BytesIO(base64.b64decode(text))) for text in texts)
+        tree = _TREES[kind]._make(part if part.ndim else part.item() for part in parts)
+        hint = SearchHint(hint.powers, tree=tree)
     return Answer(**data | {"hint": hint})
 
 
 def _packed(hint: object) -> list[str] | None:
-    """A search's tree as .npy files in Base64, which is far shorter than lists of numbers."""
+    """A search's kind of tree, then its parts as .npy files in Base64, which is short."""
     if not isinstance(hint, SearchHint) or hint.tree is None:
         return None
-    texts = []
+    texts = [name for name, kind in _TREES.items() if isinstance(hint.tree, kind)][:1]
+    if not texts:
+        return None
     for part in hint.tree:
         np.save(file := io.BytesIO(), part, allow_pickle=False)
         texts.append(base64.b64encode(file.getbuffer()).decode())
     return texts
 
 
-def _listed(values: Any) -> Any:
+def listed(values: Any) -> Any:
     """Real numbers as nested lists. Anything else becomes text, which the referee rejects."""
     if values is None:
         return None

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ctmbench.runner.results import Result
@@ -51,15 +52,22 @@ class WorkerGroup:
     def run(self, task: Task) -> Iterator[Result]:
         """Yields a result for each of the task's backends, whatever they do."""
         for contender in task.contenders:
+            entry, traceback = contender.entry, ""
             try:
                 outcome = self._attempt(task, contender)
             except WorkerError as failure:
-                outcome = self._failed(failure)
+                outcome, traceback = self._failed(failure), failure.traceback
             finally:
-                self._rest(contender.entry)
-            if "answer" in outcome:
+                self._rest(entry)
+            if is_answered := "answer" in outcome:
                 outcome = self._judged(task, outcome)
-            yield task.result(contender, self.jobs, **outcome)
+            result = task.result(contender, self.jobs, **outcome)
+            if result.failed:
+                log = {"traceback": traceback, "output": self._solvers[entry.label].output()}
+                result = replace(result, log=log)
+            if is_answered and self.limits.traces and self._certified == task.digest:
+                result = replace(result, trace=self._trace(task, entry))
+            yield result
 
     def close(self) -> None:
         """Ends its workers."""
@@ -92,7 +100,9 @@ class WorkerGroup:
         seconds = max(limits.seconds, _START_SECONDS)
         try:
             backend = entry.pickled or entry.backend
-            profile = Profile(**self._ask(entry, "start", backend, settings, seconds=seconds))
+            profile = Profile(
+                **self._ask(entry, "start", backend, settings, limits.proves, seconds=seconds)
+            )
         except WorkerError as failure:
             stage = "" if failure.cause == "exception" else " while it was being imported"
             profile = Profile(broken=f"{failure}{stage}")
@@ -131,6 +141,21 @@ class WorkerGroup:
                 return self._attempt(task, contender)
         return dict(self._ask(entry, "solve", task.digest, seconds=limit * _GRACE + _REPLY_SECONDS))
 
+    def _trace(self, task: Task, entry: Entry) -> Any:
+        """The run that records. Whatever befalls it costs only the trace."""
+        untimed = max(self.limits.seconds, _WARM_UP_SECONDS)
+        with suppress(WorkerError):
+            try:
+                self._start(entry)
+                if not self._solvers[entry.label].alive:
+                    return None
+                self._ask(entry, "load", task.pickled, seconds=untimed)
+                iterates = self._ask(entry, "trace", seconds=self.limits.seconds + untimed)
+            finally:
+                self._rest(entry)
+            return self._ask_referee(task, "trace", iterates) or None
+        return None
+
     def _failed(self, failure: WorkerError) -> Outcome:
         if failure.cause == "time":
             message = f"no answer within the time limit of {self.limits.seconds:g} s ({failure})"
@@ -140,12 +165,13 @@ class WorkerGroup:
     def _judged(self, task: Task, outcome: Outcome) -> Outcome:
         answer, limit = outcome.pop("answer"), self.limits.seconds
         seconds = outcome["setup_seconds"] + outcome["solve_seconds"]
+        seconds += outcome["waited_seconds"] or 0  # The limit is on wall time.
         if seconds > limit * _GRACE:
             message = f"answered after {seconds:.3g} s, beyond the time limit of {limit:g} s"
             outcome.update(status="timeout", message=message, solver_status=answer["status"])
         else:
             try:
-                outcome |= self._verdict(task, answer)
+                outcome |= self._ask_referee(task, "judge", answer)
             except WorkerError as failure:
                 self._certified = None
                 outcome.update(status="error", message=f"the referee failed: {failure}")
@@ -154,10 +180,11 @@ class WorkerGroup:
             outcome["message"] = "; ".join(filter(None, [outcome["message"], note]))
         return outcome | {"exhausted": seconds > limit / _GRACE and outcome["status"] != "optimal"}
 
-    def _verdict(self, task: Task, answer: dict[str, Any]) -> Outcome:
+    def _ask_referee(self, task: Task, method: str, data: object) -> Any:
         if self._referee is None or not self._referee.resume():
             self._referee, self._certified = WorkerProcess("ctmbench.runner.workers.referee"), None
         if self._certified != task.digest:
-            self._referee.ask("load", task.pickled, self.limits.tolerance, abandoned=self.abandoned)
+            terms = self.limits.tolerance, self.limits.proves
+            self._referee.ask("load", task.pickled, *terms, abandoned=self.abandoned)
             self._certified = task.digest
-        return dict(self._referee.ask("judge", answer, abandoned=self.abandoned))
+        return self._referee.ask(method, data, abandoned=self.abandoned)

@@ -2,14 +2,17 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from queue import SimpleQueue
+from concurrent.futures import ThreadPoolExecutor, wait
+from queue import Empty, SimpleQueue
 from typing import Protocol
 
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Entry, Limits, Profile
 from ctmbench.runner.tasks import Task
 from ctmbench.runner.workers.group import WorkerGroup
+
+# On Windows, Ctrl-C does not end a wait on a lock, so every wait is this short.
+_SPELL_SECONDS = 0.2
 
 
 class Pool(Protocol):
@@ -36,7 +39,10 @@ class LocalPool:
     def survey(self, entries: Sequence[Entry]) -> list[Profile]:
         """See `Pool`."""
         # In a thread, so that Ctrl-C finds this one free to close the pool.
-        return self._threads.submit(self._groups[0].survey, entries).result()
+        profiles = self._threads.submit(self._groups[0].survey, entries)
+        while not profiles.done():
+            wait([profiles], _SPELL_SECONDS)
+        return profiles.result()
 
     def run(self, tasks: Iterator[Task]) -> Iterator[Result]:
         """See `Pool`."""
@@ -56,7 +62,10 @@ class LocalPool:
                 self._threads.submit(work, idle.pop(), task)
             if len(idle) == len(self._groups):
                 return
-            event = events.get()
+            try:
+                event = events.get(timeout=_SPELL_SECONDS)
+            except Empty:
+                continue
             if isinstance(event, BaseException):
                 raise event
             if isinstance(event, WorkerGroup):

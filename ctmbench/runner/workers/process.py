@@ -24,15 +24,16 @@ Cause = Literal["time", "memory", "crash", "exception"]
 
 _POLL_SECONDS = 0.05
 _POLLS_PER_CENSUS = 10  # Finding descendants reads the whole process table.
-_LOG_BYTES = 300
+_LOG_BYTES, _QUOTED_LETTERS = 4000, 300
+_SETTLING_SECONDS = 0.02
 
 
 class WorkerError(Exception):
     """A request that got no proper reply."""
 
-    def __init__(self, cause: Cause, message: str) -> None:
+    def __init__(self, cause: Cause, message: str, traceback: str = "") -> None:
         super().__init__(message)
-        self.cause = cause
+        self.cause, self.traceback = cause, traceback
 
 
 class Abandoned(Exception):
@@ -102,9 +103,17 @@ class WorkerProcess:
             self.close()
             raise
         reply = exchange.result()
+        if reply["pid"] != self._usage.pid:  # In a Windows venv, we started only a launcher.
+            with suppress(psutil.Error):
+                self._usage = psutil.Process(reply["pid"])
         if "cause" in reply:
-            raise WorkerError(reply["cause"], reply["message"])
+            raise WorkerError(reply["cause"], reply["message"], reply["traceback"])
         return reply["value"]
+
+    def output(self) -> str:
+        """The end of what it printed during the last request."""
+        self._logger.join(_SETTLING_SECONDS)  # The reply comes by another pipe, and may be first.
+        return self._log.decode(errors="replace")
 
     def memory(self, descendants: bool = False) -> int:
         """The bytes that it holds."""
@@ -167,6 +176,6 @@ class WorkerProcess:
         else:
             names = {member.value: member.name for member in signal.Signals}
             message = f"crashed with signal {names.get(-code, -code)}"
-        if last_words := " ".join(self._log.decode(errors="replace").split()):
+        if last_words := " ".join(self.output()[-_QUOTED_LETTERS:].split()):
             message += f"; its last output: {last_words}"
         return WorkerError("crash", message)

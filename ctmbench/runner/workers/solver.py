@@ -3,10 +3,12 @@
 import copy
 import gc
 import hashlib
+import math
 import pickle
 import sys
 from contextlib import suppress
 from importlib.metadata import version
+from numbers import Real
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -14,35 +16,42 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ctmbench.backends.base import Backend, refusal
+from ctmbench.backends.base import Backend, refusal, start_recording
 from ctmbench.backends.batching import OutOfTimeError
 from ctmbench.backends.discovery import GROUP, create_backend, find
 from ctmbench.model.problem import Problem
+from ctmbench.model.values import brief
 from ctmbench.runner.formulations import miniature
 from ctmbench.runner.workers import answers, wire
+from ctmbench.runner.workers.stopwatch import Lap, Stopwatch
 
 _MOST_REPEATS = 9
 _REPEAT_SECONDS = 0.02
 _REPEAT_SECONDS_WITH_OVERHEAD = 0.2
+_MOST_ITERATES = 20_000
 _SOURCE_SUFFIXES = (".py", ".pyx", ".pxd", ".pxi", ".h")
 
 
 class _Timing(NamedTuple):
     total: float
-    setup: float
-    solve: float
+    setup: Lap
+    solve: Lap
+    own: float | None
+    """By the solver's clock."""
 
 
 class Solver:
     """The requests that this worker serves. Every solve gets a new backend and its own problem."""
 
-    def start(self, source: str | bytes, settings: dict[str, Any]) -> dict[str, Any]:
+    def start(self, source: str | bytes, settings: dict[str, Any], proves: bool) -> dict[str, Any]:
         """Imports the backend, by name or from a pickle. Returns the fields of its `Profile`."""
         self._backend = source if isinstance(source, str) else pickle.loads(source)
-        self._settings = settings
+        self._settings, self._proves = settings, proves
         backend = self._new_backend()
         profile: dict[str, Any] = {"compared_by_default": bool(backend.compared_by_default)}
         profile["specialist"] = backend.specialist is True
+        if isinstance(backend.options, dict):
+            profile["options"] = {str(key): brief(v) for key, v in backend.options.items()}
         if missing := backend.unavailable():
             return profile | {"unavailable": str(missing)}
         threadpool_limits(1)  # A plugin may overrule the environment as it is imported.
@@ -98,21 +107,56 @@ class Solver:
                 if not _alike(answers.flatten(again), answer):
                     break
                 timings.append(timing)
-        median = sorted(timings)[(len(timings) - 1) // 2]
+        timings.sort(key=lambda timing: timing.total)
+        total, setup, solve, own = timings[(len(timings) - 1) // 2]
+        is_repeated = len(timings) > 1 and total > 0
         return {
             "answer": answer,
-            "setup_seconds": median.setup,
-            "solve_seconds": median.solve,
+            "setup_seconds": setup.seconds,
+            "solve_seconds": solve.seconds,
+            "solver_seconds": own,
+            "cpu_seconds": setup.cpu + solve.cpu,
+            "waited_seconds": None if setup.waited is None else setup.waited + (solve.waited or 0),
+            "spread": (timings[-1].total - timings[0].total) / total if is_repeated else None,
             "repeats": len(timings),
             "altered_input": not _intact(problem, digest),
         }
 
+    def trace(self) -> list[tuple[float, Any]]:
+        """Solves once more. Returns the seconds and powers of each iterate, and of the answer."""
+        backend, problem = self._new_backend(), self._new_problem()
+        # No cache may answer this run either.
+        problem = problem.with_gains(problem.gains * (1 - sys.float_info.epsilon))
+        iterates: list[tuple[float, Any]] = []
+        seconds = 0.0
+
+        def record(powers: Any) -> None:
+            nonlocal seconds, watch
+            seconds += watch.stop().seconds
+            if len(iterates) < _MOST_ITERATES:
+                iterates.append((seconds, answers.listed(powers)))
+            watch = Stopwatch()
+
+        start_recording(backend, record)
+        watch = Stopwatch()
+        answer = _solved(backend, backend.prepare(problem), problem)
+        seconds += watch.stop().seconds
+        last = answers.flatten(answer)["powers"]
+        if last is not None and not (iterates and iterates[-1][1] == last):
+            iterates.append((seconds, last))
+        return iterates
+
     def _new_backend(self) -> Backend:
-        if not isinstance(self._backend, Backend):
-            return create_backend(self._backend, **self._settings)
-        backend = copy.copy(self._backend)
-        backend.tolerance = self._settings["tolerance"]
-        backend.time_limit = self._settings["time_limit"]
+        if isinstance(self._backend, Backend):
+            backend = copy.copy(self._backend)
+            backend.tolerance = self._settings["tolerance"]
+            backend.time_limit = self._settings["time_limit"]
+        else:
+            backend = create_backend(self._backend, **self._settings)
+        if not self._proves:
+            from ctmbench.solving.refereeing import Referee  # It would slow every worker's start.
+
+            Referee.of(backend, proves=False)
         return backend
 
     def _new_problem(self) -> Problem:
@@ -121,17 +165,24 @@ class Solver:
 
 
 def _time(backend: Backend, problem: Problem) -> tuple[object, _Timing]:
-    began = perf_counter()
+    watch = Stopwatch()
     model = backend.prepare(problem)
-    prepared = perf_counter()
+    setup = watch.stop()
+    watch = Stopwatch()
+    answer = _solved(backend, model, problem)
+    solve = watch.stop()
+    own: Any = getattr(answer, "solver_seconds", None)
+    own = float(own) if isinstance(own, Real) and 0 <= float(own) < math.inf else None
+    return answer, _Timing(setup.seconds + solve.seconds, setup, solve, own)
+
+
+def _solved(backend: Backend, model: Any, problem: Problem) -> object:
     try:
-        answer = backend.solve(model)
+        return backend.solve(model)
     except OutOfTimeError as error:
         if problem.cost.is_convex:
             raise
-        answer = error.answer  # A search that cannot finish is still worth its best powers.
-    ended = perf_counter()
-    return answer, _Timing(ended - began, prepared - began, ended - prepared)
+        return error.answer  # A search that cannot finish is still worth its best powers.
 
 
 def _alike(answer: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ import os
 import pickle
 import struct
 import sys
+import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -55,9 +56,10 @@ def serve(service: object) -> None:
         except EOFError:
             os._exit(0)
         try:
-            reply = json.dumps({"value": getattr(service, method)(*arguments)})
+            reply = json.dumps({"pid": pid, "value": getattr(service, method)(*arguments)})
         except BaseException as error:  # sys.exit() and a Rust panic are no Exception.
-            reply = json.dumps({"cause": _cause(error), "message": _message(error)})
+            failure = {"cause": _cause(error), "message": _message(error)}
+            reply = json.dumps(failure | {"pid": pid, "traceback": traceback.format_exc()})
         if os.getpid() != pid:
             os._exit(0)  # A solver has forked, and this is its copy.
         send(replies, reply.encode())

@@ -1,0 +1,129 @@
+"""A comparison's tables of times: how sure they are, what is in them, and each problem's."""
+
+import math
+from collections.abc import Mapping
+from statistics import median
+
+from ctmbench.model.display import Scale
+from ctmbench.report.cells import NOTHING, Cell, Table, count, digits, percent
+from ctmbench.runner.intervals import Estimate
+from ctmbench.runner.results import Result
+from ctmbench.runner.standings import Standings
+
+
+def times(standings: Standings, routes: Mapping[str, str]) -> Table:
+    """Each total beside the solver's own time, and each ratio with its interval."""
+    scale = typical_scale(standings)
+    places: dict[str, str] = {}
+    for tied in standings.places():
+        place = f"{len(places) + 1}{'=' * (len(tied) > 1)}"
+        places |= {standing.backend: place for standing in tied}
+    columns = ["Backend", "Place", scale.heading("Total"), scale.heading("Solver")]
+    rows = [
+        [
+            standing.backend,
+            places.get(standing.backend, NOTHING),
+            time_cell(standing.median_seconds if standing.timed else None, scale),
+            time_cell(standing.median_of("solver_seconds"), scale),
+            digits(standings.ratio(standing), suffix="×"),
+            interval_cell(standings.interval(standing)),
+            *[routes.get(standing.backend, NOTHING)] * bool(routes),
+        ]
+        for standing in standings.ranked
+    ]
+    note = (
+        "Total: the median of set-up and solve. Solver: the median by its own clock, without "
+        "the modelling layer. The interval is over the problems, and needs two. Backends that it "
+        "cannot separate are tied, and share a place marked =."
+    )
+    columns += ["Time ratio", "95% interval", *["Route"] * bool(routes)]
+    return Table("Times", columns, rows, note)
+
+
+def steadiness(standings: Standings) -> Table:
+    """What tells whether the times can be trusted."""
+    scale = typical_scale(standings)
+    rows = []
+    for standing in standings.ranked:
+        spread = standing.median_of("spread")
+        rows.append(
+            [
+                standing.backend,
+                time_cell(standing.median_of("cpu_seconds"), scale),
+                percent(waiting_share(standing.results)),
+                percent(math.nan if spread is None else spread),
+                digits(standing.median_of("repeats") or None, 1),
+            ]
+        )
+    columns = ["Backend", scale.heading("Processor"), "Waited (%)", "Spread (%)", "Repeats"]
+    note = (
+        "Processor time includes threads and child processes. Waited: the share of the wall time "
+        "spent waiting for a core, which the other tables leave out. Spread: the range of a "
+        "solve's repeats over their median. All but the waiting are medians."
+    )
+    return Table("Steadiness", columns, rows, note)
+
+
+def problems(standings: Standings) -> Table:
+    """A row for each problem."""
+    scale = typical_scale(standings)
+    backends = [standing.backend for standing in standings.ranked]
+    found: dict[tuple[str, ...], dict[str, Result]] = {}
+    results = (result for standing in standings.ranked for result in standing.results)
+    for result in sorted(results, key=lambda result: result.position):
+        found.setdefault(standings.key(result), {})[result.backend] = result
+    rows = []
+    for (name, digest, host), row in found.items():
+        best = standings.best_costs.get(digest, math.inf)
+        cells = [name + f" (on {host})" * standings.is_split, count(next(iter(row.values())).users)]
+        cells.append(digits(best if best < math.inf else None, 6))
+        for result in map(row.get, backends):
+            cells += [_quality(result, best), time_cell(result.seconds if result else None, scale)]
+        rows.append(cells)
+    columns = ["Problem", "Users", "Best cost"]
+    columns += [heading for name in backends for heading in (name, scale.heading(name))]
+    note = (
+        "For each backend: its status, or else its cost over the best known where it keeps the "
+        "limits without being verified; then its set-up and solve time."
+    )
+    return Table("Problems", columns, rows, note)
+
+
+def waiting_share(results: list[Result]) -> float:
+    """Of the wall time of those whose waiting is known. NaN without any."""
+    known = [r for r in results if r.waited_seconds is not None]
+    waited = sum(r.waited_seconds or 0 for r in known)
+    wall = waited + sum(r.seconds or 0 for r in known)
+    return waited / wall if wall else math.nan
+
+
+def typical_scale(standings: Standings) -> Scale:
+    """The unit of a typical backend, or a smaller one if the fastest would lose its digits."""
+    solves = (standing.solve_seconds for standing in standings.ranked)
+    known = [time for time in solves if time and time < math.inf] or [1.0]
+    return Scale.fitting("s", max(1e-6, min(median(known), 100 * min(known))))
+
+
+def time_cell(seconds: float | None, scale: Scale) -> str:
+    """In that unit. An infinite time is a failure."""
+    if seconds is None or seconds == math.inf:
+        return NOTHING if seconds is None else "failed"
+    value = scale.of(seconds)
+    if value >= 0.1:
+        return digits(value)
+    return Cell(f"{value:.3f}" if value >= 1e-3 else "<0.001", value)
+
+
+def interval_cell(estimate: Estimate | None) -> str:
+    """Both ends, if they differ."""
+    if estimate is None or estimate.low == estimate.high:
+        return NOTHING
+    return f"{digits(estimate.low)} to {digits(estimate.high)}"
+
+
+def _quality(result: Result | None, best: float) -> str:
+    if result is None:
+        return NOTHING
+    if not result.solved and result.feasible_cost < math.inf and best > 0:
+        return digits(result.feasible_cost / best, 4, "×")
+    return "declined" if result.status == "unsupported" else result.status
