@@ -7,7 +7,7 @@ IN_CORE = $(wildcard $(foreach suffix,$(1),ctmbench/_core/*.$(suffix) ctmbench/_
 CORE := $(call IN_CORE,pyx pxd pxi h)
 BUILT := $(VENV)/.built
 
-.PHONY: setup compare test lint soak bench targets sanitize wheel-check clean
+.PHONY: setup compare test lint soak bench bench-kernels targets sanitize wheel-check clean
 
 setup: $(BUILT) $(VENV)/.cyipopt
 
@@ -30,8 +30,11 @@ soak: setup
 	PYTHONPATH=tests $(BIN)/python scripts/soak_sum_rate.py $(ARGS)
 
 bench: setup
-	$(BIN)/pytest benchmarks -o addopts= --benchmark-autosave \
-		--benchmark-columns=median,iqr,rounds --benchmark-sort=min $(ARGS)
+	$(BIN)/ctmbench bench formulations --time-limit 60 -- @benchmarks/known-misses.txt \
+		--benchmark-autosave --benchmark-min-rounds=1 $(ARGS)
+
+bench-kernels: setup
+	$(BIN)/pytest benchmarks -o addopts= --benchmark-columns=median,iqr,rounds $(ARGS)
 
 targets: setup
 	$(BIN)/python benchmarks/targets.py $(ARGS)

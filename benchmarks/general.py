@@ -16,20 +16,26 @@ from timing import Row, cellular, timed
 import ctmbench
 from ctmbench import Problem
 from ctmbench.backends.base import refusal
-from ctmbench.backends.discovery import create_backend
+from ctmbench.backends.discovery import backend_class, create_backend
+from ctmbench.runner.settings import Entry
 from ctmbench.scenarios import suites
 from ctmbench.scenarios.cellular import CellularNetwork
 from ctmbench.solving.refereeing import verdict
 
 NAMED_RIVALS = ("cvxpy-clarabel", "pyomo-ipopt", "scipy-trust-constr")
+# The general backends of a default comparison, and the settings that can beat their defaults.
+RIVALS = [
+    *(name for name in ctmbench.backend_names()[1:] if backend_class(name).compared_by_default),
+    "uno:preset=ipopt",
+    "cvxpy:solver=IPOPT",
+]
 
 
 def backend_seconds(name: str, problem: Problem) -> float | None:
     """Set-up and solve. None unless the referee calls the answer optimal."""
-    solver = create_backend(name, time_limit=60)
-    if solver.unavailable() or refusal(solver, problem) or not solver.compared_by_default:
-        return None
-    if solver.specialist:
+    entry = Entry.parse(name)
+    solver = create_backend(entry.backend, time_limit=60, options=entry.options)
+    if solver.specialist or solver.unavailable() or refusal(solver, problem):
         return None
     try:
         seconds, answer = timed(lambda: solver.solve(solver.prepare(problem)))
@@ -47,7 +53,7 @@ def native_seconds(problem: Problem) -> float:
 
 def race(label: str, problems: Iterable[Problem]) -> None:
     """A row of median ratios to native, each over the problems that the rival got right."""
-    own, ratios = [], {name: [] for name in ctmbench.backend_names()[1:]}
+    own, ratios = [], {name: [] for name in RIVALS}
     for problem in problems:
         ctmbench.Channel(problem)  # Log-normal sample points are made once, for all backends.
         own.append(native_seconds(problem))
@@ -63,7 +69,7 @@ def race(label: str, problems: Iterable[Problem]) -> None:
 
 def formulations() -> None:
     """Prints a table: the sum on 20 networks, and the rest of the suite `formulations` on three."""
-    for backend in ctmbench.backend_names():  # Imports and caches are not part of any time.
+    for backend in ("native", *RIVALS):  # Imports and caches are not part of any time.
         backend_seconds(backend, Problem([[1, 0.1], [0.1, 1]]))
     names = " | ".join(f"`{name}`" for name in ("native", *NAMED_RIVALS))
     print(f"\n| Problem | {names} | Fastest other |\n{'|---' * (len(NAMED_RIVALS) + 3)}|")

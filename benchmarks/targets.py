@@ -7,6 +7,7 @@ import fading
 import general
 import large
 import limits
+import load
 import specialists
 import sum_rate
 from threadpoolctl import threadpool_limits
@@ -24,6 +25,7 @@ PARTS = {
     "sizes": general.sizes,
     "states": general.states,
     "kernels": general.kernels,
+    "load": load.rows,
 }
 
 

@@ -9,8 +9,10 @@ from typer.core import TyperGroup
 import ctmbench
 from ctmbench.cli import (
     backends,
+    bench,
     check,
     compare,
+    export,
     generate,
     matlab,
     plugin,
@@ -38,8 +40,20 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for module in (compare, solve, check, reproduce, region, generate, report, backends, matlab):
+for module in (
+    compare,
+    solve,
+    check,
+    reproduce,
+    region,
+    generate,
+    export,
+    report,
+    backends,
+    matlab,
+):
     app.command(module.__name__.rpartition(".")[2], cls=PlainCommand)(module.command)
+app.command("bench", cls=bench.BenchCommand)(bench.command)
 app.add_typer(plugin.app, name="plugin")
 
 

@@ -16,6 +16,10 @@ _KEYS: dict[str, tuple[str, Any]] = {
     "min_power": ("power floors", 0.01),
     "time_budgets": ("time budgets", [{"coefficients": 1, "limit": 0.2}]),
     "power_budgets": ("power budgets", [{"users": [0, 1], "limit": 1}]),
+    "on_off": ("on/off", True),
+    "sinr_gap": ("SINR gaps", 2),
+    "min_rate": ("rate floors", 1000),
+    "error_probability": ("short packets", 1e-3),
 }
 
 
@@ -41,6 +45,8 @@ def miniature(problem: Problem) -> Problem:
     return Problem(
         gains,
         name="warm-up",
+        circuit_power=0.1
+        * ("circuit_power" in problem.features or cost.kind == "energy-efficiency"),
         cost="top:2" if isinstance(cost, Cost) and cost.kind == "top" else cost,
         fading=problem.fading,
         cross_fading=problem.cross_fading,

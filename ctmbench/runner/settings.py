@@ -10,6 +10,7 @@ from typing import Any, Self
 import psutil
 
 from ctmbench.errors import InputError
+from ctmbench.files.capacity import group_limits
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -69,7 +70,7 @@ class Limits:
     tolerance: float
     seconds: float
     memory: float | None = None
-    """Bytes for one backend. None is an equal share of half the machine's memory."""
+    """Bytes for one backend. None is an equal share of half of what the system allows."""
     proves: bool = True
     """If not, the referee only recomputes the cost and the limits."""
     traces: bool = False
@@ -83,7 +84,7 @@ class Limits:
 
     def memory_for(self, jobs: int) -> float:
         """The bytes that one backend may hold while `jobs` of them run on this machine."""
-        return self.memory or psutil.virtual_memory().total / 2 / jobs
+        return self.memory or min([psutil.virtual_memory().total, *group_limits()]) / 2 / jobs
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Outcome:
     error: float = math.inf
     """Without a claim: how far the solver thinks that its point is from optimal."""
     timed_out: bool = False
+    seconds: float = 0.0
+    """By the solver's own clock."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,17 @@ class Compiled:
     powers: Callable[[Any], Any]
     """From the solver's variables."""
     began: float
+
+
+def lacks_conic_form(problem: Problem) -> str | None:
+    """Why the model cannot state it, if it cannot."""
+    if not problem.needed.any():
+        return "every user is switched off"
+    if problem.cost.kind == "custom":
+        return "a cost written in Python has no conic form"
+    if problem.fading is not None and not problem.fading.is_rayleigh:
+        return f"the outage under '{problem.fading}' fading has no conic form"
+    return None
 
 
 class ConicBackend(Backend):
@@ -87,13 +100,7 @@ class ConicBackend(Backend):
         return {name: version(name) for name in ("cvxpy", self.package)}
 
     def declines(self, problem: Problem) -> str | None:
-        if not problem.needed.any():
-            return "every user is switched off"
-        if problem.cost.kind == "custom":
-            return "a cost written in Python has no conic form"
-        if problem.fading is not None and not problem.fading.is_rayleigh:
-            return f"the outage under '{problem.fading}' fading has no conic form"
-        return None
+        return lacks_conic_form(problem)
 
     def prepare(self, problem: Problem) -> Compiled:
         began = time.perf_counter()
@@ -120,7 +127,9 @@ class ConicBackend(Backend):
             with np.errstate(over="ignore"):
                 powers = model.powers(np.asarray(outcome.variables))
         status = ", then ".join(run.status for run, _ in runs)
-        return Answer(powers, status, outcome.claim, sum(run.iterations for run, _ in runs))
+        iterations = sum(run.iterations for run, _ in runs)
+        seconds = sum(run.seconds for run, _ in runs) or None
+        return Answer(powers, status, outcome.claim, iterations, solver_seconds=seconds)
 
     def _compile(self, scaled: ScaledProblem, balance: float, began: float) -> Compiled:
         from ctmbench_cvxpy.model import build

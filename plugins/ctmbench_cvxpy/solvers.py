@@ -48,9 +48,8 @@ class Clarabel(ConicBackend):
             "AlmostPrimalInfeasible": "infeasible",
         }
         error = max(abs(result.obj_val - result.obj_val_dual), result.r_prim, result.r_dual)
-        return Outcome(
-            status, result.x, result.iterations, claims.get(status), error, status == "MaxTime"
-        )
+        claim, late = claims.get(status), status == "MaxTime"
+        return Outcome(status, result.x, result.iterations, claim, error, late, result.solve_time)
 
 
 class Ecos(ConicBackend):
@@ -71,8 +70,8 @@ class Ecos(ConicBackend):
         if info["exitFlag"] == -4:  # ECOS catches Ctrl-C itself.
             raise KeyboardInterrupt
         error = max(info["gap"], info["pres"], info["dres"])
-        claim = claims.get(info["exitFlag"])
-        return Outcome(info["infostring"], result["x"], info["iter"], claim, error)
+        claim, seconds = claims.get(info["exitFlag"]), info["timing"]["runtime"]
+        return Outcome(info["infostring"], result["x"], info["iter"], claim, error, False, seconds)
 
 
 class Scs(ConicBackend):
@@ -100,4 +99,5 @@ class Scs(ConicBackend):
             raise KeyboardInterrupt
         claim, late = claims.get(info["status_val"]), "time_limit" in info["status"]
         error = max(info["gap"], info["res_pri"], info["res_dual"])
-        return Outcome(info["status"], result["x"], info["iter"], claim, error, late)
+        seconds = (info["setup_time"] + info["solve_time"]) / 1000
+        return Outcome(info["status"], result["x"], info["iter"], claim, error, late, seconds)

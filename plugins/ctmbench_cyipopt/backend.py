@@ -1,7 +1,8 @@
 """The backend, and the callbacks that cyipopt asks for. `options` are Ipopt's."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,11 +24,16 @@ class _Callbacks:
     """cyipopt takes matrices as their non-zero entries, and of a Hessian only the lower half."""
 
     def __init__(self, program: SmoothProgram, time_limit: float | None) -> None:
-        self.objective, self.gradient = program.objective, program.gradient
-        self.constraints = program.constraints
+        self.objective, self.constraints = program.objective, program.constraints
         self.iterations = 0
+        self.record: Callable[[Any], None] | None = None
         self._program, self._time_limit = program, time_limit
         self._lower_half = np.tril(program.hessian_pattern)
+
+    def gradient(self, point: Any) -> Any:
+        if self.record:  # Ipopt asks for it once at each point that it accepts.
+            self.record(self._program.powers(point))
+        return self._program.gradient(point)
 
     def jacobianstructure(self) -> Any:
         return np.nonzero(self._program.jacobian_pattern)
@@ -106,8 +112,11 @@ class Cyipopt(Backend):
             solver.add_option(name, value)
         for name, value in self.options.items():
             _add_user_option(solver, name, value)
+        callbacks.record = self.record if self.recording else None
+        began = time.perf_counter()
         with np.errstate(all="ignore"):  # Ipopt shortens a step that overflows.
             point, info = solver.solve(program.start)
+        seconds = time.perf_counter() - began
         if info["status"] in _OUT_OF_TIME:
             raise TimeoutError(f"Ipopt reached the time limit in {callbacks.iterations} iterations")
         claim = _CLAIMS.get(info["status"])
@@ -116,4 +125,4 @@ class Cyipopt(Backend):
         ran = claim != "infeasible" and info["status"] not in _NEVER_RAN
         powers = program.powers(point) if ran else None
         status = f"{info['status']}: {info['status_msg'].decode()}"
-        return Answer(powers, status, claim, callbacks.iterations)
+        return Answer(powers, status, claim, callbacks.iterations, solver_seconds=seconds)

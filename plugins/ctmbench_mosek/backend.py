@@ -64,6 +64,8 @@ class Mosek(ConicBackend):
         for measure in ("PFEAS", "DFEAS", "REL_GAP", "MU_RED"):
             for kind in ("CO_TOL", "TOL"):  # Of conic programs, and of linear ones.
                 parameters[f"MSK_DPAR_INTPNT_{kind}_{measure}"] = self.tolerance / 100
+        # MOSEK refuses anything lower for this one.
+        parameters["MSK_DPAR_INTPNT_TOL_REL_GAP"] = max(self.tolerance / 100, 1e-14)
         if seconds is not None:
             parameters["MSK_DPAR_OPTIMIZER_MAX_TIME"] = seconds
         return parameters
@@ -93,4 +95,5 @@ class Mosek(ConicBackend):
                 iterations=iterations,
                 claim=claims.get(status),
                 timed_out=late,
+                seconds=task.getdouinf(mosek.dinfitem.optimizer_time),
             )

@@ -41,11 +41,12 @@ class PyomoIpopt(Backend):
 
     def versions(self) -> dict[str, str]:
         if not shutil.which("ipopt"):
-            return {name: version(name) for name in ("pyomo", "casadi")}
+            return {name: version(name) for name in ("pyomo", "casadi")} | {"route": "CasADi"}
         from pyomo.environ import SolverFactory
 
         parts = SolverFactory("ipopt").version() or ["unknown"]
-        return {"pyomo": version("pyomo"), "ipopt": ".".join(map(str, parts[:3]))}
+        ipopt = ".".join(map(str, parts[:3]))
+        return {"pyomo": version("pyomo"), "ipopt": ipopt, "route": "program"}
 
     def declines(self, problem: Problem) -> str | None:
         if reason := SmoothProgram.declines(problem):
@@ -78,14 +79,16 @@ class PyomoIpopt(Backend):
         self._seconds_left(problem.began)
         ending = problem.route.solve()
         if ending.timed_out:
-            raise TimeoutError(f"Ipopt reached the time limit: {ending.status}")
+            raise TimeoutError(f"the solver reached the time limit: {ending.status}")
         powers = problem.powers() if ending.has_point and ending.claim != "infeasible" else None
         claim = None if ending.claim == "optimal" and not problem.is_convex else ending.claim
-        return Answer(powers, ending.status, claim, ending.iterations)
+        return Answer(
+            powers, ending.status, claim, ending.iterations, solver_seconds=ending.seconds
+        )
 
     def _seconds_left(self, began: float) -> float | None:
         if self.time_limit is None:
             return None
         if (seconds := self.time_limit - (time.perf_counter() - began)) <= 0:
-            raise TimeoutError("the time limit passed before Ipopt could start")
+            raise TimeoutError("the time limit passed before the solver could start")
         return seconds

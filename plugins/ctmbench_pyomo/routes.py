@@ -1,8 +1,10 @@
-"""Two ways from a Pyomo model to Ipopt. Each leaves the solution in the model's variables."""
+"""Ways from a Pyomo model to a solver. Each leaves the solution in the model's variables."""
 
 import io
 import re
+import shutil
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -18,21 +20,58 @@ _NEVER_RAN = ("Invalid_Option", "Invalid_Problem_Definition", "Not_Enough_Degree
 
 @dataclass(frozen=True)
 class Ending:
-    """How Ipopt stopped."""
+    """How the solver stopped."""
 
     status: str
     claim: Literal["optimal", "infeasible"] | None
     timed_out: bool
     has_point: bool
-    """Whether the model's variables now hold Ipopt's last point."""
+    """Whether the model's variables now hold its last point."""
     iterations: int | None = None
+    seconds: float | None = None
+    """In the solver itself."""
+
+
+def named_solver(name: str) -> Any:
+    """Pyomo's interface to it, or None if it is not installed."""
+    with LoggingIntercept(io.StringIO(), "pyomo"):
+        try:
+            solver = pyo.SolverFactory(name)
+            return solver if solver.available(exception_flag=False) else None
+        except (ApplicationError, RuntimeError, ValueError, OSError):
+            return None
+
+
+class Named:
+    """Any solver, through the interface that they all have in Pyomo."""
+
+    def __init__(self, model: Any, options: dict[str, Any], name: str) -> None:
+        self._model, self._options, self._name = model, options, name
+
+    def solve(self) -> Ending:
+        with LoggingIntercept(log := io.StringIO(), "pyomo"):
+            try:
+                results = pyo.SolverFactory(self._name).solve(
+                    self._model, options=self._options, load_solutions=False
+                )
+            except ApplicationError as error:
+                raise RuntimeError(" ".join(log.getvalue().split()) or error) from None
+            ending = str(results.solver.termination_condition)
+            if has_point := len(results.solution) > 0:
+                results.solver.status = pyo.SolverStatus.ok
+                self._model.solutions.load_from(results)
+        claims: dict[str, Any] = {"infeasible": "infeasible"}
+        claims |= dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal"), "optimal")
+        return Ending(ending, claims.get(ending), ending == "maxTimeLimit", has_point)
 
 
 class Executable:
     """Pyomo's usual way: the `ipopt` program, with derivatives from the AMPL library."""
 
-    def __init__(self, model: Any, options: dict[str, Any], seconds: float | None) -> None:
-        self._model = model
+    def __init__(
+        self, model: Any, options: dict[str, Any], seconds: float | None, name: str = "ipopt"
+    ) -> None:
+        self._model, self._name = model, name
         self._options = dict(options) if seconds is None else {"max_cpu_time": seconds} | options
         # The program knows this keyword only from Ipopt 3.14, and Pyomo captures its output anyway.
         del self._options["sb"]
@@ -55,7 +94,10 @@ class Executable:
         claims: dict[int, Any] = {0: "optimal", 200: "infeasible"}
         count = re.search(r"Number of Iterations\.*: (\d+)", output)
         iterations = int(count[1]) if count else None
-        return Ending(message, claims.get(code), code in (401, 402), has_point, iterations)
+        # Ipopt 3.14 gives one total. Earlier ones give their own part and the functions' apart.
+        totals = re.findall(r"^Total (?:seconds|CPU secs) in .*= *([\d.]+)", output, re.M)
+        seconds = sum(map(float, totals)) if totals else None
+        return Ending(message, claims.get(code), code in (401, 402), has_point, iterations, seconds)
 
     def _run(self) -> tuple[Any, str]:
         """Pyomo's results, and what the program printed."""
@@ -63,7 +105,7 @@ class Executable:
         with tempfile.TemporaryDirectory() as folder, LoggingIntercept(log, "pyomo"):
             output = Path(folder) / "ipopt.log"
             try:
-                results = pyo.SolverFactory("ipopt").solve(
+                results = pyo.SolverFactory("ipopt", executable=shutil.which(self._name)).solve(
                     self._model, options=self._options, load_solutions=False, logfile=str(output)
                 )
             except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
@@ -93,7 +135,7 @@ class Casadi:
         self._solver = casadi.nlpsol("model", "ipopt", functions, settings | {"ipopt": options})
 
     def solve(self) -> Ending:
-        program = self._program
+        program, began = self._program, time.perf_counter()
         result = self._solver(
             x0=program.x_init,
             lbx=program.x_lb,
@@ -101,6 +143,7 @@ class Casadi:
             lbg=program.g_lb,
             ubg=program.g_ub,
         )
+        seconds = time.perf_counter() - began
         for variable, value in zip(self._variables, result["x"].elements(), strict=True):
             variable.set_value(value, skip_validation=True)
         statistics = self._solver.stats()
@@ -113,4 +156,4 @@ class Casadi:
             raise KeyboardInterrupt
         late = status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded")
         ran = status not in _NEVER_RAN
-        return Ending(status, claims.get(status), late, ran, statistics.get("iter_count"))
+        return Ending(status, claims.get(status), late, ran, statistics.get("iter_count"), seconds)

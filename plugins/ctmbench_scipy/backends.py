@@ -19,8 +19,23 @@ _LATE = "reached the time limit"
 _PATIENCE = 150
 
 
-def _can_conflict(problem: Problem) -> bool:
+def can_conflict(problem: Problem) -> bool:
+    """Whether it has limits that powers may be unable to meet."""
     return bool(problem.limited.any() or problem.min_power.any())
+
+
+def needs_more_than_bounds(problem: Problem, method: str) -> str | None:
+    """Why a method for smooth costs within bounds declines it, if it does."""
+    if problem.limited.any():
+        return f"{method} takes only bounds, so no limits on times, SINRs or rates"
+    if (problem.min_power > problem.max_power).any():
+        return f"{method} needs each floor to be within its cap"
+    scaled = ScaledProblem.of(problem)
+    if len(scaled.power_budgets) or scaled.average_power:
+        return f"{method} takes only bounds, so no power budgets or average power"
+    if scaled.cost.aggregate in ("max", "top"):
+        return f"{method} needs a smooth cost, which '{scaled.cost}' is not"
+    return None
 
 
 class _Minimize(Backend):
@@ -55,6 +70,8 @@ class _Minimize(Backend):
 
         def watch(intermediate_result: Any) -> None:
             nonlocal stopped
+            if self.recording:
+                self.record(program.powers(intermediate_result.x))
             late = self.time_limit is not None and program.elapsed > self.time_limit
             if stopped := test(intermediate_result) or (_LATE if late else None):
                 raise StopIteration
@@ -82,7 +99,7 @@ class _Minimize(Backend):
             return Answer(program.powers(result.x), status, claim, result.nit)
         # None of these methods proves infeasibility. They give up outside the limits instead.
         gave_up = result.nit < arguments["options"]["maxiter"]
-        if gave_up and excess > self.tolerance and _can_conflict(program.scaled.problem):
+        if gave_up and excess > self.tolerance and can_conflict(program.scaled.problem):
             return Answer(None, status, "infeasible", result.nit)
         return Answer(program.powers(result.x), status, None, result.nit)
 
@@ -168,16 +185,7 @@ class Lbfgsb(_Minimize):
     method = "L-BFGS-B"
 
     def declines(self, problem: Problem) -> str | None:
-        if problem.limited.any():
-            return "L-BFGS-B takes only bounds, so no limits on times, SINRs or rates"
-        if (problem.min_power > problem.max_power).any():
-            return "L-BFGS-B needs each floor to be within its cap"
-        scaled = ScaledProblem.of(problem)
-        if len(scaled.power_budgets) or scaled.average_power:
-            return "L-BFGS-B takes only bounds, so no power budgets or average power"
-        if scaled.cost.aggregate in ("max", "top"):
-            return f"L-BFGS-B needs a smooth cost, which '{scaled.cost}' is not"
-        return super().declines(problem)
+        return needs_more_than_bounds(problem, self.method) or super().declines(problem)
 
     def scale(self, program: SmoothProgram) -> float:
         """This method finds its own."""

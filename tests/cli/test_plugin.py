@@ -99,10 +99,25 @@ def test_no_feature_of_the_kits_problems_can_be_ignored():
 
 
 # tests/plugins runs every backend on the cases, so a few will do here.
-@pytest.mark.parametrize("name", ["native", "cvxpy-clarabel", "scipy-lbfgsb", "perron", "wmmse"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "native",
+        "cvxpy-clarabel",
+        "scipy-lbfgsb",
+        "perron",
+        "wmmse",
+        "newton",
+        "nlopt",
+        "uno",
+        "cvxpy:solver=IPOPT",
+    ],
+)
 def test_our_own_backends_pass_the_kit(name):
-    if reason := create_backend(name).unavailable():
+    if reason := create_backend(
+        (entry := Entry.parse(name)).backend, options=entry.options
+    ).unavailable():
         pytest.skip(reason)
-    checks = list(conformance(Entry.parse(name), time_limit=60))
+    checks = list(conformance(entry, time_limit=60))
     assert [check for check in checks if check.outcome == "FAIL"] == []
     assert sum(check.outcome == "pass" for check in checks) > 5

@@ -21,6 +21,9 @@ from ctmbench.solving.refereeing import certify, verdict
 SHIPPED = distribution("ctmbench").entry_points.select(group="ctmbench.backends").names
 # The specialists and the baseline have tests of their own.
 BACKENDS = sorted(SHIPPED - {"fplinq", "full-power", "greedy", "perron", "scip", "wmmse"})
+# So have the two that need a solver's name.
+BACKENDS = [name for name in BACKENDS if name not in ("cvxpy", "pyomo")]
+BOUNDS_ONLY = ("newton", "scipy-lbfgsb")
 RIVALS = [name for name in BACKENDS if name != "native"]
 # SCS is a first-order method, and is asked for fewer digits.
 TOLERANCES = {"cvxpy-scs": 1e-3}
@@ -46,7 +49,7 @@ def accepts(name, channel, cost, limit):
         return not (custom or is_short or channel.startswith(("nakagami", "lognormal")))
     if name == "pyomo-ipopt":
         return not custom and channel not in ("nakagami-0.7", "lognormal")
-    if name == "scipy-lbfgsb":
+    if name in BOUNDS_ONLY:
         smooth = cost not in ("max", "top", "max-min-sinr")
         return limit in ("none", "floors") and smooth and "average" not in channel
     return True
@@ -123,12 +126,12 @@ def test_the_least_power_is_reached_with_linear_limits_and_without(name, problem
 def test_degenerate_problems(name, keys):
     problem = Problem(**({"gains": STACK[0]} | keys))
     solution = ctmbench.solve(problem, available(name), tolerance=TOLERANCES.get(name, 1e-6))
-    declined = name == "scipy-lbfgsb" and ("cost" in keys or "max_time" in keys)
+    declined = name in BOUNDS_ONLY and ("cost" in keys or "max_time" in keys)
     declined |= not problem.needed.any()
     assert solution.status == ("unsupported" if declined else "optimal"), solution
 
 
-@pytest.mark.parametrize("name", [name for name in RIVALS if name != "scipy-lbfgsb"])
+@pytest.mark.parametrize("name", [name for name in RIVALS if name not in BOUNDS_ONLY])
 def test_infeasibility_is_claimed(name):
     shortest = ctmbench.solve(Problem(STACK[0], cost="max")).cost
     solution = ctmbench.solve(Problem(STACK[0], max_time=0.9 * shortest), available(name))
@@ -144,7 +147,7 @@ def test_infeasibility_is_claimed(name):
     ],
     ids=["targets", "beyond-self-interference", "floor-above-cap"],
 )
-@pytest.mark.parametrize("name", [name for name in RIVALS if name != "scipy-lbfgsb"])
+@pytest.mark.parametrize("name", [name for name in RIVALS if name not in BOUNDS_ONLY])
 def test_conflicting_targets_and_floors_are_claimed(name, keys):
     solution = ctmbench.solve(Problem(STACK[0], **keys), available(name))
     assert (solution.status, solution.claim) == ("infeasible", "infeasible")
@@ -158,6 +161,7 @@ def test_a_time_limit_gives_a_timeout(name):
 @pytest.mark.parametrize("name", RIVALS)
 def test_options_reach_the_solver(name):
     limits = {"cvxpy-scs": "max_iters", "cvxpy-ecos": "max_iters"}
+    limits |= {"newton": "max_iterations", "uno": "max_iterations", "nlopt": "maxeval"}
     limits["mosek"] = "MSK_IPAR_INTPNT_MAX_ITERATIONS"
     option = limits.get(name, "maxiter" if name.startswith("scipy") else "max_iter")
     solution = ctmbench.solve(small_problem(), available(name), options={option: 1})
@@ -204,13 +208,15 @@ def test_ipopts_own_rules(name, options, status, tmp_path, monkeypatch, capfd):
     ],
     ids=["weights", "floors", "targets", "budget"],
 )
-@pytest.mark.parametrize("name", [name for name in RIVALS if "ipopt" in name or "scipy" in name])
+@pytest.mark.parametrize(
+    "name", [name for name in RIVALS if not name.startswith(("cvxpy", "mosek"))]
+)
 def test_a_local_solver_finds_a_local_sum_rate_and_claims_nothing(name, keys):
     problem = Problem(STACK[0] + 3, cost="sum-rate", **keys)
     backend = create_backend(available(name))
     assert refusal(backend, problem.replace(fading="rayleigh", outage=0.1))
     if refusal(backend, problem):
-        assert name == "scipy-lbfgsb" and keys.keys() & {"min_sinr", "power_budgets"}
+        assert name in BOUNDS_ONLY and keys.keys() & {"min_sinr", "power_budgets"}
         return
     answer = backend.solve(backend.prepare(problem))
     with np.errstate(all="ignore"):
