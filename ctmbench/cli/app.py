@@ -20,6 +20,7 @@ from ctmbench.cli import (
     report,
     reproduce,
     solve,
+    verify,
 )
 from ctmbench.cli.endings import tidy_endings
 from ctmbench.cli.help import PlainCommand
@@ -44,6 +45,7 @@ for module in (
     compare,
     solve,
     check,
+    verify,
     reproduce,
     region,
     generate,

@@ -30,8 +30,8 @@ def command(
     from ctmbench_cvxpy import Clarabel
     from ctmbench_pyomo import PyomoIpopt
 
+    from ctmbench.atomic import atomic_path, check_writable
     from ctmbench.backends.base import refusal
-    from ctmbench.files.atomic import atomic_path, check_writable
     from ctmbench.report.terminal import say
     from ctmbench.runner.sources import ProblemStream
 

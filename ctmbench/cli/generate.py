@@ -37,7 +37,7 @@ def command(
     settings: dict[str, Any],
 ) -> None:
     """Write the paper's problems, or a suite's, as JSON files."""
-    from ctmbench.files.atomic import make_folder
+    from ctmbench.atomic import make_folder
     from ctmbench.files.capacity import check_memory
     from ctmbench.files.problems import save_problem
     from ctmbench.report.terminal import output_console, print_line, progress_bar, warn

@@ -30,7 +30,7 @@ def command(
     backend: BackendOption = "native",
 ) -> None:
     """Draw the completion-time and rate regions of two users."""
-    from ctmbench.files.atomic import make_folder
+    from ctmbench.atomic import make_folder
     from ctmbench.referee.solution import DEFAULT_TOLERANCE
     from ctmbench.report.figures import FORMATS
     from ctmbench.report.paper.regions import region_chart

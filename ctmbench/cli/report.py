@@ -38,7 +38,7 @@ def command(
     ] = None,
 ) -> None:
     """Redraw a run's report, merge runs, or find regressions."""
-    from ctmbench.files.atomic import make_folder
+    from ctmbench.atomic import make_folder
     from ctmbench.report.terminal import output_console
     from ctmbench.runner.changes import DEFAULT_FACTOR, Changes
     from ctmbench.runner.store.folder import new_folder, read_run

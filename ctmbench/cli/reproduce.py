@@ -28,8 +28,8 @@ def command(
     settings: dict[str, Any],
 ) -> None:
     """Run the paper's experiments, and draw its figures."""
+    from ctmbench.atomic import check_writable, make_folder
     from ctmbench.backends.discovery import DEFAULT_BACKEND, backend_class
-    from ctmbench.files.atomic import check_writable, make_folder
     from ctmbench.files.capacity import check_memory
     from ctmbench.report.terminal import (
         error_console,

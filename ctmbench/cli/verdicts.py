@@ -57,7 +57,7 @@ def check_tolerance(tolerance: float) -> None:
 
 def check_certificate(path: Path | None, others: Iterable[Path | None]) -> None:
     """Raises now if a certificate could not be written, or would replace one of these files."""
-    from ctmbench.files.atomic import check_writable
+    from ctmbench.atomic import check_writable
 
     if path and check_writable(path) in (each.resolve() for each in others if each):
         raise InputError(f"cannot write {path}: this command reads or writes it already")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ctmbench.atomic import atomic_path
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import atomic_path
 from ctmbench.files.documents import document_text, read_document
 from ctmbench.files.formats import DOCUMENTS, format_of, reading
 from ctmbench.files.gains import Gains

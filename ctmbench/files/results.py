@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ctmbench.atomic import atomic_path, check_writable
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.text import spreadsheet_safe

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from ctmbench.files.atomic import atomic_path
+from ctmbench.atomic import atomic_path
 from ctmbench.model.display import counted
 from ctmbench.report import changes, exports, tables, times
 from ctmbench.report.cells import tolerance

@@ -10,8 +10,8 @@ from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ctmbench.atomic import atomic_path, check_writable
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import atomic_path, check_writable
 from ctmbench.files.text import spreadsheet_safe
 from ctmbench.report.cells import NOTHING, Table
 from ctmbench.report.latex import latex

@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ctmbench.atomic import check_writable, make_folder
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import check_writable, make_folder
 from ctmbench.model.values import Array
 from ctmbench.report import exports
 from ctmbench.report.cells import Table

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
+from ctmbench.atomic import atomic_path
 from ctmbench.referee.stack import SolutionStack, take_certificates
 
 FileName = str | os.PathLike[str]
@@ -21,5 +21,5 @@ def certificate_file(path: FileName | None) -> Iterator[Callable[[SolutionStack]
         stream.writelines(f"{line}\n" for line in take_certificates(stack))
         return stack
 
-    with Path(path).open("w", encoding="utf-8") as stream:
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
         yield write

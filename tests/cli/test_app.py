@@ -9,8 +9,8 @@ import pytest
 from files.program import run_here
 from support import CASES, run_cli
 
+from ctmbench.atomic import atomic_path
 from ctmbench.cli.app import app
-from ctmbench.files.atomic import atomic_path
 
 PROBLEM = CASES / "two-user-sum.json"
 

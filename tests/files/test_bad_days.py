@@ -63,7 +63,7 @@ def while_writing(step):
     script = f"""
 import os, resource, signal, sys, typer
 from ctmbench.cli.endings import tidy_endings
-from ctmbench.files.atomic import atomic_path
+from ctmbench.atomic import atomic_path
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 try:
     with tidy_endings(), atomic_path("best.json") as temporary:

@@ -8,7 +8,7 @@ from files.writers import ALL, GAINS, STACK, write
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ctmbench import InputError, solve_stack
-from ctmbench.files.atomic import atomic_path
+from ctmbench.atomic import atomic_path
 from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
 from ctmbench.files.reading import ReadOptions

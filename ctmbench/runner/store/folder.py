@@ -21,8 +21,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ctmbench.atomic import atomic_path, make_folder
 from ctmbench.errors import InputError
-from ctmbench.files.atomic import atomic_path, make_folder
 from ctmbench.model.display import counted
 from ctmbench.runner.results import Key, Result
 from ctmbench.runner.store.attachments import FAILURES, POWERS, attach, attached
