@@ -7,7 +7,8 @@ from support import case
 import ctmbench
 from ctmbench import Problem
 from ctmbench._core.methods import samples
-from ctmbench.backends.native import attempts, least, newton
+from ctmbench.backends.base import start_recording
+from ctmbench.backends.native import Native, attempts, least, newton
 from ctmbench.model.keys import PER_USER
 from ctmbench.scenarios.soak import soak_problem
 
@@ -134,3 +135,14 @@ def test_without_a_proof_powers_that_keep_the_limits_are_feasible():
     assert ctmbench.check(problem, np.full(5, 1.1), prove=False).status == "violated"
     assert ctmbench.solve(problem, prove=False).gap is None
     assert ctmbench.solve(problem).status == "optimal"
+
+
+@pytest.mark.parametrize("name", ["cellular-sum", "cellular-max", "cellular-top6"])
+def test_recording_watches_the_iterates_and_changes_nothing(name):
+    problem, native, iterates = case(name), Native(), []
+    plain = native.solve(problem)
+    start_recording(native, iterates.append)
+    np.testing.assert_array_equal(native.solve(problem).powers, plain.powers)
+    costs = [ctmbench.check(problem, powers, prove=False).cost for powers in iterates]
+    assert len(costs) > plain.iterations > 1
+    assert costs[0] > costs[-1] == pytest.approx(ctmbench.solve(problem).cost, rel=1e-6, abs=0)

@@ -9,6 +9,7 @@ cdef class BatchMethod(Arena):
     cdef Samples samples
     cdef Monitor monitor
     cdef Rows start
+    cdef bint is_solving
     cdef readonly object powers, stops
 
     cdef double* new_array(self, list owner, Index rows, Index columns) except NULL

@@ -1,5 +1,7 @@
 """What every convex method is: a run over a batch, in one workspace and without the GIL."""
 
+import numpy as np
+
 cimport numpy as np
 from libc.math cimport isnan
 from libc.string cimport memcpy, memset
@@ -44,16 +46,26 @@ cdef class BatchMethod(Arena):
                         stop = Stop.STALLED if first is None else first.report(k)
                         if stop == Stop.STALLED:
                             samples.load(k)
+                            self.is_solving = True
                             stop = self.solve(k, tolerance)
+                            self.is_solving = False
                             self.write_powers(k, powers)
                         self.monitor.pause(place, stop)
                         stops[k] = stop
                         k += 1
             except TimeoutError:
+                self.is_solving = False
                 self.write_powers(k, powers)
                 self.monitor.pause(place, Stop.TIME_LIMIT)
                 stops[k] = Stop.TIME_LIMIT
                 k += 1
+
+    def log_powers(self):
+        """For the log: the log powers of the sample in hand, `[state][user]`, if there is one."""
+        cdef Index users = self.samples.users, width = padded(users)
+        if self.is_solving:
+            rows = <double[:self.samples.states, :width]><double*>self.best()
+            return np.asarray(rows)[:, :users].copy()
 
     cdef double* new_array(self, list owner, Index rows, Index columns) except NULL:
         """Appends zeros for a result of each sample to the list."""

@@ -80,7 +80,7 @@ def attempt(
         None if easing is None else easing[:, None, None],
     )
     name = "the interior-point method" if terms.has_cost else "Phase I"
-    status = run.perform(name, method, run.tolerance, start)
+    status = run.perform(name, method, run.tolerance, start, scaled=scaled)
     error, cost, first_cost, eased, keeps_limits = method.figures
     ceilings = scaled.caps / scaled.probabilities[:, None] if scaled.average_power else scaled.caps
     powers = scaled.spread_powers(np.fmin(method.powers, ceilings))

@@ -53,7 +53,7 @@ def solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
     method = method_for(scaled, samples, run, asked, needs_multipliers)
     is_alone = needs_multipliers or run.is_second_try
     first = None if is_alone else side_by_side(scaled, samples, run.monitor)
-    status = run.perform(NAME, method, run.tolerance, run.log_starts(scaled), first)
+    status = run.perform(NAME, method, run.tolerance, run.log_starts(scaled), first, scaled)
     hints = hints_of(scaled, asked, method)
     return Answers(hints.powers, CLAIM_AT[method.stops], status, hints)
 

@@ -31,6 +31,7 @@ def solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
     method = NewtonOnEach(samples, curve, scaled.weights, order, run.monitor)
     # The kernel for small networks comes first, unless this is a second try.
     first = None if run.is_second_try else side_by_side(scaled, samples, run.monitor)
-    status = run.perform("Newton's method", method, run.tolerance, run.log_starts(scaled), first)
+    start = run.log_starts(scaled)
+    status = run.perform("Newton's method", method, run.tolerance, start, first, scaled)
     powers = scaled.spread_powers(method.powers)
     return Answers(powers, CLAIM_AT[method.stops], status, Hints(powers))

@@ -3,7 +3,7 @@
 import copy
 import sys
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,8 @@ class NativeRun:
         self.tolerance, self.starts = backend.tolerance, starts
         self.wants_multipliers = getattr(backend, "wants_multipliers", False)
         self._most, verbose = _read(backend.options) if backend.options else (None, False)
-        self._log = _Log(samples) if verbose else None
+        record = backend.record if backend.recording and samples == 1 else None
+        self._log = _Log(samples, verbose, record) if verbose or record else None
         deadline = Deadline(backend.time_limit, backend.cancelled, samples)
         self.monitor = Monitor(deadline, samples, self._most, self._log)
 
@@ -104,35 +105,57 @@ class NativeRun:
         tolerance: float,
         start: Array | None = None,
         first: SideBySide | None = None,
+        scaled: ScaledBatch | None = None,
     ) -> np.ndarray:
-        """Runs a method of the core. Returns why each sample stopped, in words."""
+        """Runs a method of the core. Returns why each sample stopped, in words.
+
+        Its iterates can be recorded if they are powers for `scaled`.
+        """
         if self._log:
             self._log.method = name
+            self.watch(partial(_powers_of, method, scaled))
         method.run(tolerance, self.places, start, first)
         return reasons(name)[method.stops]
+
+    def watch(self, powers: Callable[[], Array | None]) -> None:
+        """Says where `Backend.record` gets the powers of the iterations to come."""
+        if self._log:
+            self._log.powers = powers
 
     def say(self, line: str) -> str:
         """Writes a line to the log, if there is one, and returns it."""
         if self._log:
-            _write(line)
+            self._log.write(line)
         return line
 
 
 class _Log:
-    def __init__(self, samples: int) -> None:
-        self.method, self._is_stack = "", samples > 1
-        _write(f"{'iteration':>9}  {'method':<12}  {'objective':>16}  {'error':>8}  {'excess':>8}")
+    """Watches the iterations, to print them, to record their powers, or both."""
+
+    def __init__(self, samples: int, verbose: bool, record: Callable[[Array], None] | None) -> None:
+        self.method, self._is_stack, self._verbose, self._record = "", samples > 1, verbose, record
+        self.powers: Callable[[], Array | None] = lambda: None
+        self.write(f"{'iteration':>9}  {'method':<12}  {'objective':>16}     error    excess")
 
     def iteration(self, count: int, name: str, cost: float, error: float, excess: float) -> None:
-        _write(f"{count:9d}  {name:<12}  {cost:16.10e}  {error:8.1e}  {excess:8.1e}")
+        if self._record and (powers := self.powers()) is not None:
+            self._record(powers)
+        if self._verbose:
+            self.write(f"{count:9d}  {name:<12}  {cost:16.10e}  {error:8.1e}  {excess:8.1e}")
 
     def stop(self, sample: int, stop: int) -> None:
-        _write(f"problem {sample} of this part: " * self._is_stack + reasons(self.method)[stop])
+        self.write(f"problem {sample} of this part: " * self._is_stack + reasons(self.method)[stop])
+
+    def write(self, line: str) -> None:
+        """To standard error, which leaves standard output to the results."""
+        if self._verbose:
+            print(line, file=sys.stderr, flush=True)
 
 
-def _write(line: str) -> None:
-    """To standard error, which leaves standard output to the results."""
-    print(line, file=sys.stderr, flush=True)
+def _powers_of(method: BatchMethod, scaled: ScaledBatch | None) -> Array | None:
+    if scaled is None or (logs := method.log_powers()) is None:
+        return None
+    return scaled.spread_powers(np.exp(logs) * scaled.caps).reshape(scaled.batch.shape)
 
 
 def _read(options: Mapping[str, Any]) -> tuple[int | None, bool]:
