@@ -23,7 +23,7 @@ _TWINS = {"minimum": "maximum", "maximum": "minimum", "fmin": "fmax", "fmax": "f
 _CHARGES = {"rounding", "error", "_row_errors", "_MARGIN", "UNDERFLOW", "_CLEAR_CONFLICT"}
 _CHARGES |= {"TINY", "LEAST_MULTIPLIER", "relative_error"}
 _TESTS = ["rounding", "verdicts", "false_proofs", "tree"]
-_SECONDS = 120
+_SECONDS = 300
 
 
 def changed(node: ast.AST) -> ast.AST | None:

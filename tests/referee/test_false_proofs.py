@@ -34,7 +34,8 @@ def test_underflow_proves_no_bound():
 def test_no_hostile_hint_proves_anything_false(index):
     problem = soak_problem(11, index, further=index % 3 > 0)
     if problem.name.endswith("infeasible"):
-        problem = problem.replace(max_time=None, time_budgets=None, min_sinr=None)
+        limits = dict.fromkeys(("max_time", "time_budgets", "min_sinr", "min_rate"))
+        problem = problem.replace(**limits, circuit_power=problem.max_power / 10)
     answer = Native().solve(problem)
     best = verdict(problem, answer)
     assert best.status == "optimal"

@@ -66,7 +66,7 @@ def test_powers_over_the_caps_do_not_lower_the_best_cost_of_a_comparison():
     found = ctmbench.compare(problem, {"over": over, "native": "native"}, tolerance=0.05)
     rows = {line.split()[0]: line for line in repr(found).splitlines()}
     assert "1.03" not in rows["native"]
-    assert list(found._standings._best_costs.values()) == [
+    assert list(found._standings.best_costs.values()) == [
         pytest.approx(2e-3 / np.log2(1 + 1 / 1.1))
     ]
 
