@@ -7,7 +7,7 @@ IN_CORE = $(wildcard $(foreach suffix,$(1),ctmbench/_core/*.$(suffix) ctmbench/_
 CORE := $(call IN_CORE,pyx pxd pxi h)
 BUILT := $(VENV)/.built
 
-.PHONY: setup compare test lint soak bench bench-kernels targets sanitize wheel-check clean
+.PHONY: setup compare test lint docs soak bench bench-kernels targets sanitize wheel-check clean
 
 setup: $(BUILT) $(VENV)/.cyipopt
 
@@ -24,10 +24,16 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The site is build/site/index.html. A broken link fails the build.
+docs: setup
+	$(BIN)/sphinx-build -q -W --keep-going -E -c docs -d build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+
 soak: setup
 	PYTHONPATH=tests $(BIN)/python scripts/soak.py $(ARGS)
 	PYTHONPATH=tests $(BIN)/python scripts/soak_large.py $(ARGS)
 	PYTHONPATH=tests $(BIN)/python scripts/soak_sum_rate.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python scripts/soak_statements.py $(ARGS)
 
 bench: setup
 	$(BIN)/ctmbench bench formulations --time-limit 60 -- @benchmarks/known-misses.txt \

@@ -5,11 +5,25 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the cause and what to do about it."""
+    """Bad input. The message is one line that names the cause and what to do about it.
+
+    Examples
+    --------
+    >>> ctmbench.Problem([[4, 1], [2, 5]], noise=[1, -1])
+    Traceback (most recent call last):
+    ctmbench.errors.InputError: noise[1] is -1; ...
+    """
 
 
 class BackendError(InputError):
-    """A backend that is unknown, ambiguous, broken on import or not installed."""
+    """A backend that is unknown, ambiguous, broken on import or not installed.
+
+    Examples
+    --------
+    >>> ctmbench.solve(ctmbench.Problem([[1]]), "natve")
+    Traceback (most recent call last):
+    ctmbench.errors.BackendError: ... did you mean 'native'?
+    """
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

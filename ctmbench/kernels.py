@@ -52,9 +52,20 @@ class Channel:
     self-interference, and the time any SINR gap and short packets. ln SINR is concave in x, and
     ln T is convex. The work is done without the GIL; give each thread its own `Channel`.
 
-    With `exact_hessian=False`, Nakagami and log-normal Hessians of more than 16 users are
-    approximate and much cheaper: they keep the joint curvature of the 15 strongest interferers at
-    each receiver, and measure it again only when a power has moved by 2%.
+    Parameters
+    ----------
+    problem : Problem or ScaledProblem
+    exact_hessian : bool
+        If false, Nakagami and log-normal Hessians of more than 16 users are approximate and much
+        cheaper. They keep the joint curvature of the 15 strongest interferers at each receiver, and
+        measure it again only when a power has moved by 2%.
+
+    Examples
+    --------
+    >>> channel = ctmbench.Channel(ctmbench.Problem([[4, 1], [2, 5]]))
+    >>> channel.move_to([0, 0])
+    >>> np.exp(channel.log_sinr).round(3)
+    array([[2.   , 1.667]])
     """
 
     def __init__(self, problem: Problem | ScaledProblem, exact_hessian: bool = True) -> None:

@@ -17,14 +17,22 @@ from ctmbench.referee.solution import DEFAULT_TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A backend's proposal. The referee believes none of it."""
+    """A backend's proposal. The referee believes none of it.
+
+    Examples
+    --------
+    >>> ctmbench.Answer([0.5, 1], status="converged", claim="optimal", iterations=7).claim
+    'optimal'
+    """
 
     powers: ArrayLike | None = None
     """In the problem's units: `[user]`, or `[state][user]`. One row serves all states."""
     status: str = ""
     """The solver's own words."""
     claim: Literal["optimal", "infeasible"] | None = None
+    """What the solver believes that it has shown."""
     iterations: int | None = None
+    """As the solver counts them."""
     hint: Hint | None = None
     """Multipliers from which the referee may prove a bound. Optional."""
     solver_seconds: float | None = field(default=None, kw_only=True)
@@ -36,7 +44,20 @@ class Answer:
 class Backend(ABC):
     """A solver. Subclass it, write `solve`, and register it under "ctmbench.backends".
 
-    A backend that runs out of time raises `TimeoutError` or returns its best powers so far.
+    A backend that runs out of time raises `OutOfTimeError`, or returns its best powers so far.
+
+    Parameters
+    ----------
+    tolerance, time_limit, options
+        They become the attributes of those names.
+
+    Examples
+    --------
+    >>> class HalfPower(ctmbench.Backend):
+    ...     def solve(self, problem):
+    ...         return ctmbench.Answer(problem.max_power / 2)
+    >>> ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]]), HalfPower).status
+    'suboptimal'
     """
 
     compared_by_default: ClassVar[bool] = True

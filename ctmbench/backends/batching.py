@@ -20,7 +20,22 @@ from ctmbench.referee.hint import Hints
 
 
 class OutOfTimeError(TimeoutError):
-    """The time limit was reached, and this is the best answer so far."""
+    """The time limit was reached, and this is the best answer so far.
+
+    Parameters
+    ----------
+    answer : Answer
+        Unless its powers are optimal, they get the status "timeout".
+
+    Examples
+    --------
+    >>> class Slow(ctmbench.Backend):
+    ...     def solve(self, problem):
+    ...         raise ctmbench.OutOfTimeError(ctmbench.Answer([0.5, 0.5]))
+    >>> solution = ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]]), Slow)
+    >>> solution.status, solution.powers
+    ('timeout', array([0.5, 0.5]))
+    """
 
     def __init__(self, answer: Answer) -> None:
         super().__init__("the time limit was reached")

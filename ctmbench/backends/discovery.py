@@ -59,7 +59,13 @@ def find(group: str, name: str, noun: str, error: type[InputError] = InputError)
 
 
 def backend_names() -> list[str]:
-    """The names of all installed backends, the default first, available or not."""
+    """The names of all installed backends, the default first, available or not.
+
+    Examples
+    --------
+    >>> ctmbench.backend_names()[0]
+    'native'
+    """
     return sorted(registered(GROUP), key=lambda name: name != DEFAULT_BACKEND)
 
 

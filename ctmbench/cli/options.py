@@ -13,7 +13,7 @@ import typer
 
 from ctmbench.errors import InputError
 from ctmbench.files.reading import ReadOptions, flag
-from ctmbench.model.keys import PER_USER, TABLE
+from ctmbench.model.keys import PER_USER, TABLE, TOTAL_POWER
 from ctmbench.model.values import POSITIVE, number
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # user, and an option without one is a flag.
 _PROBLEM_OPTIONS = {
     **{key: (row.placeholder, row.help) for key, row in TABLE.items() if row.help},
-    "total_power": ("POWER", "One budget over all users, and their default cap."),
+    "total_power": ("POWER", TOTAL_POWER),
 }
 _MATRIX_OPTIONS = {
     "variable": ("NAME", "The variable, dataset, sheet or column that holds the gains."),

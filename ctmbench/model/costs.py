@@ -149,10 +149,24 @@ def weighted(coefficients: Array, quantities: Array) -> Array:
 class CustomCost:
     """A smooth, convex, non-decreasing cost written in Python.
 
-    Each function takes the weighted times, `[user]`, in seconds. `value` returns a number,
-    `gradient` an array `[user]`, and `hessian` an array `[user][user]`. Without `hessian`, solvers
-    that need one difference the gradient. The referee tests these promises, but a test cannot
-    prove them, so its bound is conditional on them.
+    The referee tests these promises, but a test cannot prove them, so its bound is conditional.
+
+    Parameters
+    ----------
+    value : function
+        From the weighted times, `[user]` in seconds, to a number.
+    gradient : function
+        From the same to an array `[user]`.
+    hessian : function
+        From the same to an array `[user][user]`. Without it, solvers difference the gradient.
+    name : str
+        What the output calls it.
+
+    Examples
+    --------
+    >>> squares = ctmbench.CustomCost(lambda times: times @ times, lambda times: 2 * times)
+    >>> ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]], cost=squares), "scipy-slsqp").status
+    'optimal'
     """
 
     value: Callable[[Array], float]

@@ -1,8 +1,10 @@
 """Figures as people read them: in a fitting unit, and as a table in a notebook."""
 
 import html
+import inspect
 import math
 import reprlib
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -91,3 +93,12 @@ def html_table(caption: str, columns: Sequence[str], rows: Iterable[Sequence[obj
         f"<thead>{line('th', columns)}</thead>"
         f"<tbody>{''.join(line('td', row) for row in rows)}</tbody></table></div>"
     )
+
+
+def with_entries(docstring: str | None, mark: str, entries: Iterable[tuple[str, str, str]]) -> str:
+    """A docstring with a name, a kind and a meaning for each row of a table, in place of `mark`."""
+    lines = []
+    for name, kind, meaning in entries:
+        lines.append(f"{name} : {kind}" if kind else name)
+        lines += textwrap.wrap(meaning, 92, initial_indent="    ", subsequent_indent="    ")
+    return inspect.cleandoc(docstring or "").replace(mark, "\n".join(lines))

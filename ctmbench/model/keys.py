@@ -69,7 +69,8 @@ class Keys:
 
     # fmt: off
     name: str = _plain(parsers.text, parsers.NAME)
-    names: tuple[str, ...] = _plain(parsers.names, None, "NAME,...", "The users' labels.")
+    names: tuple[str, ...] = _plain(
+        parsers.names, None, "NAME,...", "The users' labels. Default: 0, 1, ...")
     noise: Array = _plain(
         PerUser(MAGNITUDE, "power"), 1.0, "POWER,...",
         "Noise power, such as 5e-12, -83dBm or -174dBm/Hz. Default: 1.",
@@ -82,19 +83,21 @@ class Keys:
         "Packet length, such as 1500B. Default: 100.", "packets of 100 bits", always_saved=True)
     bandwidth: Array = _plain(
         PerUser(MAGNITUDE, "frequency"), parsers.BANDWIDTH, "HERTZ,...",
-        "Such as 5MHz. Default: 100kHz.", "bandwidth 100 kHz", always_saved=True)
+        "Each link's bandwidth, such as 5MHz. Default: 100kHz.",
+        "bandwidth 100 kHz", always_saved=True)
     self_interference: Array = _row(
         PerUser(NOT_NEGATIVE._replace(blank=0.0), "ratio", by_state=True), 0.0, "GAIN,...",
         "The gain with which a user's own power interferes with it. Default: 0.")
     sinr_gap: Array = _row(
         PerUser(parsers.GAP, "ratio"), 1.0, "GAP,...",
-        "Rates are those of SINR / gap; linear or such as 6dB. Default: 1.")
+        "Rates are those of SINR / gap. It is at least 1, such as 6dB. Default: 1.")
     error_probability: Array | None = _row(
         PerUser(parsers.ERROR, "share", optional=True), None, "P,...",
-        "Short packets: the chance that one is lost, such as 1e-5.")
+        "The chance that a short packet is lost, such as 1e-5, and at most 0.5. "
+        "Without it, rates are Shannon's.")
     dispersion: str = _row(
         parsers.one_of("awgn", "gaussian"), "awgn", "KIND",
-        "With --error-probability: awgn or gaussian. Default: awgn.")
+        "For short packets: awgn, or gaussian for Gaussian codebooks. Default: awgn.")
     circuit_power: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
         "What a transmitter draws besides its amplifier, such as 50mW. Default: 0.")
@@ -109,43 +112,50 @@ class Keys:
         "The users' weights in the cost. Default: 1.", always_saved=True)
     max_time: Array = _row(
         PerUser(POSITIVE_OR_NONE, "time"), None, "TIME,...",
-        "Deadline, such as 10ms; inf for none.")
+        "A deadline, such as 10ms, or inf for none.")
     min_sinr: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "ratio"), None, "SINR,...",
-        "SINR target, linear or such as 3dB; 0 for none.")
+        "An SINR target, such as 3dB, or 0 for none.")
     min_rate: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "rate"), None, "RATE,...",
-        "Rate floor, such as 2Mbit/s or 0.5bit/s/Hz; 0 for none.")
+        "A rate floor, such as 2Mbit/s or 0.5bit/s/Hz, or 0 for none.")
     min_power: Array = _row(
         PerUser(MAGNITUDE_OR_NONE, "power"), 0.0, "POWER,...",
         "Each user's power floor, such as 0dBm. Default: 0.")
     on_off: bool = _row(
-        parsers.switch, False, "", "Each power is 0 or its cap. Only with the cost sum-rate.")
+        parsers.switch, False, "",
+        "Each power is 0 or its cap. It goes only with the cost sum-rate.")
     time_budgets: tuple[limits.TimeBudget, ...] = _row(
         limits.time_budgets, None, "JSON",
-        'Such as [{"coefficients": [1, 2], "limit": "5ms"}].')
+        'Limits on Σ coefficients × times, such as [{"coefficients": [1, 2], "limit": "5ms"}]. '
+        'With "cost", a budget limits their max, top:r or norm:p instead.')
     power_budgets: tuple[limits.PowerBudget, ...] = _row(
         limits.power_budgets, None, "JSON",
-        'Such as [{"users": [0, 1], "limit": "1W"}], or with "coefficients".')
+        'Limits on the total power of some users, such as [{"users": [0, 1], "limit": "1W"}]. '
+        'With "coefficients" in place of "users", a budget limits Σ coefficients × powers.')
     fading: Fading | None = _row(
         parsers.law, None, "LAW",
-        "rayleigh, nakagami:m or lognormal:dB; none removes the file's.")
+        "The law of the gains: rayleigh, nakagami:m, lognormal:dB or none. It needs an outage.")
     outage: Array | None = _plain(
         PerUser(parsers.OUTAGE, "share", optional=True), None, "SHARE,...",
-        "Outage limit under --fading, such as 0.05 or 5%.")
+        "Under fading, the chance that a link may miss its SINR, such as 0.05 or 5%.")
     cross_fading: Fading | None = _plain(
-        parsers.law, None, "LAW", "The interfering links' law, where it differs.")
+        parsers.law, None, "LAW", "The interfering links' fading law, where it differs.")
     fading_correlation: float = _plain(
-        parsers.correlation, 0.0, "RHO", "Correlation of log-normal links into one receiver.")
+        parsers.correlation, 0.0, "RHO",
+        "The correlation of log-normal links into one receiver, in dB terms. Default: 0.")
     state_probabilities: Array | None = _row(
         parsers.probabilities, None, "P,...",
-        "Reads a stack as fading states; 'equal' for equal odds.")
+        "Makes a stack of gains the fading states of one problem. "
+        "A file or an option may say equal.")
     power_limit: str = _plain(
         parsers.one_of("short-term", "average"), "short-term", "KIND",
-        "With states: short-term or average. Default: short-term.")
+        "Whether caps and power budgets hold in each state (short-term) or for the mean power "
+        "(average). Default: short-term.")
     expectation: str = _plain(
         parsers.one_of("cost-of-mean", "mean-of-cost"), "cost-of-mean", "KIND",
-        "With states: cost-of-mean or mean-of-cost. Default: cost-of-mean.")
+        "With states, whether to minimise the cost-of-mean or the mean-of-cost. "
+        "Default: cost-of-mean.")
     # fmt: on
 
     @property
@@ -198,4 +208,5 @@ class Keys:
 
 TABLE: dict[str, Key] = {name: row for name, row in vars(Keys).items() if isinstance(row, Key)}
 PER_USER = {name: row.parse for name, row in TABLE.items() if isinstance(row.parse, PerUser)}
+TOTAL_POWER = "One power budget over all users, which is also their default cap."
 DERIVED = tuple(name for name, part in vars(Keys).items() if isinstance(part, cached_property))

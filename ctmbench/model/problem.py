@@ -8,17 +8,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from inspect import Parameter, Signature
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from ctmbench.errors import InputError
 from ctmbench.model.conditions import check_conditions
 from ctmbench.model.costs import Cost, CustomCost
+from ctmbench.model.display import with_entries
 from ctmbench.model.fading import check_fading
 from ctmbench.model.gains import check_links, gain_array
 from ctmbench.model.keys import PER_USER, TABLE, Keys
+from ctmbench.model.keywords import ProblemKeys, described_keys, takes_keys
 from ctmbench.model.labels import from_pandas, in_users_order
 from ctmbench.model.limits import with_total_power
 from ctmbench.model.parsers import Shape, with_noise_power
@@ -28,33 +29,40 @@ FORMAT = 1
 KEYS = ("format", "gains", *TABLE, "total_power")
 
 
+@takes_keys
 class Problem(Keys):
     """Choose the transmit powers that minimise a cost, within limits.
 
-    The arguments are the keys of a problem file. `gains` are linear power gains,
-    `[receiver][transmitter]`, or `[state][receiver][transmitter]` with `state_probabilities`.
-    A per-user key takes one number or one for each user, and becomes a read-only array `[user]`.
-    Powers, bandwidths, times and SINRs may be text with a unit, such as "-83dBm" or "3dB".
+    The arguments are the keys of a problem file, and each becomes a read-only attribute. A key of
+    the shape `[user]` takes one value for all users, or one for each. A number may be text with a
+    unit, such as "-83dBm" or "3dB".
 
-    Bad input raises `InputError`. `max_time` is infinite for a user without a deadline, and
-    `min_sinr` and `min_rate` are 0 for one without them. `total_power` is kept as a power budget.
+    Parameters
+    ----------
+    gains : [receiver][transmitter], linear
+        Power gains. The diagonal holds the wanted links. With `state_probabilities`, there is one
+        such matrix for each state. Under `fading` they are means, or log-normal medians.
+    format : int
+        The version of the file format.
+    {keys}
+
+    Raises
+    ------
+    InputError
+        If a value is bad. The message names it.
+
+    Examples
+    --------
+    >>> problem = ctmbench.Problem([[4, 1], [2, 5]], max_power="20dBm", min_sinr=[0.1, 0])
+    >>> problem.max_power
+    array([0.1, 0.1])
+    >>> problem.replace(cost="max")
+    <Problem 'problem': 2 users, cost max>
     """
 
-    __signature__ = Signature(
-        [
-            Parameter("gains", Parameter.POSITIONAL_OR_KEYWORD),
-            *(
-                Parameter(k, Parameter.KEYWORD_ONLY, default=row.default)
-                for k, row in TABLE.items()
-            ),
-            Parameter("total_power", Parameter.KEYWORD_ONLY, default=None),
-            Parameter("format", Parameter.KEYWORD_ONLY, default=FORMAT),
-        ]
-    )
-
-    def __init__(self, gains: Any, *, format: int = FORMAT, **keys: Any) -> None:
+    def __init__(self, gains: Any, *, format: int = FORMAT, **keys: Unpack[ProblemKeys]) -> None:
         check_names(keys, format)
-        gains, keys = from_pandas(gains, keys)
+        gains, given = from_pandas(gains, keys)
         gains = gain_array(gains)
         if keys.get("state_probabilities") is None and gains.ndim == 3:
             raise InputError(
@@ -62,7 +70,7 @@ class Problem(Keys):
                 "ctmbench.load_problems for separate problems, or give state_probabilities for "
                 "fading states"
             )
-        self.__dict__.update(parse_keys(keys, gains.shape[:-1]), gains=gains)
+        self.__dict__.update(parse_keys(given, gains.shape[:-1]), gains=gains)
         check_links(self)
         check_conditions(self)
         if isinstance(self.cost, CustomCost):
@@ -139,6 +147,9 @@ class Problem(Keys):
             for key, value in self._given().items()
             if key != "name"
         }
+
+
+Problem.__doc__ = with_entries(Problem.__doc__, "{keys}", described_keys())
 
 
 def check_names(keys: Mapping[str, Any], format: int = FORMAT) -> None:

@@ -28,28 +28,40 @@ class ScaledProblem:
 
     or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds,
     unless it has an `sinr_gap` or `backoffs`.
-    Costs come in their plainest form: "top:1" is "max", and so on.
+
+    Examples
+    --------
+    >>> scaled = ctmbench.ScaledProblem.of(ctmbench.Problem([[4, 1], [2, 5]], noise=0.5))
+    >>> scaled.direct
+    array([[ 8., 10.]])
     """
 
     problem: Problem
+    """The problem that was scaled."""
     users: NDArray[np.intp]
     """The numbers, in `problem`, of the users that transmit."""
     states: NDArray[np.intp]
     """The numbers of the states with a positive probability."""
     probabilities: Array
+    """Of those states."""
     direct: Array
     """`[state][user]`: the signal-to-noise ratio at full power."""
     cross: Array
     """`[state][receiver][transmitter]`: the same for interference, with a zero diagonal."""
     time_constants: Array
+    """`[user]`, in seconds."""
     cost: Cost | CustomCost
+    """In its plainest form: "top:1" is "max", and so on."""
     weights: Array
+    """`[user]`."""
     max_time: Array
     """Deadlines on the mean times, infinite where there is none."""
     time_budgets: tuple[TimeBudget, ...]
+    """Each has `coefficients`, a `cost` and a `limit`."""
     power_budgets: Array
     """`[budget][user]`: each row times p is at most 1."""
     outage: Array | None
+    """`[user]`, under fading."""
     average_power: bool
     """Whether caps and power budgets apply to the mean of p, rather than in each state."""
     mean_of_cost: bool

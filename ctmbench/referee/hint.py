@@ -18,6 +18,14 @@ class Hint:
 
     Each multiplier is an elasticity: the weight of a log time, 1 / SINR or power in the Lagrangian
     of the log cost. Those left out count as 0, except that `cost` defaults to the cost's own slope.
+
+    Examples
+    --------
+    >>> class Hinting(ctmbench.Backend):
+    ...     def solve(self, problem):
+    ...         return ctmbench.Answer([1, 1], hint=ctmbench.Hint(np.ones(2), cost=np.ones(2)))
+    >>> ctmbench.solve(ctmbench.Problem([[4, 1], [1, 4]], cost="top:2"), Hinting).status
+    'optimal'
     """
 
     powers: Array

@@ -1,12 +1,13 @@
 """The referee's verdict on an answer."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ctmbench.model.display import brief_array, html_table, with_unit
+from ctmbench.model.display import brief_array, html_table, with_entries, with_unit
 from ctmbench.model.values import Array
 
 DEFAULT_TOLERANCE = 1e-6
@@ -54,15 +55,27 @@ class Solution:
     """A refereed answer. Arrays are `[user]`, or `[state][user]` with fading states.
 
     Whatever is not known, such as the cost of an answer without powers, is None.
+
+    Attributes
+    ----------
+    {fields}
+
+    Examples
+    --------
+    >>> solution = ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]], cost="max-min-sinr"))
+    >>> solution.status, solution.sinr.round(3)
+    ('optimal', array([1.791, 1.791]))
     """
 
     # The one table of fields, in the order of JSON. Stacks, files and the help all follow it.
     # fmt: off
     problem: str = _field("other", "The problem's name.", default=MISSING)
-    status: Status = _field("status", "The verdict.", 5, default=MISSING)
+    status: Status = _field(
+        "status", "The verdict: optimal, feasible, suboptimal, violated, infeasible, timeout, "
+        "error or unsupported.", 5, default=MISSING)
     cost: float | None = _field(
-        "number", "In seconds, in the unit of power, or 1 / utility. "
-        "Infinite if a link that counts is off.", 6)
+        "number", "In seconds, joules or the unit of power, or else 1 / utility. "
+        "It is infinite if a link that counts is off.", 6)
     lower_bound: float | None = _field(
         "number", "Proven: no powers within the limits cost less.", 7)
     gap: float | None = _field("number", "(cost − lower_bound) / cost.", 8)
@@ -72,11 +85,11 @@ class Solution:
         "number", "Under Nakagami and log-normal fading, the estimated relative error of the cost "
         "and of the limited times and SINRs. The proof holds up to this error.", 10)
     relaxation: float | None = _field(
-        "number", "If infeasible: time limits must grow and SINR targets shrink, together, by at "
-        "least this factor. None where no factor helps.", 11)
+        "number", "If infeasible: time limits must grow, and SINR targets and rate floors shrink, "
+        "together, by at least this factor. It is None where no factor helps.", 11)
     utility: float | None = _field(
-        "number", "For a cost that maximises an SINR (linear) or a rate (bit/s): that, which is "
-        "1 / cost.", 13)
+        "number", "What is maximised, where the cost is its inverse: an SINR (linear), a rate "
+        "(bit/s) or an energy efficiency (bit/J).", 13)
     upper_bound: float | None = _field(
         "number", "Proven: no powers within the limits have a greater utility.", 14)
     powers: Array | None = _field("per user", "In the unit of max_power.", 1, "power")
@@ -143,13 +156,14 @@ class Solution:
 TABLE: dict[str, Field] = {each.name: each.metadata["row"] for each in fields(Solution)}
 FIELDS = {name: row for name, row in TABLE.items() if row.kind != "by limit"}
 """Those that are one array in a stack."""
-Solution.__doc__ = "\n".join(
-    [
-        Solution.__doc__ or "",
-        "    Attributes:",
-        *(f"        {k}: {v.help}" for k, v in TABLE.items()),
-    ]
-)
+
+
+def described_fields() -> Iterator[tuple[str, str, str]]:
+    """Each field's name, its shape if it is an array, and its meaning."""
+    return ((name, "[user]" * (row.kind == "per user"), row.help) for name, row in TABLE.items())
+
+
+Solution.__doc__ = with_entries(Solution.__doc__, "{fields}", described_fields())
 
 
 def _plain(value: Any) -> Any:

@@ -35,6 +35,14 @@ class SolutionStack:
 
     A number that is not known is NaN. `stack[7]` is one `Solution`, and `len(stack)` their number.
     `stack[2:7]`, `stack[mask]` and `stack[[0, 3]]` are stacks, whose samples keep their names.
+
+    Examples
+    --------
+    >>> stack = ctmbench.solve_stack([[[4, 1], [2, 5]], [[1, 2], [2, 1]]], min_sinr=1)
+    >>> stack.status.tolist()
+    ['optimal', 'infeasible']
+    >>> stack[stack.status == "optimal"].powers.shape
+    (1, 2)
     """
 
     def __init__(

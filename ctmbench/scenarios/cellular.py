@@ -34,19 +34,33 @@ class CellularNetwork:
 
     Gains are scaled so that the noise and every power cap are 1. If `users` is not a multiple of
     3, the last site's spare sectors are silent.
+
+    Examples
+    --------
+    >>> CellularNetwork(users=21, shadowing_db=4).drop(seed=0, index=0).mean_gains.shape
+    (21, 21)
     """
 
     users: int = 57
+    """One to each sector."""
     site_spacing_km: float = _setting(0.5, between(1e-3, 1e3))
+    """Between neighbouring sites."""
     path_loss_exponent: float = _setting(3.76, between(1, 8))
+    """The power of the distance with which a gain falls."""
     shadowing_db: float = _setting(8.0, between(0, 20))
+    """The standard deviation of the log-normal shadowing."""
     decorrelation_km: float = _setting(0.05, between(1e-4, 1e3))
+    """The distance over which the shadowing's correlation falls."""
     site_correlation: float = _setting(0.5, between(0, 1))
+    """Of the shadowing from two sites to one place."""
     edge_snr_db: float = _setting(20.0, between(-100, 100))
     """The mean SNR on boresight at a corner of the cell, without shadowing."""
     beamwidth_degrees: float = _setting(70.0, between(10, 360))
+    """Of a sector's antenna, between its 3 dB points."""
     front_to_back_db: float = _setting(20.0, between(0, 100))
+    """The most by which that antenna attenuates."""
     min_distance_km: float = _setting(0.035, between(0, 1e3))
+    """From a mobile to a site."""
 
     def __post_init__(self) -> None:
         self.__dict__["users"] = whole(self.users, "users", 1, _MOST_USERS)
@@ -120,8 +134,20 @@ class Drop:
 def cellular_gains(users: int = 57, seed: int = 0, index: int = 0, *, faded: bool = True) -> Array:
     """Gains `[receiver][transmitter]` of the paper's network, grown or shrunk to any size.
 
-    Each `index` is an independent drop. The result is its first Rayleigh draw, or its mean gains
-    if not `faded`. The noise and the power caps that go with it are 1.
+    The noise and the power caps that go with them are 1.
+
+    Parameters
+    ----------
+    users : int
+    seed, index : int
+        Each `index` is an independent drop of the users.
+    faded : bool
+        Whether to give the drop's first Rayleigh draw, rather than its mean gains.
+
+    Examples
+    --------
+    >>> cellular_gains(users=6).shape
+    (6, 6)
     """
     drop = CellularNetwork(users).drop(seed, index)
     return drop.faded_gains() if faded else drop.mean_gains.copy()

@@ -37,17 +37,43 @@ def solve(
     sensitivities: bool = False,
     certificate: FileName | None = None,
 ) -> Solution:
-    """Solves a problem and referees the answer.
+    """Finds the best powers for a problem, and proves how good they are.
 
-    `backend` is a registered name, a `Backend` class or an instance. `tolerance` is the relative
-    gap and violation that count as optimal: 1e-6, or a given instance's own. `time_limit` is in
-    seconds; with the native backend it covers the referee too. `options` go to the backend.
-    `start` is earlier powers, for a channel that has changed little. With `prove=False`
-    there is no bound, and powers that keep the limits are "feasible". `sensitivities` fills
-    that field of the solution, and `certificate` names a file for `ctmbench verify`.
+    Parameters
+    ----------
+    problem : Problem
+    backend : str, Backend class or Backend
+        The solver. `backend_names` lists those installed.
+    tolerance : float
+        The relative gap and violation that count as optimal: 1e-6, or a given instance's own.
+    time_limit : seconds
+        With the native backend, it covers the proof too.
+    options : dict
+        The backend's own settings.
+    start : [user] or [state][user], in the unit of max_power
+        Earlier powers, for a channel that has changed little.
+    prove : bool
+        If false there is no bound, and powers that keep the limits are "feasible".
+    sensitivities : bool
+        Whether to fill that field of the solution.
+    certificate : path
+        A file to write the proof to, for `ctmbench verify`.
 
-    Raises `InputError` for bad input, and `BackendError` for an unknown or unavailable backend.
-    A backend that declines or fails gives a solution with that status.
+    Returns
+    -------
+    Solution
+        If the backend declines or fails, its status says so.
+
+    Raises
+    ------
+    InputError
+        For bad input. It is a `BackendError` if the backend is unknown or unavailable.
+
+    Examples
+    --------
+    >>> solution = ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]], cost="power", min_sinr=1))
+    >>> solution.status, solution.powers.round(3)
+    ('optimal', array([0.333, 0.333]))
     """
     batch = Batch.of([require_problem(problem)])
     if backend is DEFAULT_BACKEND and tolerance is time_limit is options is None and prove:
@@ -76,10 +102,25 @@ def check(
     prove: bool = True,
     certificate: FileName | None = None,
 ) -> Solution:
-    """Referees anyone's powers, `[user]` or `[state][user]`, against the best bound known.
+    """Judges anyone's powers against the best bound known.
 
-    With `prove=False` it only works out their cost, and whether they keep the limits.
-    `certificate` names a file for `ctmbench verify`.
+    Parameters
+    ----------
+    problem : Problem
+    powers : [user] or [state][user], in the unit of max_power
+    tolerance, prove, certificate
+        As for `solve`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> problem = ctmbench.Problem([[4, 1], [2, 5]], cost="power", min_sinr=1)
+    >>> solution = ctmbench.check(problem, [1, 1])
+    >>> solution.status, round(solution.gap, 3)
+    ('suboptimal', 0.667)
     """
     batch = Batch.of([require_problem(problem)])
     referee = Referee(number(tolerance, "tolerance", PROBABILITY), proves=prove)

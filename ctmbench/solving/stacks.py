@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from ctmbench.backends.base import Backend
 from ctmbench.backends.discovery import DEFAULT_BACKEND
 from ctmbench.errors import InputError
 from ctmbench.model.batch import Batch, form_of
+from ctmbench.model.keywords import ProblemKeys, takes_keys
 from ctmbench.model.labels import by_label
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
@@ -28,6 +29,7 @@ from ctmbench.solving.single import BackendChoice, configured, require_problem
 _MOST_PROBLEMS = 64
 
 
+@takes_keys
 def solve_stack(
     gains: ArrayLike,
     backend: BackendChoice = DEFAULT_BACKEND,
@@ -40,21 +42,44 @@ def solve_stack(
     sensitivities: bool = False,
     certificate: FileName | None = None,
     scheduler: str | None = None,
-    **keys: Any,
+    **keys: Unpack[ProblemKeys],
 ) -> SolutionStack:
-    """`solve` for each of `gains`, `[sample][receiver][transmitter]`.
+    """Solves many networks of one size, and gives the results as arrays.
 
-    `keys` are those of `Problem`, and a per-user one may be `[sample][user]`. Fading states add an
-    axis after the samples. `time_limit` is for each sample, and `threads` defaults to the cores
-    available. The result has the fields of `Solution` as arrays, and gives one when indexed. A bad
-    sample has the status "error". With `scheduler`, the address of a Dask cluster, the work runs
-    there.
+    Parameters
+    ----------
+    gains : [sample][receiver][transmitter], linear
+        Fading states add an axis after the samples.
+    backend, tolerance, options, prove, sensitivities, certificate
+        As for `solve`.
+    threads : int
+        By default, the cores available. The answers do not depend on it.
+    time_limit : seconds
+        For each sample.
+    scheduler : str
+        The address of a Dask cluster to run on.
+    **keys
+        Those of `Problem`. A key of the shape `[user]` may also be `[sample][user]`, and so may a
+        budget's coefficients.
+
+    Returns
+    -------
+    SolutionStack
+        A sample that is no valid problem has the status "error".
+
+    Examples
+    --------
+    >>> gains = np.random.default_rng(0).exponential(size=(100, 4, 4))
+    >>> best = ctmbench.solve_stack(gains, noise="-10dBW", cost="max-min-sinr")
+    >>> best.powers.shape, best[7].status
+    ((100, 4), 'optimal')
     """
     solver, name = configured(backend, tolerance, time_limit, options)
     job = Job(solver, name, Referee.of(solver, prove), sensitivities, certificate is not None)
     return _in_parts(job, Batch.from_arrays(gains, keys), None, threads, scheduler, certificate)
 
 
+@takes_keys
 def check_stack(
     gains: ArrayLike,
     powers: ArrayLike,
@@ -64,12 +89,28 @@ def check_stack(
     time_limit: float | None = None,
     prove: bool = True,
     certificate: FileName | None = None,
-    **keys: Any,
+    **keys: Unpack[ProblemKeys],
 ) -> SolutionStack:
-    """`check` for each sample, with the arguments and the result of `solve_stack`.
+    """Judges anyone's powers on many networks of one size.
 
-    `powers` is `[sample][user]`, `[sample][state][user]`, or one vector for all samples.
-    `time_limit` is for the search for each sample's bound.
+    Parameters
+    ----------
+    gains, threads, tolerance, prove, certificate, **keys
+        As for `solve_stack`.
+    powers : [sample][user] or [sample][state][user], in the unit of max_power
+        One vector serves all samples.
+    time_limit : seconds
+        For the search for each sample's bound.
+
+    Returns
+    -------
+    SolutionStack
+
+    Examples
+    --------
+    >>> gains = [[[4, 1], [2, 5]], [[4, 1], [1, 4]]]
+    >>> ctmbench.check_stack(gains, [1, 1], cost="max-min-sinr").status.tolist()
+    ['suboptimal', 'optimal']
     """
     batch = Batch.from_arrays(gains, keys)
     rows = _power_rows(batch, by_label(powers, "powers", batch.names))
@@ -90,9 +131,27 @@ def solve_many(
     prove: bool = True,
     sensitivities: bool = False,
 ) -> list[Solution]:
-    """`solve` for each problem, in order. The answers do not depend on the number of threads.
+    """Solves problems of any sizes and kinds.
 
-    `threads` defaults to the cores available. A backend that is not `thread_safe` gets one.
+    Parameters
+    ----------
+    problems : iterable of Problem
+    backend, tolerance, time_limit, options, prove, sensitivities
+        As for `solve`.
+    threads : int
+        By default, the cores available. The answers do not depend on it. A backend that is not
+        `thread_safe` gets one.
+
+    Returns
+    -------
+    list of Solution
+        In the order of the problems.
+
+    Examples
+    --------
+    >>> problems = [ctmbench.Problem([[4, 1], [2, 5]], min_sinr=target) for target in (1, 9)]
+    >>> [solution.status for solution in ctmbench.solve_many(problems)]
+    ['optimal', 'infeasible']
     """
     solver, name = configured(backend, tolerance, time_limit, options)
     job = Job(solver, name, Referee.of(solver, prove), sensitivities)

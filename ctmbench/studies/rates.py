@@ -30,11 +30,29 @@ def solve_rates(
 ) -> RateSolution:
     """Maximises a utility of the rates R, with the problem's weights w, in place of its cost.
 
-    - "min": the smallest R / w, in bits per second.
-    - "harmonic-mean": Σ w / Σ (w / R), in bits per second.
-    - "potential-delay": −Σ w / R, in seconds per bit.
+    Parameters
+    ----------
+    problem : Problem
+    utility : str
+        "min" is the smallest R / w, and "harmonic-mean" is Σ w / Σ (w / R), both in bit/s.
+        "potential-delay" is −Σ w / R, in seconds per bit.
+    backend
+        As for `solve`.
 
-    Raises `InputError` if the limits cannot be met, and `BackendError` if the backend fails.
+    Returns
+    -------
+    RateSolution
+        It has the `utility`, a proven `upper_bound`, and the `solution` with the powers and rates.
+
+    Raises
+    ------
+    InputError
+        If the limits cannot be met. It is a `BackendError` if the backend fails.
+
+    Examples
+    --------
+    >>> round(ctmbench.solve_rates(ctmbench.Problem([[6, 1], [1, 6]], bandwidth=1)).utility, 3)
+    2.0
     """
     utility = choice(utility, "utility", ["min", "harmonic-mean", "potential-delay"])
     if not problem.weights.any():
@@ -60,5 +78,15 @@ def throughput_bound(problem: Problem, backend: BackendChoice = DEFAULT_BACKEND)
 
     A weighted mean is at least the harmonic mean, so the bound is Σ w times the best harmonic mean,
     and the powers of that mean reach it. It is tight for them when their rates are equal.
+
+    Parameters
+    ----------
+    problem, backend
+        As for `solve_rates`.
+
+    Examples
+    --------
+    >>> round(ctmbench.throughput_bound(ctmbench.Problem([[6, 1], [1, 6]], bandwidth=1)), 3)
+    4.0
     """
     return float(problem.weights.sum()) * solve_rates(problem, "harmonic-mean", backend).utility

@@ -24,9 +24,16 @@ class Region:
     """The best pairs of times, from the first user's shortest time to the second's.
 
     The region holds every pair that is no shorter than one of these and keeps the time limits.
+
+    Examples
+    --------
+    >>> region = ctmbench.trace_region(ctmbench.Problem([[3, 1], [1, 3]], bandwidth=1), points=5)
+    >>> region.rates[0].round(3)
+    array([2., 0.])
     """
 
     problem: Problem
+    """The problem whose region it is."""
     times: Array
     """Seconds, `[point][user]`: means under fading states, infinite for a user who is off."""
     powers: Array
@@ -52,10 +59,30 @@ class _Point(NamedTuple):
 def trace_region(
     problem: Problem, points: int = 100, backend: BackendChoice = DEFAULT_BACKEND
 ) -> Region:
-    """Traces the boundary with at most `points` solves, of weighted sums of the two times.
+    """Traces the boundary of two users' region of times, by minimising weighted sums of them.
 
-    The problem's channel and limits hold; its cost and weights play no part. Raises `InputError`
-    if the limits cannot be met, and `BackendError` if the backend fails.
+    Parameters
+    ----------
+    problem : Problem
+        Of two users. Its channel and limits hold, and its cost and weights play no part.
+    points : int
+        The most solves to make, from 3 to 2,000.
+    backend
+        As for `solve`.
+
+    Returns
+    -------
+    Region
+
+    Raises
+    ------
+    InputError
+        If the limits cannot be met. It is a `BackendError` if the backend fails.
+
+    Examples
+    --------
+    >>> ctmbench.trace_region(ctmbench.Problem([[4, 1], [2, 5]]), points=9).times.shape[1]
+    2
     """
     return traced_region(problem, whole(points, "points", 3, 2000), Ledger(backend))
 

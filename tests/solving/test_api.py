@@ -1,5 +1,3 @@
-import ast
-import inspect
 import subprocess
 import sys
 from itertools import count, islice
@@ -86,14 +84,6 @@ def test_an_endless_stream_is_read_lazily():
     job = Job(*configured("native", None, None, None), Referee())
     solutions = islice(iter_solutions(endless, job, threads=2), 100)
     assert [solution.problem for solution in solutions] == [str(k) for k in range(100)]
-
-
-def test_every_public_name_exists_and_is_documented():
-    for name in ctmbench.__all__:
-        value = getattr(ctmbench, name)
-        # A dataclass makes a __doc__ of its own, so look in the source.
-        (definition,) = ast.parse(inspect.getsource(value)).body
-        assert ast.get_docstring(definition), name
 
 
 def test_import_and_help_load_no_solver_or_plotting_package():

@@ -40,17 +40,29 @@ class SmoothProgram:
     `CustomCost` becomes a rising function of a convex one. Derivatives are exact and dense, and
     calls at one point share their work. Give each thread its own program.
 
-    `start` takes earlier powers, in the problem's units, to start from. `exact_hessian=False`
-    asks for `Channel`'s cheaper Hessian under Nakagami and log-normal fading.
-
     The sum rate and the energy efficiency are not convex, and may switch users off. For them, z is
     power / max_power.
 
-    With `allow_linear=True`, the cost "power" becomes a linear program where its limits allow. z
-    then holds multiples of the powers, and the objective is a multiple of the cost.
+    Parameters
+    ----------
+    problem : Problem
+    start : [user] or [state][user], in the unit of max_power
+        Earlier powers to start from.
+    exact_hessian : bool
+        As for `Channel`.
+    allow_linear : bool
+        If true, the cost "power" becomes a linear program where its limits allow. z then holds
+        multiples of the powers, and the objective is a multiple of the cost.
+
+    Examples
+    --------
+    >>> program = ctmbench.SmoothProgram(ctmbench.Problem([[4, 1], [2, 5]], min_sinr=1))
+    >>> program.constraint_count, program.gradient(program.start).shape
+    (2, (2,))
     """
 
     scaled: ScaledProblem
+    """The problem, in the units of z."""
     start: Array
     """A point within the bounds. It may break the constraints."""
     lower: Array
@@ -58,6 +70,7 @@ class SmoothProgram:
     upper: Array
     """inf where there is no bound."""
     constraint_count: int
+    """The length of `constraints(z)`."""
     is_linear: bool
     """Whether it is a linear program."""
 
