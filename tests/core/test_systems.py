@@ -34,6 +34,14 @@ def refined(channel, rank=0):
     return AugmentedSystem(channel, rank, SurrogateChannel(channel))
 
 
+def thorough(channel, rank=0):
+    return AugmentedSystem(channel, rank, thorough=True)
+
+
+def chained(channel):
+    return ConjugateSystem(channel, fallback=thorough)
+
+
 class Case:
     def __init__(self, network, users, parts=0, held=0.0, coupled=False):
         rng = np.random.default_rng(users)
@@ -90,7 +98,7 @@ def test_every_kind_is_listed():
 @pytest.mark.parametrize("users", [1, 7, 66, 405])
 @pytest.mark.parametrize("network", [ring, even, groups])
 @pytest.mark.parametrize(("held", "coupled"), [(0, False), (0.3, False), (0.3, True)])
-@pytest.mark.parametrize("kind", [*KINDS, refined])
+@pytest.mark.parametrize("kind", [*KINDS, refined, thorough])
 def test_a_system_finds_newtons_step(kind, held, coupled, network, users):
     case = Case(
         network, users, parts=0 if kind is ConjugateSystem else 6, held=held, coupled=coupled
@@ -137,7 +145,7 @@ def test_tight_limits_do_not_magnify_what_the_tolerance_leaves(tolerance):
         assert unmet + case.weights[0] @ np.abs(jacobian @ step - changes) < tolerance
 
 
-@pytest.mark.parametrize("kind", [ConjugateSystem, AugmentedSystem, refined])
+@pytest.mark.parametrize("kind", [ConjugateSystem, AugmentedSystem, refined, chained])
 def test_a_stalled_iteration_gives_the_dense_answer(kind):
     case = Case(ring, 66)
     assert_allclose(case.solve(kind, 0), list(case.expected()), atol=1e-11)

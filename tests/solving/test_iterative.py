@@ -84,6 +84,32 @@ def test_a_surrogate_takes_most_products_and_one_solve_is_enough(name, plain, sy
     assert system.products < system.rough_products / 2
 
 
+def hotspots(seed):
+    """Six crowds of short links, which hear little noise and little of each other."""
+    rng = np.random.default_rng(seed)
+    centres = rng.choice(rng.uniform(0, 2000, (6, 2)) @ [1, 1j], 300)
+    senders = centres + 12 * rng.normal(size=(300, 2)) @ [1, 1j]
+    receivers = senders + 2 * rng.normal(size=(300, 2)) @ [1, 1j]
+    return 1e9 * np.maximum(abs(receivers[:, None] - senders), 1) ** -3.76
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("slack", [1.05, np.inf])
+def test_crowds_need_no_dense_factor_and_few_steps(seed, slack, systems):
+    problem = Problem(hotspots(seed))
+    at_full_power = ctmbench.check(problem, np.ones(300), prove=False).times
+    solution = ctmbench.solve(problem.replace(max_time=slack * at_full_power))
+    assert solution.status == "optimal"
+    assert [system.stalls for system in systems] == [0]
+    assert solution.iterations < 50
+
+
+def test_a_stall_does_not_reach_the_next_sample():
+    gains = np.array([hotspots(0), cellular_gains(300), hotspots(1)])
+    forwards, backwards = (ctmbench.solve_stack(g, threads=1).powers for g in (gains, gains[::-1]))
+    assert np.array_equal(forwards, backwards[::-1])
+
+
 def test_a_barely_feasible_deadline_needs_no_pivoted_factor(plain, monkeypatch):
     _, problem = plain
     shortest = ctmbench.solve(problem.replace(cost="max"), tolerance=1e-10).cost

@@ -1,3 +1,13 @@
-from ctmbench._core.kkt.system import IterativeSystem
+from ctmbench._core.channel.state import StateChannel
+from ctmbench._core.channel.surrogate import SurrogateChannel
+from ctmbench._core.kkt.system import Fallback, IterativeSystem
 
-class AugmentedSystem(IterativeSystem): ...
+class AugmentedSystem(IterativeSystem):
+    def __init__(
+        self,
+        channel: StateChannel,
+        rank: int = 0,
+        surrogate: SurrogateChannel | None = None,
+        fallback: Fallback | None = None,
+        thorough: bool = False,
+    ) -> None: ...

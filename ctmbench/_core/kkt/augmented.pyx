@@ -56,10 +56,14 @@ cdef class AugmentedSystem(IterativeSystem):
     cdef double* images
     cdef double* components
 
-    def __init__(self, StateChannel channel not None, Index rank=0, surrogate=None):
-        IterativeSystem.__init__(self, channel, rank, surrogate)
+    def __init__(
+        self, StateChannel channel not None, Index rank=0, surrogate=None, fallback=None,
+        bint thorough=False,
+    ):
+        """If `thorough`, its preconditioner has more of the links, and costs more."""
+        IterativeSystem.__init__(self, channel, rank, surrogate, fallback)
         cdef Index size = 2 * self.width
-        self.preconditioner = SparseModel(channel, rank)
+        self.preconditioner = SparseModel(channel, rank, thorough)
         self.whole_diagonal = self.doubles(self.width)
         self.scales = self.doubles(self.width)
         self.offsets = self.doubles(self.width)

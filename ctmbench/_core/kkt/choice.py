@@ -23,16 +23,25 @@ def is_known(channel: StateChannel) -> bool:
 
 def for_newton(channel: StateChannel) -> NewtonSystem:
     """For a smooth cost under caps alone, whose curvatures are moderate."""
-    if is_known(channel) or _iterates(channel):
-        return ConjugateSystem(channel, _surrogate(channel))
-    return DenseSystem(channel)
+    if _iterates(channel):
+        return ConjugateSystem(channel, _surrogate(channel), _thorough)
+    return ConjugateSystem(channel) if is_known(channel) else DenseSystem(channel)
 
 
 def for_program(channel: StateChannel, rank: int) -> NewtonSystem:
     """For any curvatures, and this many rank-one parts."""
     if _iterates(channel):
-        return AugmentedSystem(channel, rank, _surrogate(channel))
+        return AugmentedSystem(channel, rank, _surrogate(channel), _thorough)
     return DenseSystem(channel, rank)
+
+
+def _thorough(channel: StateChannel, rank: int) -> NewtonSystem:
+    """After a stall, whose usual cause is crowds that hear little noise and little of each other.
+
+    The cost hardly changes if a whole crowd's powers rise together. Only a preconditioner with all
+    the links within it sees that, and the surrogate's one weak rank does not.
+    """
+    return AugmentedSystem(channel, rank, thorough=True)
 
 
 def _surrogate(channel: StateChannel) -> SurrogateChannel | None:

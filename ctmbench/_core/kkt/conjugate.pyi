@@ -1,8 +1,11 @@
 from ctmbench._core.channel.state import StateChannel
 from ctmbench._core.channel.surrogate import SurrogateChannel
-from ctmbench._core.kkt.system import IterativeSystem
+from ctmbench._core.kkt.system import Fallback, IterativeSystem
 
 class ConjugateSystem(IterativeSystem):
     def __init__(
-        self, channel: StateChannel, surrogate: SurrogateChannel | None = None
+        self,
+        channel: StateChannel,
+        surrogate: SurrogateChannel | None = None,
+        fallback: Fallback | None = None,
     ) -> None: ...

@@ -26,8 +26,8 @@ cdef class ConjugateSystem(IterativeSystem):
     cdef double* heard
     cdef double* mixed
 
-    def __init__(self, StateChannel channel not None, surrogate=None):
-        IterativeSystem.__init__(self, channel, 0, surrogate)
+    def __init__(self, StateChannel channel not None, surrogate=None, fallback=None):
+        IterativeSystem.__init__(self, channel, 0, surrogate, fallback)
         cdef Index width = self.width
         self.whole_diagonal = self.doubles(10 * width)
         self.inverses = self.whole_diagonal + width

@@ -9,7 +9,8 @@ cdef class SparseModel(Arena):
     cdef StateChannel channel
     cdef Index users, width
     cdef SparseCholesky cholesky
-    cdef Index level
+    cdef const double* level
+    cdef const double* levels
     cdef bint is_chosen
     cdef double* chosen_powers
     cdef double* vector
@@ -27,7 +28,7 @@ cdef class SparseModel(Arena):
     cdef void solve(self, double* pair, const double* marginals) noexcept nogil
 
     cdef bint has_moved(self) noexcept nogil
-    cdef bint choose(self, double least) noexcept nogil
+    cdef int choose(self, double least) except -1 nogil
     cdef void load_values(self) noexcept nogil
     cdef int factor_border(self) except -1 nogil
     cdef void solve_within(self, double* pair, const double* marginals) noexcept nogil

@@ -12,7 +12,6 @@ from ctmbench._core.linalg cimport dense
 from ctmbench._core.runtime cimport simd
 
 cdef enum:
-    LEVELS = 4
     # A part on more users than this costs less in the border.
     WIDEST_PART = 32
     # A border of more than one part for this many users costs as much as a dense factor.
@@ -21,10 +20,13 @@ cdef enum:
     SAMPLE = 64
 
 # A link is strong above the first of these shares whose factor is cheap enough. The first makes
-# the factor exact for groups that do not hear each other.
-cdef double[LEVELS] STRONG_SHARES = [1e-9, 1e-3, 0.1, 0.3]
+# the factor exact for groups that do not hear each other. A 0 ends each list.
+cdef double[5] STRONG_SHARES = [1e-9, 1e-3, 0.1, 0.3, 0]
+cdef double[10] THOROUGH_SHARES = [1e-9, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.3, 0]
 # The factor's work, per gain. More saves fewer products than it costs.
 cdef double WORK = 2
+# The same for a thorough factor, and its growth with each user: about a third of a dense factor.
+cdef double THOROUGH_WORK = 16, THOROUGH_WORK_PER_USER = 0.01
 # The links are chosen again, which costs a few passes, once this share of the powers have moved by
 # this factor.
 cdef double MOVERS = 0.05, MOVED = 2
@@ -34,17 +36,21 @@ cdef double MOVERS = 0.05, MOVED = 2
 cdef class SparseModel(Arena):
     """Vector i of the factor is row i of J, and vector users + i that of W."""
 
-    def __init__(self, StateChannel channel not None, Index rank):
+    def __init__(self, StateChannel channel not None, Index rank, bint thorough):
         cdef Index users = channel.users
+        cdef double work = THOROUGH_WORK + THOROUGH_WORK_PER_USER * users if thorough else WORK
+        self.level = self.levels = &THOROUGH_SHARES[0] if thorough else &STRONG_SHARES[0]
         self.channel, self.users, self.width = channel, users, channel.width
-        self.cholesky = SparseCholesky(users, 2 * users + rank, WORK * users * (users + SAMPLE))
+        self.cholesky = SparseCholesky(
+            users, 2 * users + rank, work * users * (users + SAMPLE), channel.deadline
+        )
         self.chosen_powers = self.doubles(users)
         self.vector = self.doubles(self.width)
         self.parts = <const RankOne**>self.reserve(rank * sizeof(RankOne*))
         self.border = rank
 
     cdef void restart(self) noexcept nogil:
-        self.level, self.is_chosen = 0, False
+        self.level, self.is_chosen = self.levels, False
 
     cdef int factor(self, const double* diagonal, const RankOne* parts) except -1 nogil:
         """`diagonal` includes Wᵀb. Returns 0 if there is no cheap factor."""
@@ -61,10 +67,10 @@ cdef class SparseModel(Arena):
             return 0
         if not self.is_chosen or self.has_moved():
             self.is_chosen = False
-            while self.level < LEVELS and not self.choose(STRONG_SHARES[self.level]):
+            while self.level[0] and not self.choose(self.level[0]):
                 self.channel.deadline.check()
                 self.level += 1
-            if self.level == LEVELS:
+            if not self.level[0]:
                 return 0
             memcpy(self.chosen_powers, self.channel.powers, self.users * sizeof(double))
             self.is_chosen = True
@@ -78,7 +84,7 @@ cdef class SparseModel(Arena):
             moved += not 1 / MOVED < self.channel.powers[j] / self.chosen_powers[j] < MOVED
         return moved > MOVERS * self.users
 
-    cdef bint choose(self, double least) noexcept nogil:
+    cdef int choose(self, double least) except -1 nogil:
         """Finds the pattern for the shares above `least`, unless it is too much work."""
         cdef Index i, k, count
         cdef int* members

@@ -62,10 +62,11 @@ cdef class DenseSystem(NewtonSystem):
 
 
 cdef class IterativeSystem(NewtonSystem):
-    cdef readonly Index products, rough_products, stalls
-    cdef Index most_products, recent_stalls, effort
-    cdef DenseSystem fallback
-    cdef bint is_dense, is_on_surrogate
+    cdef readonly Index products, rough_products
+    cdef Index most_products, own_stalls, recent_stalls, effort
+    cdef object build_fallback
+    cdef NewtonSystem fallback
+    cdef bint has_fallen_back, is_on_surrogate
 
     cdef int fall_back(self) except -1 nogil
     cdef int fused_product(

@@ -1,4 +1,5 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +19,19 @@ class NewtonSystem:
         tolerance: float,
     ) -> list[Array]: ...
 
+Fallback: TypeAlias = Callable[[StateChannel, int], NewtonSystem]
+
 class DenseSystem(NewtonSystem): ...
 
 class IterativeSystem(NewtonSystem):
     products: int
     rough_products: int
-    stalls: int
     def __init__(
-        self, channel: StateChannel, rank: int = 0, surrogate: SurrogateChannel | None = None
+        self,
+        channel: StateChannel,
+        rank: int,
+        surrogate: SurrogateChannel | None,
+        fallback: Fallback | None,
     ) -> None: ...
+    @property
+    def stalls(self) -> int: ...

@@ -182,34 +182,48 @@ cdef void add_couplings(
 
 
 cdef class IterativeSystem(NewtonSystem):
-    """Sees the gains only through products, until it stalls: then a dense factor takes over.
+    """Sees the gains only through products, until it stalls: then its fallback takes over.
+
+    `fallback` builds that from the channel and the rank. A dense factor takes over one system, and
+    another iteration all that remain of the sample.
 
     It takes −∇²s_i to be diag(W_i) − W_i W_iᵀ, which under fading is only close to the truth.
     """
 
-    def __init__(self, StateChannel channel not None, Index rank, SurrogateChannel surrogate):
+    def __init__(
+        self, StateChannel channel not None, Index rank, SurrogateChannel surrogate, fallback
+    ):
         NewtonSystem.__init__(self, channel, rank)
-        self.surrogate = surrogate
+        self.surrogate, self.build_fallback = surrogate, fallback or DenseSystem
         self.most_products = LEAST_PRODUCTS + self.users // USERS_PER_PRODUCT
 
+    @property
+    def stalls(self):
+        """How many systems a dense factor has taken over."""
+        return getattr(self.fallback, "stalls", self.own_stalls)
+
     cdef void restart(self) noexcept nogil:
-        self.recent_stalls, self.is_dense = 0, False
+        self.recent_stalls, self.has_fallen_back = 0, False
+        if self.fallback is not None:
+            self.fallback.restart()
         if self.surrogate is not None:
             self.surrogate.has_links = False
 
     cdef int factor(self) except -1 nogil:
-        if not self.is_dense:
+        if not self.has_fallen_back:
             self.recent_stalls = 0
-        self.is_dense = False
+        self.has_fallen_back = False
+        if self.recent_stalls >= MOST_STALLS:
+            return self.fall_back()
         if self.surrogate is not None:
             self.surrogate.match(self.prices)
-        return (self.recent_stalls < MOST_STALLS and self.prepare()) or self.fall_back()
+        return self.prepare() or self.fall_back()
 
     cdef int solve(
         self, const double* gradient, const double* marginals, double tolerance, double* step,
         double* changes,
     ) except -1 nogil:
-        if not self.is_dense:
+        if not self.has_fallen_back:
             self.effort, self.is_on_surrogate = 0, self.rough and self.surrogate is not None
             if self.is_on_surrogate:
                 if self.iterate(gradient, marginals, tolerance, step, changes):
@@ -222,15 +236,15 @@ cdef class IterativeSystem(NewtonSystem):
         return self.fallback.solve(gradient, marginals, tolerance, step, changes)
 
     cdef int fall_back(self) except -1 nogil:
-        if self.fallback is None:
-            with gil:
-                self.fallback = DenseSystem(self.channel)
+        with gil:
+            if self.fallback is None:
+                self.fallback = self.build_fallback(self.channel, self.rank)
+            self.recent_stalls += MOST_STALLS if isinstance(self.fallback, IterativeSystem) else 1
         self.fallback.diagonal, self.fallback.couplings = self.diagonal, self.couplings
-        self.fallback.parts, self.fallback.rank = self.parts, self.rank
-        self.stalls += 1
-        self.recent_stalls += 1
-        self.is_dense = self.fallback.factor()
-        return self.is_dense
+        self.fallback.parts, self.fallback.prices = self.parts, self.prices
+        self.own_stalls += 1
+        self.has_fallen_back = self.fallback.factor()
+        return self.has_fallen_back
 
     cdef int fused_product(
         self, const double* step, const double* scales, const double* offsets, double* heard,

@@ -1,10 +1,11 @@
 from libc.stdint cimport uint64_t
 
-from ctmbench._core.runtime cimport Arena
+from ctmbench._core.runtime cimport Arena, Deadline
 from ctmbench._core.simd.table cimport Index
 
 
 cdef class SparseCholesky(Arena):
+    cdef Deadline deadline
     cdef Index size
     cdef double work, most_work
 
@@ -31,10 +32,10 @@ cdef class SparseCholesky(Arena):
     cdef void clear(self) noexcept nogil
     cdef int* next_members(self) noexcept nogil
     cdef bint append(self, Index length) noexcept nogil
-    cdef bint analyse(self) noexcept nogil
-    cdef void factor(self, const double* diagonal) noexcept nogil
+    cdef int analyse(self) except -1 nogil
+    cdef int factor(self, const double* diagonal) except -1 nogil
     cdef void substitute(self, double* x) noexcept nogil
 
-    cdef void build_graph(self) noexcept nogil
+    cdef int build_graph(self) except -1 nogil
     cdef bint eliminate(self, Index variable) noexcept nogil
     cdef void sort_members(self) noexcept nogil

@@ -11,6 +11,10 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
+cdef enum:
+    # A look at the clock costs as much as a short vector.
+    VECTORS_PER_CHECK = 32
+
 # A pivot below this share of the terms that it came from is rounding, and is raised to it.
 cdef double LEAST_PIVOT = 1e-15
 
@@ -23,7 +27,8 @@ cdef inline uint64_t bit(Index variable) noexcept nogil:
 cdef class SparseCholesky(Arena):
     """The work is the sum of the squared lengths of all vectors, the factor's included."""
 
-    def __init__(self, Index size, Index most_given, double most_work):
+    def __init__(self, Index size, Index most_given, double most_work, Deadline deadline not None):
+        self.deadline = deadline
         cdef Index most = most_given + size
         cdef Index entries = <Index>sqrt(most_work * most) + size + 1
         self.size, self.most_work, self.words = size, most_work, (size + 63) // 64
@@ -54,7 +59,7 @@ cdef class SparseCholesky(Arena):
         self.work += <double>length * length
         return self.work <= self.most_work
 
-    cdef bint analyse(self) noexcept nogil:
+    cdef int analyse(self) except -1 nogil:
         """Finds the factor's pattern, unless it is too much work. Reorders `members`."""
         cdef Index k, variable, kept, least = 0, limit, left = self.size
         self.given = self.count
@@ -71,23 +76,28 @@ cdef class SparseCholesky(Arena):
                     kept += 1
                 elif not self.eliminate(variable):
                     return False
+                elif not self.count % VECTORS_PER_CHECK:
+                    self.deadline.check()
             left = kept
         self.sort_members()
         return True
 
-    cdef void build_graph(self) noexcept nogil:
+    cdef int build_graph(self) except -1 nogil:
         cdef Index k, a, b, other
         cdef uint64_t* row
         memset(self.graph, 0, self.size * self.words * sizeof(uint64_t))
         for k in range(self.size):
             self.graph[k * self.words + (k >> 6)], self.degrees[k] = bit(k), 0
         for k in range(self.given):
+            if not k % VECTORS_PER_CHECK:
+                self.deadline.check()
             for a in range(self.starts[k], self.starts[k + 1]):
                 row = self.graph + self.members[a] * self.words
                 for b in range(self.starts[k], self.starts[k + 1]):
                     other = self.members[b]
                     self.degrees[self.members[a]] += not row[other >> 6] & bit(other)
                     row[other >> 6] |= bit(other)
+        return 0
 
     cdef bint eliminate(self, Index variable) noexcept nogil:
         """Appends the variable's column, and joins its neighbours to each other."""
@@ -144,7 +154,7 @@ cdef class SparseCholesky(Arena):
                 self.members[self.cursors[self.holders[e]]] = variable
                 self.cursors[self.holders[e]] += 1
 
-    cdef void factor(self, const double* diagonal) noexcept nogil:
+    cdef int factor(self, const double* diagonal) except -1 nogil:
         """The matrix must be positive semidefinite. An infinite diagonal holds a variable at 0."""
         cdef Index own, h, k, e, first, variable
         cdef double multiple, magnitude
@@ -153,6 +163,8 @@ cdef class SparseCholesky(Arena):
         cdef double* column = self.column
         memcpy(self.cursors, self.starts, self.count * sizeof(Index))
         for own in range(self.given, self.count):
+            if not own % VECTORS_PER_CHECK:
+                self.deadline.check()
             variable = members[self.starts[own]]
             column[variable] = magnitude = diagonal[variable]
             # Its last holder is its own column.
@@ -168,6 +180,7 @@ cdef class SparseCholesky(Arena):
             self.cursors[own] += 1
             for e in range(self.starts[own], self.starts[own + 1]):
                 values[e], column[members[e]] = column[members[e]], 0
+        return 0
 
     cdef void substitute(self, double* x) noexcept nogil:
         """Overwrites x with the matrix's inverse times x."""
