@@ -8,6 +8,7 @@ import general
 import large
 import limits
 import load
+import searches
 import specialists
 import sum_rate
 from threadpoolctl import threadpool_limits
@@ -22,6 +23,10 @@ PARTS = {
     "large": large.rows,
     "fading": fading.rows,
     "sum-rate": sum_rate.rows,
+    "labels": searches.labels,
+    "schedules": searches.schedules,
+    "efficiency": searches.efficiency,
+    "baselines": searches.baselines,
     "sizes": general.sizes,
     "states": general.states,
     "kernels": general.kernels,
