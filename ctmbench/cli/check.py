@@ -14,9 +14,11 @@ from ctmbench.cli.options import (
     with_problem_options,
 )
 from ctmbench.cli.verdicts import (
+    CertificateOption,
     FileArgument,
     JsonOption,
     OutOption,
+    check_certificate,
     check_tolerance,
     chosen_entries,
     configured_backend,
@@ -76,6 +78,7 @@ def command(
         bool,
         Option("--no-proof", help="Score against the best powers known, and prove no optimum."),
     ] = False,
+    certificate: CertificateOption = None,
 ) -> None:
     """Score given powers against the optimum and baselines.
 
@@ -100,6 +103,8 @@ def command(
         for entry in chosen_entries(against or [], "--against")
     }
     files = _named_files(powers or [], taken=set(baselines))
+    if certificate and len(files or baselines) > 1:
+        raise InputError("--certificate holds one policy's proofs; give one --powers")
     variables = _for_each(powers_variable, len(files), "--powers-variable")
     units = _for_each(powers_unit, len(files), "--powers-unit")
 
@@ -119,10 +124,11 @@ def command(
     inputs = [*problems.remarks.files, *filter(Path.exists, files.values())]
     if out:
         check_destination(out, problems, inputs, len(policies))
+    check_certificate(certificate, [*inputs, out])
     if report:
         from ctmbench.report import scorecard_files  # Matplotlib is slow to import.
 
-        scorecard_files.check_folder(report, [*inputs, *filter(None, [out])])
+        scorecard_files.check_folder(report, [*inputs, *filter(None, [out, certificate])])
     reading = print_reading(file, problems)
     for name, (_, remarks) in read.items():
         subject = "powers" if len(policies) == 1 else f"the policy {name!r}"
@@ -137,6 +143,7 @@ def command(
             seconds,
             not no_proof,
             lambda done: bar.advance(task, done),
+            certificate,
         )
     card = Scorecard(problems, solved, judged, tolerance, not no_proof)
     deliver(problems, card.parts(), out, as_json, names)

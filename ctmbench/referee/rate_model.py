@@ -51,7 +51,7 @@ class RateModel:
     def _take_limits(self, problem: Problem, kept: slice | Mask) -> None:
         """As loads p ≤ limits: the budgets that name a user, then the users `held` to an SINR."""
         budgets = (budget_rows(problem.power_budgets, problem.users) * problem.max_power)[:, kept]
-        (self.budget_numbers,) = budgets.any(axis=1).nonzero()
+        self.budget_numbers = np.flatnonzero(budgets.any(axis=1))
         for_rate = problem.min_rate * math.log(2) / problem.bandwidth
         nats = np.maximum(problem.time_constants / problem.max_time, for_rate)
         targets = np.maximum(problem.min_sinr / problem.sinr_gap, np.expm1(nats))

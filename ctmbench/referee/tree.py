@@ -1,10 +1,10 @@
 """Checks the tree of a search for the greatest sum rate or energy efficiency.
 
-Take any global optimum of the sum rate, less the price of the energy if there is one.
- It lies in the root's box, and a box that is tightened keeps it. It then
-lies in a slab that was shaved off, in one of the node's children, or in a node that has none. So
-the greatest bound on any such slab or node holds for it, whatever the tree is. The descent
-meets no node twice, since the root has no parent and every other node has one.
+Take any global optimum of the sum rate, less the price of the energy if there is one. It lies in
+the root's box, and a box that is tightened keeps it. It then lies in a slab that was shaved off, in
+one of the node's children, or in a node that has none. So the greatest bound on any such slab or
+node holds for it, whatever the tree is. The descent meets no node twice, since the root has no
+parent and every other node has one.
 """
 
 import math

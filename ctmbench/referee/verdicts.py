@@ -22,6 +22,7 @@ Fields = dict[str, Any]
 """An array with the sample axis first, or one value for all samples."""
 
 OUT_OF_TIME = "the proof ran out of time"
+NO_PROOF = "prove=False, or --no-proof, skips the search for a proof"
 _REFUTED = "these powers refute the bound, so the cost or the sampled fading is not convex"
 _LARGE_QUADRATURE_ERROR = 1e-3
 # A true error of 1% is to be reported, and the estimate may fall a little short of it.
@@ -130,6 +131,11 @@ def _by_the_rules(
         if status[sample] not in ("suboptimal", "feasible"):
             words += f", and {written(message[sample], {'violation': violation}, sample)}"
         status[sample], message[sample] = "timeout", words
+    if not batch.cost.is_convex:
+        is_unfinished = (proofs.has("remark") | proofs.has("late")) & (status != "optimal")
+        for sample in is_unfinished.nonzero()[0]:
+            words = written(message[sample], {"violation": violation, "gap": gap}, sample)
+            message[sample] = f"{words}; {NO_PROOF}"
     return {"status": status, "message": message}
 
 

@@ -9,6 +9,7 @@ from ctmbench.files.results import Extra
 from ctmbench.model.display import counted
 from ctmbench.model.values import Array
 from ctmbench.referee.stack import SolutionStack
+from ctmbench.referee.verdicts import NO_PROOF
 from ctmbench.report.cells import Cell, Table, count, digits, percent, tolerance
 from ctmbench.report.scores import (
     Measure,
@@ -200,8 +201,7 @@ class Scorecard:
             lines.append(
                 f"{counted(unproved, 'sample')} without a proof of the optimum; more would be "
                 "proved with a longer --time-limit, which is for each, or a looser --tolerance"
-                + "; --no-proof, or prove=False, scores at once"
-                * (not self.problems.first.cost.is_convex)
+                + f"; {NO_PROOF}" * (not self.problems.first.cost.is_convex)
             )
         return lines
 
@@ -256,11 +256,10 @@ class Scorecard:
 
 def _listed(verdicts: Verdicts, words: str, chosen: Mask) -> str:
     first, *others = np.flatnonzero(chosen).tolist()
+    cause = verdicts[first].message.removesuffix(f"; {NO_PROOF}")  # The caveats say it, once.
     if len(chosen) == 1:
-        return f"{words}: {verdicts[first].message}"
-    text = (
-        f"{counted(1 + len(others), 'sample')} {words}; sample {first}: {verdicts[first].message}"
-    )
+        return f"{words}: {cause}"
+    text = f"{counted(1 + len(others), 'sample')} {words}; sample {first}: {cause}"
     more = len(others) - _NAMED_SAMPLES
     text += f"; also {_joined(others[:_NAMED_SAMPLES])}" * bool(others)
     return text + f" and {more:,} more" * (more > 0)

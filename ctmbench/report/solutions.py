@@ -18,6 +18,7 @@ from ctmbench.model.problem import Problem
 from ctmbench.referee.evaluation import examine
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, WITHIN_LIMITS, Solution
 from ctmbench.referee.stack import SolutionStack
+from ctmbench.referee.verdicts import NO_PROOF
 from ctmbench.report.sensitivities import print_sensitivities
 from ctmbench.report.terminal import output_console, plain, print_line, print_table, say, warn
 
@@ -132,6 +133,7 @@ class StackSummary:
         self._worst = (-math.inf, 0)
         self._slopes: dict[str, np.ndarray] = {}
         self._quadrature_error: float | None = None
+        self._is_unfinished = False
 
     @property
     def all_solved(self) -> bool:
@@ -145,7 +147,9 @@ class StackSummary:
         for index in np.flatnonzero(~np.isin(part.status, _SOLVED)).tolist():
             examples = self._examples.setdefault(str(part.status[index]), [])
             if len(examples) < _NAMED_SAMPLES:
-                examples.append((first + index, part[index].message))
+                message = part[index].message
+                self._is_unfinished |= message.endswith(NO_PROOF)
+                examples.append((first + index, message.removesuffix(f"; {NO_PROOF}")))
         values = part.utility if self._problems.first.cost.has_utility else part.cost
         is_kept = np.isin(part.status, WITHIN_LIMITS) & ~np.isnan(values)
         self._values.extend(values[is_kept].tolist())
@@ -195,6 +199,8 @@ class StackSummary:
                 print_line(console, f"Samples that {heading}: {count:,} ({status})", "bold")
                 if status != "suboptimal":
                     _print_examples(console, self._examples[status], count)
+        if self._is_unfinished:
+            print_line(console, f"Some searches did not finish; {NO_PROOF}", "yellow")
 
 
 def _print_examples(console: Console, examples: list[tuple[int, str]], count: int) -> None:

@@ -18,11 +18,13 @@ from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, Indices
 from ctmbench.referee.answers import Answers
 from ctmbench.referee.certificates import Certificates
+from ctmbench.referee.hint import Hints
 from ctmbench.referee.solution import Solution
 from ctmbench.referee.stack import SolutionStack
 from ctmbench.runner.effort import Effort
+from ctmbench.solving.certificates import FileName, certificate_file
 from ctmbench.solving.parts import cut, in_order, thread_count
-from ctmbench.solving.pipeline import given, where_valid
+from ctmbench.solving.pipeline import Job, given, where_valid, with_certificates
 from ctmbench.solving.refereeing import Referee
 from ctmbench.solving.single import configured
 
@@ -98,44 +100,52 @@ class Verdicts:
 class _Part:
     """Some samples, with what the referee has proved of the valid ones."""
 
-    def __init__(
-        self, problems: Samples, referee: Referee, most_nodes: int | None, chosen: slice
-    ) -> None:
-        self.batch, self.chosen, self.referee = problems.batch(chosen), chosen, referee
-        self.proofs: dict[str, Certificates | None] = {}
+    def __init__(self, problems: Samples, job: Job, most_nodes: int | None, chosen: slice) -> None:
+        self.batch, self.chosen, self.job = problems.batch(chosen), chosen, job
+        self.proofs: dict[str, Certificates] = {}
         """For each batch that `where_valid` makes, by the name of its first sample."""
+        self.hints: dict[str, Hints | None] = {}
+        """Likewise, and only for certificates, since trees are large."""
         self.solve(most_nodes)
 
     def solve(self, most_nodes: int | None) -> None:
         """Finds the `best` known."""
 
         def decide(batch: Batch, _: Indices | slice) -> SolutionStack:
-            if not self.referee.proves and (native := self.referee.limits):
-                return self._judged(batch, ask(native, batch), DEFAULT_BACKEND)
+            job, key = self.job, batch.labels.of(0)
+            if not job.referee.proves:
+                return self._judged(batch, ask(job.solver, batch), DEFAULT_BACKEND)
             options = None if most_nodes is None else {"max_iterations": most_nodes}
-            answers, self.proofs[batch.labels.of(0)] = self.referee.certify(batch, options)
+            answers, self.proofs[key] = job.referee.certify(batch, options, job.certificates)
+            if job.certificates:
+                self.hints[key] = answers.hints
             return self._judged(batch, replace(answers, hints=None), DEFAULT_BACKEND)
 
         self.best = where_valid(self.batch, decide)
 
-    def judge(self, policy: Policy) -> SolutionStack:
+    def judge(self, policy: Policy, is_certified: bool = False) -> SolutionStack:
         """Against the bounds that are proved already."""
         name, source = policy
 
         def decide(batch: Batch, valid: Indices | slice) -> SolutionStack:
-            if not isinstance(source, Backend):
-                return self._judged(batch, given(batch, source[self.chosen][valid]), None)
-            try:
-                # A bad option would cost it every sample.
-                answers = ask(source, batch, strict=self.chosen.start == 0)
-            except InputError as error:
-                raise InputError(f"--against {name}: {error}") from None
-            return self._judged(batch, replace(answers, hints=None), name)
+            if isinstance(source, Backend):
+                try:
+                    # A bad option would cost it every sample.
+                    answers = ask(source, batch, strict=self.chosen.start == 0)
+                except InputError as error:
+                    raise InputError(f"--against {name}: {error}") from None
+                stack = self._judged(batch, replace(answers, hints=None), name)
+            else:
+                stack = self._judged(batch, given(batch, source[self.chosen][valid]), None)
+            if not is_certified:
+                return stack
+            hints = self.hints[batch.labels.of(0)]
+            return with_certificates(batch, stack, hints, self.job.referee.tolerance)
 
         return where_valid(self.batch, decide)
 
     def _judged(self, batch: Batch, answers: Answers, name: str | None) -> SolutionStack:
-        return self.referee.judge(batch, answers, name, self.proofs[batch.labels.of(0)])
+        return self.job.referee.judge(batch, answers, name, self.proofs.get(batch.labels.of(0)))
 
 
 def judge_policies(
@@ -145,41 +155,43 @@ def judge_policies(
     time_limit: float | None,
     prove: bool = True,
     advance: Advance = int,
+    certificate: FileName | None = None,
 ) -> tuple[Verdicts, list[Verdicts]]:
-    """Native's solutions, and each policy's. `advance` is told of every one of them."""
+    """Native's solutions, and each policy's. `advance` is told of every one of them.
+
+    The file `certificate` gets the first policy's proofs.
+    """
+    native = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
+    referee = replace(Referee.of(native, prove), is_brief=False)
+    job = Job(native, DEFAULT_BACKEND, referee, certificates=certificate is not None)
+    job.check(problems.first)
     best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
-    for part in _solved_parts(problems, policies, tolerance, time_limit, prove):
-        best.add(part.batch, part.best)
-        advance(len(part.batch))
-        for policy, verdicts in zip(policies, judged, strict=True):
-            verdicts.add(part.batch, part.judge(policy))
-            advance(len(part.batch))
+    with certificate_file(certificate) as write:
+        for part in _solved_parts(problems, policies, job):
+            best.add(part.batch, part.best)
+            judged[0].add(part.batch, write(part.judge(policies[0], job.certificates)))
+            advance(2 * len(part.batch))
+            for policy, verdicts in zip(policies[1:], judged[1:], strict=True):
+                verdicts.add(part.batch, part.judge(policy))
+                advance(len(part.batch))
     return best, judged
 
 
-def _solved_parts(
-    problems: Samples,
-    policies: Sequence[Policy],
-    tolerance: float,
-    time_limit: float | None,
-    prove: bool,
-) -> Iterator[_Part]:
-    native = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
-    referee = replace(Referee.of(native, prove), is_brief=False)
+def _solved_parts(problems: Samples, policies: Sequence[Policy], job: Job) -> Iterator[_Part]:
+    native, tolerance = job.solver, job.referee.tolerance
     parts = list(cut(len(problems), problems.first, native))
     threads = min(thread_count(None), len(parts))
-    if problems.first.cost.is_convex or len(problems) == 1 or time_limit is not None or not prove:
-        yield from in_order(partial(_Part, problems, referee, None), parts, native, threads)
+    is_searched = job.referee.proves and not problems.first.cost.is_convex
+    if not is_searched or len(problems) == 1 or native.time_limit is not None:
+        yield from in_order(partial(_Part, problems, job, None), parts, native, threads)
         return
-    effort, size = (
-        Effort(len(problems), problems.first.users),
-        max(_ROUND_SEARCHES, len(parts) // 100),
-    )
+    effort = Effort(len(problems), problems.first.users)
+    size = max(_ROUND_SEARCHES, len(parts) // 100)
     # The given powers that may yet be optimal on every sample.
     flawless = [policy for policy in policies if not isinstance(policy.source, Backend)]
     for first in range(0, len(parts), size):
         own = parts[first : first + size]
-        solve = partial(_Part, problems, referee, effort.grant(own[-1].stop - own[0].start))
+        solve = partial(_Part, problems, job, effort.grant(own[-1].stop - own[0].start))
         solved = list(in_order(solve, own, native, threads))
         for part in solved:
             effort.charge(part.best)

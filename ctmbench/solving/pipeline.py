@@ -95,14 +95,19 @@ class Job:
         if self.sensitivities and hints is not None:
             columns |= _sensitivities(batch, hints, stack.status == "optimal")
         if self.certificates:
-            lines = [
-                export.certificate_line(
-                    batch.problem(k), each, _hint_of(batch, hints, k), self.referee.tolerance
-                )
-                for k, each in enumerate(stack)
-            ]
-            columns["certificate"] = boxed(lines)
+            stack = with_certificates(batch, stack, hints, self.referee.tolerance)
         return with_columns(stack, columns)
+
+
+def with_certificates(
+    batch: Batch, stack: SolutionStack, hints: Hints | None, tolerance: float
+) -> SolutionStack:
+    """Each solution gets its line of a certificate, from the hints that proved its bound."""
+    lines = [
+        export.certificate_line(batch.problem(k), each, _hint_of(batch, hints, k), tolerance)
+        for k, each in enumerate(stack)
+    ]
+    return with_columns(stack, {"certificate": boxed(lines)})
 
 
 def given(batch: Batch, powers: Array) -> Answers:

@@ -102,7 +102,7 @@ class Greedy(_Scheduler):
         schedule, interference, best = np.zeros_like(direct), np.ones_like(direct), 0.0
         for link in np.argsort(-direct, kind="stable"):
             schedule[link], louder = 1, interference + cross[:, link]
-            if (rate := weights @ np.log1p(direct * schedule / louder)) > best:
+            if (rate := float(weights @ np.log1p(direct * schedule / louder))) > best:
                 interference, best = louder, rate
             else:
                 schedule[link] = 0

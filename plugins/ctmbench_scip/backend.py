@@ -156,10 +156,10 @@ def _powers(program: _Program) -> Array:
     found = np.clip([model.getSolVal(best, power) for power in variables], floors, 1)
 
     def merit(powers: Array) -> float:
-        rate = weights @ np.log1p(direct * powers / (1 + cross @ powers))
+        rate = float(weights @ np.log1p(direct * powers / (1 + cross @ powers)))
         if problem.cost == "sum-rate":
             return rate
-        return rate / (problem.circuit_power.sum() + scaled.amplifier_power @ powers)
+        return rate / float(problem.circuit_power.sum() + scaled.amplifier_power @ powers)
 
     clean = np.where((targets == 0) & (found < floors + _TRACE), floors, found)
     fractions = found.round() if problem.on_off else max(found, clean, key=merit)

@@ -17,6 +17,7 @@ from ctmbench.backends.native.rate_models import anchors_of, models_of
 from ctmbench.backends.native.run import NativeRun, reasons
 from ctmbench.model import clock
 from ctmbench.model.batch import Batch
+from ctmbench.model.display import counted
 from ctmbench.model.features import unknown
 from ctmbench.model.keys import Keys
 from ctmbench.model.scaled_batch import ScaledBatch
@@ -39,7 +40,6 @@ _DEFAULT_WORK = 2e10
 _MOST_BYTES = 2**30
 # Shares of the tolerance and of the time limit. The rest is for the referee's rounding and work.
 _GAP_SHARE, _TIME_SHARE = 0.98, 0.6
-_NO_PROOF = "prove=False, or --no-proof, gives good powers at once"
 
 
 class _Found(NamedTuple):
@@ -76,7 +76,7 @@ def _solve(backend: "Native", scaled: ScaledBatch, run: NativeRun) -> Answers:
             limit = max(limit - (began - clock.remaining()) / count, 0)
     if anchors.failure is not None:
         return anchors
-    is_settled = anchors.claims == INFEASIBLE
+    is_settled = np.asarray(anchors.claims == INFEASIBLE)
     if anchors.late is not None and anchors.late.any():
         anchors.failure = np.where(anchors.late, "timeout", "").astype(object)
         words = "the time limit was reached before any powers met the limits"
@@ -149,10 +149,10 @@ def _search(
         stop = search.run(math.inf if is_limited and not backend.is_brief else _DEFAULT_WORK)
     except TimeoutError:
         stop = Stop.TIME_LIMIT
-    nodes, remark = run.monitor.iterations, _NO_PROOF * (stop == Stop.TIME_LIMIT)
+    nodes, remark = run.monitor.iterations, "the search ran out of time" * (stop == Stop.TIME_LIMIT)
     if stop == Stop.ITERATION_LIMIT:
         status = "the search stopped at its limit"
-        remark = f"{_outlook(search, nodes, backend.is_brief)}; {_NO_PROOF}"
+        remark = _outlook(search, nodes, backend.is_brief)
     else:
         status = run.say(reasons("the search")[stop])
     tree = (ScheduleTree if anchor is None else Tree)(*search.tree)
@@ -162,7 +162,7 @@ def _search(
 
 def _outlook(search: BranchAndBound | ScheduleSearch, nodes: int, brief: bool) -> str:
     """What a longer search would do, judged by this one's later part."""
-    stopped = f"the search stopped after {nodes:,} nodes"
+    stopped = f"the search stopped after {counted(nodes, 'node')}"
     if search.is_full:
         return f"{stopped}, when its proof filled {_MOST_BYTES >> 20} MiB, so more time cannot help"
     means = (
