@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from support import prove
 
-from ctmbench import Hint, Problem
+from ctmbench import CustomCost, Hint, Problem
 from ctmbench.backends.native import Native
 from ctmbench.model.batch import Batch
-from ctmbench.referee import boxes, evaluation, rounding
+from ctmbench.referee import bound, boxes, evaluation, monotone, rounding
 from ctmbench.referee.hint import Hints
 from ctmbench.referee.lagrangian import Lagrangian
 from ctmbench.referee.minorants import minorant
@@ -188,3 +188,73 @@ def test_the_allowance_covers_a_long_sum_of_equal_terms():
         for term in np.arange(1, 48) / 10:
             error = abs(np.full(count, term).cumsum()[-1] / math.fsum([term] * count) - 1)
             assert error <= rounding.relative_error(count)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_slope_of_either_sign_is_charged_on_the_side_where_it_falls(sign, monkeypatch):
+    spoil(monkeypatch)
+    lagrangian = Lagrangian(point_of(Problem([[1]]), [1.0]))
+    lagrangian.add_slope("power" if sign > 0 else "inverse_sinr", np.ones((1, 1, 1)))
+    # The ends of the box are rounded too.
+    assert lagrangian.least((np.zeros((1, 1, 1)), np.zeros((1, 1, 1)))) < -ERROR / 2
+    box = np.full((1, 1, 1), -30.0), np.full((1, 1, 1), 30.0)
+    assert lagrangian.least(box) <= -30 * (1 + ERROR)
+
+
+def test_a_slope_that_underflows_is_not_taken_for_0():
+    box = np.full((1, 1, 1), -1e160), np.zeros((1, 1, 1))
+    assert Lagrangian(point_of(Problem([[1]]), [1.0])).least(box) < -1
+
+
+def test_the_cost_itself_is_charged(monkeypatch):
+    spoil(monkeypatch)
+    monkeypatch.setattr(Lagrangian, "least", lambda self, box: np.asarray(self.value))
+    for cost in ("sum", CustomCost(lambda times: 1.0, np.zeros_like)):
+        point = point_of(Problem([[1]], cost=cost), [1.0])
+        with np.errstate(all="ignore"):
+            assert bound.cost_bound(point, Hints(point.powers)) <= point.cost * (1 - ERROR / 2)
+
+
+def test_a_bound_never_passes_the_cost_for_which_its_box_was_made(monkeypatch):
+    monkeypatch.setattr(Lagrangian, "least", lambda self, box: np.array(50.0))
+    for cost in ("sum", CustomCost(np.sum, np.ones_like)):
+        point = point_of(Problem([[1]], cost=cost), [1.0])
+        with np.errstate(all="ignore"):
+            assert bound.cost_bound(point, Hints(point.powers)) == 2 * point.cost
+
+
+def test_a_bound_that_may_have_lost_its_digits_is_0(monkeypatch):
+    monkeypatch.setattr(Lagrangian, "least", lambda self, box: np.array(-500.0))
+    assert prove(Problem([[1]]), Hint(np.ones(1))).lower_bound == 0
+    tiny = Problem([[1e50]], cost="max-min-sinr", weights=1e-50)
+    assert monotone.monotone_bound(point_of(tiny, [1.0])) > 0
+    point = point_of(tiny, [1.0])
+    point.sinr = point.sinr * 1e110
+    assert monotone.monotone_bound(point) == 0
+
+
+def test_the_logs_of_a_geometric_mean_are_charged_for_their_size():
+    cost, values = Problem([[1]], cost="product-sinr").cost, np.array([1e100])
+    assert minorant(cost, np.ones(1), values, 1e100, None)[1] < -230 * rounding.UNIT
+
+
+def test_a_relaxation_is_charged_for_the_size_of_its_log(monkeypatch):
+    spoil(monkeypatch)
+    monkeypatch.setattr(Lagrangian, "least", lambda self, box: np.array(50.0))
+    hint = Hint(np.ones(1), min_sinr=np.ones(1), infeasible=True)
+    assert prove(Problem([[1]], min_sinr=1e30), hint).relaxation <= math.exp(50 * (1 - ERROR))
+
+
+@pytest.mark.parametrize("limit", [{"min_sinr": 0.5}, {"max_time": 2e-3}])
+def test_the_least_share_of_a_power_is_charged(limit):
+    point = point_of(Problem([[1]], cost="power", **limit), [1.0])
+    exact, charged = (monotone._least_shares(point, error).item() for error in (0, ERROR))
+    # Once for the SINR, and again for the use of a deadline.
+    assert charged <= exact * (1 - 0.9 * ERROR * (1 + ("max_time" in limit)))
+
+
+@pytest.mark.parametrize("keys", [{"cost": "max"}, {"cost": "power", "min_sinr": 30}])
+@pytest.mark.parametrize("scale", [0.1, 10])
+def test_powers_beyond_their_limits_prove_no_more_than_the_optimum(keys, scale):
+    problem, hint, best = optimum({"gains": [[100, 1], [1, 100]]} | keys)
+    assert 0 < monotone.monotone_bound(point_of(problem, hint.powers * scale)) <= best
