@@ -16,7 +16,7 @@ def command(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each.")] = False,
 ) -> None:
-    """Check certificates in rigorous arithmetic, without trusting the referee.
+    """Check certificates, without trusting the referee.
 
     The exit status is 0 if all are verified, 1 if any is not, and 2 for bad input.
     """

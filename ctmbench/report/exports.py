@@ -86,22 +86,18 @@ def write_file(path: Path, content: bytes) -> None:
 def staged(folder: Path, occasional: Iterable[str] = ()) -> Iterator[Path]:
     """Yields an empty folder, whose files replace an earlier report's once all are written.
 
-    `occasional` are the stems of the tables and figures that only some reports have.
+    `occasional` are the stems of the tables and figures that only some reports have. An earlier
+    report's would pass for this one's, so they are removed.
     """
     try:
         with TemporaryDirectory(prefix=".partial-", dir=folder) as name:
             yield Path(name)
             moves = {file: check_writable(folder / file.name) for file in Path(name).iterdir()}
-            remove_stale(folder, occasional)
+            for stem, suffix in product(occasional, SUFFIXES):
+                (folder / f"{stem}{suffix}").unlink(missing_ok=True)
             for file, target in moves.items():
                 file.replace(target)
     except OSError as error:
         raise InputError(
             f"cannot write the report to {folder}: {error.strerror or error}"
         ) from None
-
-
-def remove_stale(folder: Path, stems: Iterable[str]) -> None:
-    """Removes these tables and figures of an earlier report, which would pass for this one's."""
-    for stem, suffix in product(stems, SUFFIXES):
-        (folder / f"{stem}{suffix}").unlink(missing_ok=True)

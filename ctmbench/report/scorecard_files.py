@@ -55,22 +55,21 @@ def write_scorecard(card: Scorecard, folder: Path, reading: Sequence[str]) -> Pa
     """Returns the page's path. `reading` says how the files were read."""
     main, *others = card.tables()
     others += [worst] if (worst := card.worst_samples()).rows and card.problems.is_stack else []
-    exports.remove_stale(folder, _STEMS)
     mark = "-".join(re.findall(r"[^\W_]+", quote("/".join(folder.resolve().parts[-2:]), "/ ")))
-    for table in (main, *others):
-        stem = "table" if table is main else f"table-{table.slug}"
-        exports.write_table(_Marked(**vars(table), mark=mark), card.subject, folder, stem)
     plots = [_ratios(card), _users(card)] if card.covered.any() else []
-    plots = [plot for plot in plots if not plot.is_empty]
     template = template_environment("ctmbench.report").get_template("scorecard.html.jinja")
-    page = template.render(
-        card=card,
-        main=main,
-        others=others,
-        pictures=[(plot, plot.publish(folder)) for plot in plots],
-        reading=reading,
-    )
-    exports.write_file(folder / _PAGE, page.encode())
+    with exports.staged(folder, _STEMS) as stage:
+        for table in (main, *others):
+            stem = "table" if table is main else f"table-{table.slug}"
+            exports.write_table(_Marked(**vars(table), mark=mark), card.subject, stage, stem)
+        page = template.render(
+            card=card,
+            main=main,
+            others=others,
+            pictures=[(plot, plot.publish(stage)) for plot in plots if not plot.is_empty],
+            reading=reading,
+        )
+        exports.write_file(stage / _PAGE, page.encode())
     return folder / _PAGE
 
 

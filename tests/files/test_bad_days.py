@@ -92,6 +92,24 @@ def test_a_full_disk_names_the_file(folder):
     assert_unchanged(folder)
 
 
+@posix
+def test_a_full_disk_leaves_the_old_report_whole(folder):
+    import resource
+
+    def report():
+        return {path.name: path.read_bytes() for path in Path("scores").iterdir()}
+
+    run_here("check", "g.npy", "--powers", "1", "--report", "scores")
+    old, usual = report(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, usual[1]))
+    try:
+        done = run_here("check", "g.npy", "--powers", "1,0.5,1,1", "--report", "scores")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert done.stderr.endswith("error: cannot write the report to scores: File too large\n")
+    assert report() == old
+
+
 def test_windows_closed_pipe_is_told_from_other_invalid_arguments(monkeypatch):
     class Closed:
         def write(self, text):
