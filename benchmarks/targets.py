@@ -7,6 +7,7 @@ import fading
 import general
 import large
 import limits
+import links
 import load
 import searches
 import specialists
@@ -20,6 +21,7 @@ PARTS = {
     "smooth": specialists.smooth,
     "stacks": specialists.stacks,
     "limits": limits.rows,
+    "links": links.rows,
     "large": large.rows,
     "fading": fading.rows,
     "sum-rate": sum_rate.rows,

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import runpy
 import shutil
 from functools import cache
 from pathlib import Path
@@ -119,3 +120,29 @@ def test_the_first_plugin_is_handed_no_later_feature(feature, keys, supports, mo
     solution = ctmbench.solve(ctmbench.Problem([[9, 1], [2, 8]], **keys), backend)
     assert solution.status == "unsupported"
     assert feature in solution.message
+
+
+@each_release
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"sinr_gap": 2},
+        {"min_rate": 1},
+        {"error_probability": 1e-3},
+        {"dispersion": "gaussian", "error_probability": 1e-3},
+        {"circuit_power": 1},
+        {"amplifier_efficiency": 0.5},
+        {"cost": "energy", "min_power": 0.1},
+        {"cost": "energy-efficiency", "min_power": 0.1},
+        {"on_off": True, "cost": "sum-rate"},
+    ],
+    ids=str,
+)
+def test_a_released_plugin_is_handed_no_key_or_cost_that_came_later(release, keys):
+    source = HERE / release / "old-solver" / "src" / "old_solver_ctmbench" / "__init__.py"
+    backend = runpy.run_path(str(source))["OldSolverBackend"]()
+    backend.supports = {"min_power", "sum-rate"}
+    solution = ctmbench.solve(ctmbench.Problem([[9, 1], [2, 8]], **keys), backend)
+    assert solution.status == "unsupported"
+    key, value = next(iter(keys.items()))
+    assert (value if key == "cost" else key) in solution.message
