@@ -59,12 +59,13 @@ class RateModel:
         targets, rows = targets[kept][held], self.cross[held]
         own = 0 if self.own is None else self.own[held, 0]
         rows[np.arange(len(held)), held] = diagonal = own - 1 / targets
-        growth = 1 + np.log1p(np.minimum(targets, 1e300))
+        self.growth = 1 + np.log1p(np.minimum(targets, 1e300))
+        """How much the exponential of a deadline or a rate floor can magnify an error."""
         ones = np.ones(len(self.budget_numbers))
         self.loads = np.vstack([budgets[self.budget_numbers], rows])
         self.rows, self.budgets = len(self.loads), len(ones)
         self.limits = np.append(ones, -self.noise[held])[:, None]
-        magnified = growth * (own + 1 / targets) / abs(diagonal)
+        magnified = self.growth * (own + 1 / targets) / abs(diagonal)
         self.row_errors = 2 * self.error * np.append(ones, magnified)[:, None]
         self.held, self.targets = held, targets
 

@@ -34,14 +34,18 @@ class ScheduleBound(RateModel):
         self.root = ((problem.min_power > 0) | problem.limited)[problem.needed].astype(np.int8)
         # By transmitter. The last row is silent, and stands in where a cut has no step to take.
         self.columns = np.vstack([self.cross.T, np.zeros(self.users)])
+        if self.rows:
+            # A user with a target is at its cap, so its row limits only the interference.
+            rooms = (1 + 4 * self.error * self.growth) / self.targets - self.quiet[self.held]
+            self._rooms = np.append(np.full(self.budgets, 1 + 4 * self.error), rooms)[:, None]
+            self._uses = np.vstack([self.loads[: self.budgets], self.cross[self.held]])
 
     def broken(self, nodes: np.ndarray) -> Mask:
         """`[row][node]`: the limits that no schedule below a node keeps.
 
         A user with a target is on from the root, so switching others on eases no row.
         """
-        on = (nodes.T == _ON).astype(float)
-        return self.loads @ on > self.limits + self.row_sizes(on)
+        return self._uses @ (nodes.T == _ON) > self._rooms
 
     def conflict(self) -> str:
         """Why no schedule keeps the limits, or empty text."""

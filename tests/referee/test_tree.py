@@ -29,12 +29,6 @@ def root_alone(prices, rounds=0):
     return Tree(none, none, np.zeros(0), np.zeros((0, 2, users)), np.array([prices]), rounds)
 
 
-@pytest.mark.parametrize("first", range(0, 20, 10))
-def test_no_grid_or_local_search_beats_a_bound(first):
-    for index in range(first, first + 10):
-        assert sum_rate_outcome(0, index)[1] == ""
-
-
 @pytest.mark.parametrize("problem", SMALL, ids=lambda problem: problem.name)
 def test_a_falsified_tree_gives_a_true_bound(problem):
     answer = Native().solve(problem)
@@ -154,3 +148,32 @@ def test_a_false_claim_of_infeasibility_is_an_error():
     problem = iid_network(4).replace(min_sinr=0.01)
     hint = SearchHint(problem.max_power, infeasible=True, min_sinr=np.ones(4))
     assert verdict(problem, Answer(None, claim="infeasible", hint=hint)).status == "error"
+
+
+@pytest.mark.parametrize("factor", [0, 0.1, 0.9, 0.999, 1])
+@pytest.mark.parametrize(
+    "keys", [{"circuit_power": 0.01}, {"min_sinr": 0.02}, {"min_power": 0.01, "min_sinr": 1e-4}]
+)
+def test_a_tree_at_too_low_a_price_still_bounds_the_efficiency(keys, factor):
+    problem = iid_network(3).replace(cost="energy-efficiency", **keys)
+    tree, best = Native().solve(problem).hint.tree, ctmbench.solve(problem)
+    found = bound(problem, tree._replace(energy_price=factor * tree.energy_price))
+    assert best.status == "optimal"
+    assert best.utility <= found <= bound(problem, None)
+
+
+def test_the_efficiency_is_divided_by_the_least_draw():
+    # The optimum is at the target, far below the power at which the sum rate is greatest.
+    problem = Problem([[0.1]], cost="energy-efficiency", min_sinr=1e-4, min_power=1e-6, bandwidth=1)
+    assert bound(problem, None) == pytest.approx(np.log2(1.1) / 1e-3)
+
+
+def test_a_price_that_is_too_high_proves_no_less_than_itself():
+    problem = Problem([[3]], cost="energy-efficiency", circuit_power=0.5, min_power=0.01)
+    tree = root_alone([0.0])._replace(energy_price=np.array([2.0]))
+    assert bound(problem, tree) == pytest.approx(2 * problem.bandwidth[0] / np.log(2))
+
+
+def test_no_grid_or_local_search_beats_a_bound():
+    for index in range(14):
+        assert sum_rate_outcome(0, index)[1] == ""

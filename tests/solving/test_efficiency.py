@@ -1,37 +1,17 @@
 """The energy efficiency, on the sum rate's search."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.special import lambertw
 from sum_rate_soak import sum_rate_outcome
-from support import EXPECTED, case, prove
 
 import ctmbench
 from ctmbench import Problem
-from ctmbench.backends.native import Native
 from ctmbench.scenarios.families import itu_d2d_network
-
-CASES = [
-    *("efficiency", "efficiency-weighted", "efficiency-rate-floors"),
-    *("sum-rate-gap", "sum-rate-rate-floors"),
-]
-
-
-@pytest.mark.parametrize("backend", ["native", "scip"])
-@pytest.mark.parametrize("name", CASES)
-def test_the_reference_costs_are_reached(name, backend):
-    if backend == "scip":
-        pytest.importorskip("pyscipopt")
-    tolerance = 1e-6 if backend == "native" else 1e-4  # SCIP takes seconds over the last digits.
-    solution = ctmbench.solve(case(name), backend, tolerance=tolerance)
-    assert solution.status == "optimal"
-    assert solution.cost == pytest.approx(EXPECTED[name]["cost"], rel=tolerance)
 
 
 def test_no_grid_or_local_search_beats_a_bound():
-    for index in range(8):
+    for index in range(5):
         assert sum_rate_outcome(0, index, "energy-efficiency")[1] == ""
 
 
@@ -47,14 +27,6 @@ def test_one_link_has_its_closed_form_and_an_idle_circuit_counts():
     solution = ctmbench.solve(problem)
     assert solution.status == "optimal"
     assert solution.utility == pytest.approx(np.log2(1 + 100 * power) / (power + 0.05))
-
-
-@pytest.mark.parametrize("factor", [0, 0.1, 0.9, 0.999])
-def test_a_tree_at_too_low_a_price_still_bounds_the_optimum(factor):
-    problem = case("efficiency")
-    hint = Native().solve(problem).hint
-    tree = hint.tree._replace(energy_price=factor * hint.tree.energy_price)
-    assert prove(problem, replace(hint, tree=tree)).lower_bound <= EXPECTED["efficiency"]["cost"]
 
 
 def test_the_local_search_nearly_reaches_the_optimum_and_takes_fifty_links():

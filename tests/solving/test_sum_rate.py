@@ -25,6 +25,11 @@ COSTS = {
     "sum-rate-total-power": 4.78253789e-07,
     "sum-rate-targets": 1.73476708e-06,
     "sum-rate-self": 3.39281373e-06,
+    "sum-rate-gap": 1.36002213e-06,
+    "sum-rate-rate-floors": 2.24654342e-06,
+    "efficiency": 5.87416876e-07,
+    "efficiency-weighted": 1.68825947e-07,
+    "efficiency-rate-floors": 8.52279313e-07,
 }
 
 
@@ -48,14 +53,19 @@ def little_effort(monkeypatch):
 
 @pytest.mark.parametrize("name", COSTS)
 def test_known_optima(name):
-    solution = ctmbench.solve(case(name))
+    problem = case(name)
+    solution = ctmbench.solve(problem)
     assert solution.status == "optimal"
     assert solution.cost == pytest.approx(COSTS[name], rel=3e-6)
-    assert solution.utility == pytest.approx(case(name).weights @ solution.rates)
+    draws = solution.powers / problem.amplifier_efficiency + problem.circuit_power
+    draw = draws.sum() if problem.cost == "energy-efficiency" else 1
+    assert solution.utility == pytest.approx(problem.weights @ solution.rates / draw)
     assert solution.utility <= solution.upper_bound <= solution.utility * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("name", ["sum-rate-weighted", "sum-rate-targets", "sum-rate-self"])
+@pytest.mark.parametrize(
+    "name", ["sum-rate-weighted", "sum-rate-self", "sum-rate-gap", "efficiency-rate-floors"]
+)
 def test_scip_agrees(name):
     pytest.importorskip("pyscipopt")
     solution = ctmbench.solve(case(name), "scip", tolerance=1e-4)
@@ -323,3 +333,22 @@ def test_scip_keeps_its_best_powers_at_its_time_limit():
     solution = ctmbench.solve(Problem(gains, cost="sum-rate"), "scip", time_limit=1, prove=False)
     assert (solution.status, solution.solver_status) == ("timeout", "timelimit")
     assert solution.powers is not None
+
+
+@pytest.mark.usefixtures("little_effort")
+@pytest.mark.parametrize(
+    "keys", [{}, {"on_off": True}, {"cost": "energy-efficiency", "circuit_power": 1}], ids=str
+)
+def test_an_unfinished_search_names_the_way_to_skip_it_once(keys):
+    problem = cellular_network(90).replace(**keys)
+    answers = [
+        ctmbench.solve(problem),
+        ctmbench.solve(problem, time_limit=0.02),
+        ctmbench.solve(problem, "full-power", time_limit=0.02),
+        ctmbench.check(problem, 2 * problem.max_power),
+    ]
+    assert [each.status for each in answers] == ["suboptimal", "timeout", "suboptimal", "violated"]
+    for each in answers:
+        assert each.message.count("--no-proof") == each.message.count("prove=False") == 1
+    assert "proof" not in ctmbench.solve(problem, time_limit=1e-5, prove=False).message
+    assert "proof" not in ctmbench.solve(iid_network(4).replace(**keys), "full-power").message

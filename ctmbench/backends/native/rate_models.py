@@ -56,15 +56,14 @@ def models_of(scaled: ScaledBatch) -> Iterator[RateModel]:
         cross = np.multiply(gains, caps, order="C")
         cross *= inverse[:, None]
         cross.flat[:: count + 1] = 0
-        rows = _rows(
-            np.ascontiguousarray(budgets[sample % len(budgets)]), cross, noise, own, target
-        )
+        loads = np.ascontiguousarray(budgets[sample % len(budgets)])
+        rows = _rows(loads, cross, noise, own, target, batch.on_off)
         energy = (draws, circuits.sum()) if is_ratio else ()
         yield RateModel(cross, noise, own, weight, floor, *rows, *energy)
 
 
 def _rows(
-    loads: Array, cross: Array, noise: Array, own: Array, targets: Array
+    loads: Array, cross: Array, noise: Array, own: Array, targets: Array, on_off: bool
 ) -> tuple[Array, Array, Array]:
     """The loads, limits and relative errors of the budgets, and then of the targets."""
     error = max(_ROW_ERROR, _ROW_ERROR_BY_USER * len(cross))
@@ -74,8 +73,12 @@ def _rows(
     rows, inverses = cross[held], 1 / targets[held]
     diagonal = rows[np.arange(len(held)), held] = own[held] - inverses
     # A deadline's exponential magnifies an error, and so does the subtraction.
-    growth = (1 + np.log1p(targets[held])) * (own[held] + inverses) / abs(diagonal)
-    errors = np.append(errors, error * np.where(diagonal < 0, growth, 0))
+    growth = (1 + np.log1p(np.minimum(targets[held], 1e300))) * (own[held] + inverses)
+    if on_off:  # The user is at its cap, so the diagonal and the noise count as one number.
+        growth /= noise[held] + np.maximum(-diagonal, 0)
+    else:
+        growth = np.where(diagonal < 0, growth / abs(diagonal), 0)
+    errors = np.append(errors, error * growth)
     return np.vstack([loads, rows]), np.append(limits, -noise[held]), errors
 
 
