@@ -96,14 +96,18 @@ def schedules() -> Iterator[Row]:
             shares.append(check / search)
             optima.append(solution.utility)
         yield Row(f"A proved schedule, {name}: time", _WMMSE, median(totals), "at most 10,000×")
-        yield Row(f"Checking a schedule's proof, {name}", "The search", median(shares), "at most 1×")
+        yield Row(
+            f"Checking a schedule's proof, {name}", "The search", median(shares), "at most 1×"
+        )
         for backend in ("fplinq", "greedy"):
             rates = ctmbench.solve_stack(gains[:10], backend, prove=False, **keys).utility
             work = f"The schedules of `{backend}`, {name}: mean rate"
             yield Row(work, "The optimum", (rates / optima).mean(), "")
     if not create_backend("scip").unavailable():
         problems = (itu_d2d_network(12, index=k, side=500).replace(**keys) for k in range(5))
-        yield Row("A proved schedule, 12 ITU links", "`scip`", median(map(against_scip, problems)), "")
+        yield Row(
+            "A proved schedule, 12 ITU links", "`scip`", median(map(against_scip, problems)), ""
+        )
 
 
 def efficiency() -> Iterator[Row]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +16,7 @@ from ctmbench.errors import InputError
 from ctmbench.files.results import json_lines
 from ctmbench.model.batch import Batch
 from ctmbench.model.display import html_table
+from ctmbench.model.keywords import ProblemKeys, takes_keys
 from ctmbench.model.labels import by_label
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
@@ -60,6 +61,7 @@ class Scores:
         return lines + self._card.caveats()
 
 
+@takes_keys
 def scorecard(
     gains: ArrayLike,
     powers: Mapping[str, ArrayLike] | None = None,
@@ -69,16 +71,45 @@ def scorecard(
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     prove: bool = True,
-    **keys: Any,
+    **keys: Unpack[ProblemKeys],
 ) -> Scores:
     """Scores policies against the optimum and beside baselines, as `ctmbench check` does.
 
-    `gains` are `[sample][receiver][transmitter]`, and `keys` are as for `solve_stack`. `powers`
-    gives each policy's name its powers, `[sample][user]`, in the unit of the caps. `against` lists
-    backends, each "NAME[:KEY=VALUE,...]" or a `Backend`. With `report`, that folder gets the page,
-    the tables and the figures. With `prove=False`, the scores are against the best powers known.
+    Parameters
+    ----------
+    gains : [sample][receiver][transmitter], linear
+        As for `solve_stack`.
+    powers : dict
+        Each policy's name and its powers, `[sample][user]`, in the unit of the caps.
+    against : list
+        The baselines, each "NAME[:KEY=VALUE,...]" or a `Backend`.
+    report : path
+        A folder for the page, the tables and the figures.
+    tolerance : float
+        The relative gap and violation that count as optimal.
+    time_limit : seconds
+        For each sample's optimum, and for each baseline on each sample.
+    prove : bool
+        If false, the scores are against the best powers known, and no optimum is proved.
+    **keys
+        As for `solve_stack`.
 
-    Raises `InputError` for bad input. A bad sample costs only itself.
+    Returns
+    -------
+    Scores
+        It prints as its tables. Its `results` are the lines of `ctmbench check --json`.
+
+    Raises
+    ------
+    InputError
+        For bad input. A bad sample costs only itself.
+
+    Examples
+    --------
+    >>> gains = [[[15, 9], [9, 3]]]
+    >>> card = ctmbench.scorecard(gains, {"second": [[0, 1]]}, ["greedy"], cost="sum-rate")
+    >>> [(line["policy"], round(line["ratio"], 3)) for line in card.results]
+    [('second', 2.0), ('greedy', 1.0)]
     """
     samples = _Samples(Batch.from_arrays(gains, keys))
     limits = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]

@@ -33,6 +33,8 @@ class Scale(NamedTuple):
     @classmethod
     def fitting(cls, unit: str, typical: float) -> "Scale":
         """The multiple of a cost's unit that suits values like this one."""
+        if unit.endswith("/Hz"):
+            return cls(1.0, unit)
         multiples = _MULTIPLES[unit]
         return cls(*next((pair for pair in multiples if typical >= pair[0]), multiples[-1]))
 
@@ -46,6 +48,11 @@ class Scale(NamedTuple):
     def heading(self, words: str) -> str:
         """The words, and this unit after them."""
         return f"{words} ({self.symbol})" if self.symbol else words
+
+
+def shown_unit(unit: str, bandwidth: Any) -> str:
+    """At a bandwidth of 1, a rate or an efficiency is one for each hertz."""
+    return f"{unit}/Hz" if unit.startswith("bit/") and np.all(bandwidth == 1) else unit
 
 
 def with_unit(value: float, unit: str, digits: int = 4) -> str:

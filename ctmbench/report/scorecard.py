@@ -52,7 +52,6 @@ class Scorecard:
     ) -> None:
         self.problems, self.solved, self.policies = problems, solved, policies
         self._accuracy, self._prove = accuracy, prove
-        self.per_hertz = bool((problems.first.bandwidth == 1).all())
         costs = np.array([verdicts.costs() for verdicts in (solved, *policies)])
         contending = costs.copy()
         for own, policy in zip(contending[1:], policies, strict=True):
@@ -66,7 +65,7 @@ class Scorecard:
         self._proved = (best - self.bounds <= accuracy * best) & prove
         self.is_proved = bool(self._proved.all())
         self.reference = "the optimum" if self.is_proved else "the best known"
-        self.measure = Measure.of(problems.first.cost.kind, best, self.per_hertz)
+        self.measure = Measure.of(problems.first.cost.kind, best, problems.first.bandwidth)
         self.scores = [
             Score(p.name, own[self.covered], best, (p.column("status") == "violated")[self.covered])
             for p, own in zip(policies, costs[1:], strict=True)
@@ -201,7 +200,8 @@ class Scorecard:
             lines.append(
                 f"{counted(unproved, 'sample')} without a proof of the optimum; more would be "
                 "proved with a longer --time-limit, which is for each, or a looser --tolerance"
-                + f"; {NO_PROOF}" * (not self.problems.first.cost.is_convex)
+                + f"; {NO_PROOF}"
+                * (not self.problems.first.cost.is_convex)
             )
         return lines
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from ctmbench.atomic import check_writable, make_folder
 from ctmbench.errors import InputError
+from ctmbench.model.display import Scale, shown_unit
 from ctmbench.model.values import Array
 from ctmbench.report import exports
 from ctmbench.report.cells import Table
 from ctmbench.report.pages import template_environment
 from ctmbench.report.plots import MOST_POINTS, Dimension, Plot, Series, distribution
 from ctmbench.report.scorecard import Scorecard
-from ctmbench.report.scores import scale_for
 
 _PAGE = "index.html"
 _STEMS = (
@@ -106,7 +106,7 @@ def _users(card: Scorecard) -> Plot:
         each.append(np.where(verdicts.kept()[:, None], values, nothing)[card.covered])
     winners = card.winners[card.covered]
     each[0] = np.array(each)[winners, np.arange(len(winners))]
-    scale = scale_for(unit, _typical(each[0]), card.per_hertz)
+    scale = Scale.fitting(shown_unit(unit, card.problems.first.bandwidth), _typical(each[0]))
     names = [score.name for score in (card.ideal, *card.scores)]
     series = [distribution(name, scale.of(own)) for name, own in zip(names, each, strict=True)]
     words = "completion time" if is_time else "rate"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmbench.model.costs import OBJECTIVES, UTILITY_UNITS
-from ctmbench.model.display import Scale
+from ctmbench.model.display import Scale, shown_unit
 from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, Group, digits, percent
 from ctmbench.runner.scores import Score, half_interval
@@ -35,11 +35,11 @@ class Measure(NamedTuple):
     is_utility: bool
 
     @classmethod
-    def of(cls, kind: str, best: Array, per_hertz: bool = False) -> "Measure":
+    def of(cls, kind: str, best: Array, bandwidth: Array | None = None) -> "Measure":
         """For this kind of cost, with these as the best costs known."""
         unit = OBJECTIVES[kind].unit
         is_utility = unit in UTILITY_UNITS
-        scale = scale_for(unit, _mean(best, is_utility), per_hertz)
+        scale = Scale.fitting(shown_unit(unit, bandwidth), _mean(best, is_utility))
         return cls(_NOUNS.get(kind, "cost"), unit, scale, is_utility)
 
     def cell(self, costs: Array) -> str:
@@ -53,13 +53,6 @@ class Measure(NamedTuple):
     def heading(self) -> str:
         """Of the column of means."""
         return self.scale.heading(f"Mean {self.noun}")
-
-
-def scale_for(unit: str, typical: float, per_hertz: bool) -> Scale:
-    """At a bandwidth of 1, a rate or an efficiency is one `per_hertz`."""
-    if per_hertz and unit.startswith("bit/"):
-        return Scale(1.0, f"{unit}/Hz")
-    return Scale.fitting(unit, typical)
 
 
 def interval_columns(measure: Measure) -> list[str]:

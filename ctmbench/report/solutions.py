@@ -13,7 +13,7 @@ from rich.table import Table
 from ctmbench.backends.full_power import full_power
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.reading import Remarks
-from ctmbench.model.display import counted, with_unit
+from ctmbench.model.display import counted, shown_unit, with_unit
 from ctmbench.model.problem import Problem
 from ctmbench.referee.evaluation import examine
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, WITHIN_LIMITS, Solution
@@ -97,7 +97,7 @@ def print_solution(
     colour = "green" if solution.status in _SOLVED else "red"
     print_line(console, f"{solution.problem}: {solution.status}{by}", f"bold {colour}")
     facts = {"proviso" if solution.status == "optimal" else "why": solution.message}
-    unit, label = problem.cost.unit, _LABELS[problem.cost.unit]
+    unit, label = shown_unit(problem.cost.unit, problem.bandwidth), _LABELS[problem.cost.unit]
     value, side, bound = solution.cost, "lower", solution.lower_bound
     if problem.cost.has_utility:
         value, side, bound = solution.utility, "upper", solution.upper_bound
@@ -181,9 +181,10 @@ class StackSummary:
             facts["median gap"] = _share(float(np.median(self._gaps)))
             facts["worst gap"] = f"{_share(self._worst[0])}, in sample {self._worst[1]}"
         if self._values:
-            unit = self._problems.first.cost.unit
-            facts[f"median {_LABELS[unit]}"] = with_unit(float(np.median(self._values)), unit)
-            facts[f"mean {_LABELS[unit]}"] = with_unit(float(np.mean(self._values)), unit)
+            first = self._problems.first
+            unit, label = shown_unit(first.cost.unit, first.bandwidth), _LABELS[first.cost.unit]
+            facts[f"median {label}"] = with_unit(float(np.median(self._values)), unit)
+            facts[f"mean {label}"] = with_unit(float(np.mean(self._values)), unit)
             if len(self._values) < total:
                 facts["these cover"] = (
                     f"the {counted(len(self._values), 'sample')} within the limits"
@@ -225,7 +226,7 @@ def _print_users(console: Console, problem: Problem, solution: Solution) -> None
     rows = list(zip(problem.names, problem.max_power, *columns, strict=True))
     for name, cap, power, sinr, rate, time in rows[:_SHOWN_USERS]:
         level = with_unit(sinr, "SINR") if sinr > 0 else "off"
-        speed = with_unit(rate, "bit/s")
+        speed = with_unit(rate, shown_unit("bit/s", problem.bandwidth))
         share = f"{100 * power / cap:.4g}%"
         table.add_row(plain(name), f"{power:.6g}", share, level, speed, with_unit(time, "s"))
     if problem.state_probabilities is not None:
@@ -260,7 +261,7 @@ def _against(problem: Problem, cost: float, other: float, remark: str = "") -> s
     """What other powers achieve, and how these compare."""
     has_utility = problem.cost.has_utility
     value = (1 / other if other else math.inf) if has_utility else other
-    text = with_unit(value, problem.cost.unit) + remark
+    text = with_unit(value, shown_unit(problem.cost.unit, problem.bandwidth)) + remark
     if not (0 < cost < math.inf and 0 < other < math.inf):
         return text
     if math.isclose(cost, other, rel_tol=DEFAULT_TOLERANCE):

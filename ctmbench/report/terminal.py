@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -25,6 +26,8 @@ from rich.text import Text
 from ctmbench.report import cells
 
 PROSE_WIDTH = 80
+# In characters. A longer name is folded before a table is split.
+_UNFOLDED_NAME, _COLUMN_GAP = 16, 2
 _JOINERS = "\u200c\u200d"  # Persian words and emoji need them, and they move no cursor.
 
 
@@ -78,15 +81,27 @@ def print_line(console: Console, text: str, style: str = "") -> None:
 
 
 def print_table(console: Console, table: cells.Table) -> None:
-    """A table with its note below it. Only the names are ever folded."""
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    shown.add_column(table.columns[0], overflow="fold", min_width=len(table.columns[0]))
-    for heading in table.columns[1:]:
-        shown.add_column("\n".join(heading.rsplit(" ", 1)), justify="right", no_wrap=True)
-    for row in table.rows:
-        shown.add_row(*map(plain, row))
-    console.print()
-    console.print(shown)
+    """A table with its note below it. Columns that do not fit go below, with the names again."""
+    headings = [table.columns[0], *("\n".join(each.rsplit(" ", 1)) for each in table.columns[1:])]
+    names, *widths = (
+        max(map(cell_len, [*heading.split("\n"), *map(printable, column)]))
+        for heading, *column in zip(headings, *table.rows, strict=True)
+    )
+    blocks, room = list[list[int]](), 0
+    for place, width in enumerate(widths, 1):
+        if (room := room - width - _COLUMN_GAP) < 0:
+            blocks.append([])
+            room = console.width - min(names, _UNFOLDED_NAME) - width - _COLUMN_GAP
+        blocks[-1].append(place)
+    for block in blocks:
+        shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        shown.add_column(headings[0], overflow="fold", min_width=len(headings[0]))
+        for place in block:
+            shown.add_column(headings[place], justify="right", no_wrap=True)
+        for row in table.rows:
+            shown.add_row(*(plain(row[place]) for place in (0, *block)))
+        console.print()
+        console.print(shown)
     console.print()
     console.print(plain(table.note, "dim"), width=min(console.width, PROSE_WIDTH))
 

@@ -10,8 +10,11 @@ import numpy as np
 import pytest
 import scipy.io
 from files.program import run_here
+from rich.console import Console
 
 import ctmbench
+from ctmbench.report.cells import Table
+from ctmbench.report.terminal import print_table
 from ctmbench.runner import effort
 
 RNG = np.random.default_rng(0)
@@ -71,7 +74,7 @@ def test_a_utility_is_scored_in_its_unit_and_as_a_share_of_the_optimum():
             *np.percentile(shares, [50, 5, 0]),
             0,
         ]
-        assert row == pytest.approx(expected, rel=1e-6)
+        assert row[:6] == pytest.approx(expected, rel=1e-6)
     worst = np.argsort(smallest_sinr(RANDOM) / best)[:5]
     assert f"worst samples: {', '.join(map(str, worst))}" in text
     assert "Over all 40 samples" in text
@@ -93,7 +96,7 @@ def test_breaking_a_limit_never_improves_a_score():
     assert rows["random"][1:5] == pytest.approx(
         [ratios.mean(), *np.percentile(ratios, [50, 95, 100])]
     )
-    assert rows["cheat"] == [math.inf, math.inf, rows["random"][2], math.inf, math.inf, 25]
+    assert rows["cheat"][:6] == [math.inf, math.inf, rows["random"][2], math.inf, math.inf, 25]
     assert table("table-where-usable")[1]["cheat"][:2] == pytest.approx(
         [30, ratios[~is_bad].mean()]
     )
@@ -270,3 +273,60 @@ def test_an_option_without_effect_gets_a_warning():
     assert run.returncode == 0
     assert "warning: --against names full-power 2 times" in run.stderr
     assert "warning: --powers-unit has no effect" in run.stderr
+
+
+@pytest.mark.parametrize("width", [40, 57, 80, 200])
+def test_a_narrow_terminal_loses_no_name_or_digit(width):
+    headings = ["Policy", *(f"Column{k} (unit)" for k in range(9))]
+    rows = [[name, *(f"{k}.23456" for k in range(9))] for name in ("mine", "full-power")]
+    console = Console(width=width)
+    with console.capture() as printed:
+        print_table(console, Table("Scorecard", headings, rows, ""))
+    shown = [line.split() for line in printed.get().splitlines()]
+    for name, *figures in rows:
+        assert [cell for line in shown if line[:1] == [name] for cell in line[1:]] == figures
+
+
+@pytest.mark.parametrize("limit", ["--time-limit=20ms", "--tolerance=1e-6"])
+@pytest.mark.parametrize("shape", [(2, 60, 60), (60, 60)])
+@pytest.mark.parametrize("command", ["solve", "check --powers=1", "check --powers=2 --powers=1"])
+def test_unfinished_searches_name_no_proof_once(command, shape, limit, monkeypatch):
+    monkeypatch.setattr("ctmbench.backends.native.sum_rate._DEFAULT_WORK", 1e7)
+    monkeypatch.setattr(effort, "_MOST", 0)
+    np.save("hard.npy", np.random.default_rng(0).exponential(size=shape) * (1 + 30 * np.eye(60)))
+    run = run_here(*command.split(), "hard.npy", "--cost=sum-rate", "--bandwidth=1", limit)
+    assert run.returncode == 1
+    assert (run.stdout + run.stderr).count("--no-proof") == 1
+    assert "bit/s" not in run.stdout.replace("bit/s/Hz", "")
+
+
+@pytest.mark.parametrize(
+    "keys", ["--cost=max", "--cost=sum-rate --on-off", "--cost=energy-efficiency --circuit-power=1"]
+)
+def test_the_certificate_of_a_policy_is_verified(keys):
+    pytest.importorskip("flint")
+    gains = GAINS[:4].copy()
+    gains[2] = np.nan
+    np.save("few.npy", gains)
+    words = ["few.npy", *keys.split(), "--powers=1", "--against=native", "--certificate=c.jsonl"]
+    found = [line for line in lines(*words)[:4] if line["status"] != "error"]
+    written = [json.loads(line) for line in Path("c.jsonl").read_text().splitlines()]
+    for key in ("powers", "status", "lower_bound"):
+        assert [line[key] for line in written] == [line[key] for line in found]
+    assert len(written) == 3
+    assert run_here("verify", "c.jsonl").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("--certificate=c.jsonl --no-proof", "need a proof"),
+        ("--certificate=c.jsonl --powers=1", "one --powers"),
+        ("--certificate=c.jsonl --fading=nakagami:2 --outage=0.1", "no certificate"),
+        ("--certificate=random.npy", "reads or writes it"),
+    ],
+)
+def test_a_certificate_that_cannot_be_had_is_refused(more, words):
+    run = run_here("check", "gains.npy", "--powers=random.npy", *more.split())
+    assert (run.returncode, words in run.stderr) == (2, True)
+    assert not Path("c.jsonl").exists()
