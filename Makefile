@@ -33,6 +33,7 @@ soak: setup
 	PYTHONPATH=tests $(BIN)/python scripts/soak.py $(ARGS)
 	PYTHONPATH=tests $(BIN)/python scripts/soak_large.py $(ARGS)
 	PYTHONPATH=tests $(BIN)/python scripts/soak_sum_rate.py $(ARGS)
+	PYTHONPATH=tests $(BIN)/python scripts/soak_certificates.py $(ARGS)
 	PYTHONPATH=tests $(BIN)/python scripts/soak_statements.py $(ARGS)
 
 bench: setup

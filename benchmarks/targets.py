@@ -3,6 +3,7 @@
 import re
 import sys
 
+import certificates
 import fading
 import general
 import large
@@ -33,6 +34,7 @@ PARTS = {
     "states": general.states,
     "kernels": general.kernels,
     "load": load.rows,
+    "certificates": certificates.rows,
 }
 
 

@@ -21,7 +21,6 @@ from ctmbench.referee.evaluation import (
     chances_of,
     evaluate,
     is_average,
-    is_mean_of_costs,
     mean,
     possible,
 )
@@ -39,6 +38,7 @@ _CLAIMS = ("optimal", "suboptimal", "infeasible")
 _LONGEST_LINE, _MOST_NUMBERS = 2**28, 2**25
 _TOO_LARGE = "the search's tree is too large for a certificate; ask for a looser tolerance"
 _ROUNDING = 1e-14
+_POWER_LIMITS = ("max_power", "power_budgets")
 
 Proof = dict[str, Any]
 
@@ -109,9 +109,8 @@ def _proof(problem: Problem, solution: Solution, hint: Hint | None) -> Proof:
 def _floors(batch: Batch) -> Proof:
     """At the floors, each cap and budget that is exceeded gets a multiplier of 1."""
     point = evaluate(batch, np.ones((1, batch.states, 1)) * batch.min_power * possible(batch))
-    exceeded = {key: (used > 1).astype(float) for key, used in point.usage.items()}
-    rows = _power_rows(point, exceeded["max_power"], exceeded.get("power_budgets"))
-    return _written(point, dict(rows))
+    exceeded = {k: 1.0 * (used > 1) for k, used in point.usage.items() if k in _POWER_LIMITS}
+    return _written(point, {key: _by_row(batch, each) for key, each in exceeded.items()})
 
 
 def _tangent(batch: Batch, hints: Hints) -> Proof:
@@ -119,126 +118,124 @@ def _tangent(batch: Batch, hints: Hints) -> Proof:
     on = (batch.limited | (batch.min_power > 0) if is_conflict else batch.needed) & possible(batch)
     is_usable = (hints.powers > 0) & (hints.powers < np.inf)
     point = evaluate(batch, np.where(is_usable, hints.powers, batch.max_power) * on)
-    rows = {} if is_conflict else {"cost": _cost_rows(point, hints.cost)}
-    rows |= _power_rows(point, hints.caps if is_average(batch) else None, hints.power_budgets)
-    return _written(point, rows | dict(_link_rows(point, hints)))
+    rows = {} if is_conflict else {"cost": _cost_shares(point, hints.cost)}
+    for key, given in {
+        "max_power": hints.caps if is_average(batch) else None,
+        "power_budgets": hints.power_budgets,
+        "max_time": hints.deadlines,
+        "min_sinr": hints.min_sinr,
+        "min_rate": hints.min_rate,
+    }.items():
+        if given is not None and key in point.usage:
+            rows[key] = _by_row(batch, given * (point.usage[key] > TINY))
+    if hints.time_budgets is not None:
+        rows["time_budgets"] = np.array(list(_budget_shares(point, hints.time_budgets[0])))
+    return _written(point, rows)
 
 
-def _cost_rows(point: Evaluation, given: Array | None) -> Array:
+def _cost_shares(point: Evaluation, given: Array | None) -> Array:
+    """`[1][user]`, or `[1][state][user]` for the mean of costs."""
     batch, cost = point.batch, point.batch.cost
     assert isinstance(cost, Cost)
     values = point.quantity(cost.quantity)
-    if not is_mean_of_costs(batch):
+    if batch.expectation != "mean-of-cost":
         return minorant(cost, batch.weights, mean(batch, values), point.cost, given)[0][0]
     parts = weighted(chances_of(batch), cost.of(batch.weights, values)[..., None]) / point.cost
     if given is not None and given.any() and cost.aggregate in ("max", "top", "norm"):
         parts = given.sum(axis=2, keepdims=True)
-    return _in_states(batch, parts * minorant(cost, batch.weights, values, point.cost, given)[0])
+    shares = parts * minorant(cost, batch.weights, values, point.cost, given)[0]
+    return _by_row(batch, shares).reshape(1, -1, batch.users)
 
 
-def _power_rows(
-    point: Evaluation, caps: Array | None, budgets: Array | None
-) -> Iterator[tuple[str, Array]]:
-    batch = point.batch
-    powers = mean(batch, point.powers)[0] if is_average(batch) else _in_states(batch, point.powers)
-    if caps is not None:
-        yield (
-            "max_power",
-            (caps[0] if is_average(batch) else _in_states(batch, caps)) * (powers > 0),
-        )
-    if budgets is not None:
-        totals = budgets[0] if is_average(batch) else _in_states(batch, budgets)
-        parts = batch.budget_rows.reshape(-1, batch.users) * powers[:, None]
-        shares = parts / parts.sum(axis=2, keepdims=True)
-        yield "power_budgets", (totals[..., None] * shares).reshape(-1, batch.users)
+def _budget_shares(point: Evaluation, given: Array) -> Iterator[Array]:
+    times = mean(point.batch, point.times)
+    for budget, own in zip(point.batch.time_budgets, given, strict=True):
+        own = own * (weighted(budget.coefficients, times) > 0)
+        shares, _ = minorant(budget.cost, budget.coefficients, times, budget.limit, own)
+        yield (own.sum() * shares).ravel()
 
 
-def _link_rows(point: Evaluation, hints: Hints) -> Iterator[tuple[str, Array]]:
-    batch, usage = point.batch, point.usage
-    if hints.deadlines is not None and "max_time" in usage:
-        yield "max_time", (hints.deadlines * (usage["max_time"] > TINY))[0]
-    for key, given in (("min_sinr", hints.min_sinr), ("min_rate", hints.min_rate)):
-        if given is not None and key in usage:
-            yield key, _in_states(batch, given * (usage[key] > TINY))
-    if hints.time_budgets is not None:
-        times, rows = mean(batch, point.times), []
-        for budget, own in zip(batch.time_budgets, hints.time_budgets[0], strict=True):
-            own = own * (weighted(budget.coefficients, times) > 0)
-            shares, _ = minorant(budget.cost, budget.coefficients, times, budget.limit, own)
-            rows.append((own.sum() * shares).ravel())
-        yield "time_budgets", np.array(rows)
-
-
-def _in_states(batch: Batch, values: Array) -> Array:
-    """The one sample's rows for the states that can occur."""
+def _by_row(batch: Batch, values: Array) -> Array:
+    """The one sample's values in a row, without the states that cannot occur."""
     chances = batch.state_probabilities
-    return values[0] if chances is None else values[0, chances > 0]
+    return (values if chances is None or values.shape[1] == 1 else values[:, chances > 0]).ravel()
 
 
 def _written(point: Evaluation, rows: dict[str, Array]) -> Proof:
     multipliers = {
-        key: np.where((values > LEAST_MULTIPLIER) & (values < np.inf), values, 0).tolist()
+        key: np.where((values > LEAST_MULTIPLIER) & (values < np.inf), values, 0.0).tolist()
         for key, values in rows.items()
     }
     powers = point.powers.reshape(point.batch.shape).tolist()
     return {"kind": "tangent", "point": powers, "multipliers": multipliers}
 
 
+def _tree(nodes: list[Proof], rounds: int = 0, energy_price: float = 0.0) -> Proof:
+    return {"kind": "tree", "rounds": rounds, "energy_price": energy_price, "nodes": nodes}
+
+
+def _descent(parents: Indices) -> Iterator[tuple[int, int | None]]:
+    """Each node with its split, if it has one: a node, its lower subtree, and then its upper."""
+    split_of, waiting = {parent: split for split, parent in enumerate(parents.tolist())}, [0]
+    while waiting:
+        yield (number := waiting.pop()), (split := split_of.get(number))
+        if split is not None:
+            waiting += [2 * split + 2, 2 * split + 1]
+
+
 def _boxes(problem: Problem, tree: object, bound: float) -> Proof:
-    """The nodes in the order of a descent that takes each lower half first."""
-    is_ratio = problem.cost.kind == "energy-efficiency"
+    """A certificate numbers all users and budgets, needed or not, and has its prices in bit/s."""
+    (users,), is_ratio = problem.needed.nonzero(), problem.cost.kind == "energy-efficiency"
+    held = problem.users + len(problem.power_budgets)
+    root = _tree([{"prices": [0.0] * (held + np.count_nonzero(problem.limited))}])
+    if not isinstance(tree, Tree):
+        return root
     # The referee falls back on the root where a tree proves less.
     at_root, _ = (greatest_efficiency if is_ratio else greatest_sum_rate)(problem, None)
-    if not isinstance(tree, Tree) or at_root == 0 or at_root * bound <= 1 + _ROUNDING:
-        model = RateModel(problem)
-        root = {"prices": [0.0] * (model.users + model.rows)}
-        return {"kind": "boxes", "rounds": 0, "nodes": [root]} | _price(is_ratio, 0.0)
+    if at_root * bound <= 1 + _ROUNDING:
+        return root
     if tree.prices.size + tree.boxes.size > _MOST_NUMBERS:
         return _without_proof(_TOO_LARGE)
-    split_of = {parent: split for split, parent in enumerate(tree.parents.tolist())}
-    nodes, waiting = [], [0]
-    while waiting:
-        number = waiting.pop()
-        node = {"prices": tree.prices[number].tolist()}
-        if (split := split_of.get(number)) is not None:
-            node["box"] = tree.boxes[split].tolist()
-            node |= {"user": tree.users.item(split), "at": tree.points.item(split)}
-            waiting += [2 * split + 2, 2 * split + 1]
-        nodes.append(node)
-    proof = {"kind": "boxes", "rounds": tree.rounds, "nodes": nodes}
-    return proof | _price(is_ratio, tree.energy_price.item())
-
-
-def _price(is_ratio: bool, price: float) -> Proof:
-    return {"energy_price": price} if is_ratio else {}
+    model = RateModel(problem)
+    budgets = problem.users + model.budget_numbers if model.rows else users[:0]
+    places = np.concatenate([users, budgets, held + np.arange(model.rows - model.budgets)])
+    prices = np.zeros((len(tree.prices), held + model.rows - model.budgets))
+    boxes = np.zeros((len(tree.boxes), 2, problem.users))
+    prices[:, places], boxes[..., users] = tree.prices * model.unit, tree.boxes
+    nodes = []
+    for number, split in _descent(tree.parents):
+        nodes.append({"prices": prices[number].tolist()})
+        if split is not None:
+            cut = {"user": users.item(tree.users[split]), "at": tree.points.item(split)}
+            nodes[-1] |= cut | {"box": boxes[split].tolist()}
+    return _tree(nodes, tree.rounds, tree.energy_price.item() * model.unit)
 
 
 def _schedules(problem: Problem, tree: object) -> Proof:
-    """The nodes in the order of a descent that first sets each user off."""
     if not isinstance(tree, ScheduleTree):
-        return {"kind": "schedules", "nodes": [{}]}
+        return _tree([{"cuts": []}])
     if tree.ranks.size > _MOST_NUMBERS:
         return _without_proof(_TOO_LARGE)
-    split_of = {parent: split for split, parent in enumerate(tree.parents.tolist())}
     cuts_of = defaultdict(list)
     for cut in (tree.shares > LEAST_MULTIPLIER).nonzero()[0].tolist():
         cuts_of[tree.nodes.item(cut)].append(cut)
-    must = (problem.limited | (problem.min_power > 0))[problem.needed]
-    nodes, waiting = [], [(0, (~must).nonzero()[0])]
-    while waiting:
-        number, free = waiting.pop()
-        node: Proof = {}
-        if number in cuts_of:
-            node["cuts"] = [_cut(tree, cut, free) for cut in cuts_of[number]]
-        if (split := split_of.get(number)) is not None and tree.users[split] in free:
-            node["user"], rest = tree.users.item(split), free[free != tree.users[split]]
-            waiting += [(2 * split + 2, rest), (2 * split + 1, rest)]
-        nodes.append(node)
-    return {"kind": "schedules", "nodes": nodes}
+    (users,), must = problem.needed.nonzero(), problem.limited | (problem.min_power > 0)
+    nodes: list[Proof] = []
+    waiting = [(~must[users]).nonzero()[0]]
+    for number, split in _descent(tree.parents):
+        free = waiting.pop()
+        if split is None:
+            nodes.append({"cuts": [_cut(tree, cut, free, users) for cut in cuts_of[number]]})
+        else:
+            nodes.append({"user": users.item(tree.users[split])})
+            waiting += [free[free != tree.users[split]]] * 2
+    return _tree(nodes)
 
 
-def _cut(tree: ScheduleTree, cut: int, free: Indices) -> Proof:
-    ranks = tree.ranks[cut]
-    order = free[abs(ranks[free]).argsort(kind="stable")]
-    signs = "".join("+" if rank > 0 else "-" for rank in ranks[order].tolist())
-    return {"share": tree.shares.item(cut), "order": order.tolist(), "signs": signs}
+def _cut(tree: ScheduleTree, cut: int, free: Indices, users: Indices) -> Proof:
+    """The chain has the users that are set on, and then, backwards, those that are set off."""
+    order = free[abs(tree.ranks[cut, free]).argsort(kind="stable")]
+    is_on = tree.ranks[cut, order] > 0
+    chain = users[np.concatenate([order[is_on], order[~is_on][::-1]])].tolist()
+    signs = "".join("+" if each else "-" for each in is_on.tolist())
+    return {"share": tree.shares.item(cut), "chain": chain, "signs": signs}
