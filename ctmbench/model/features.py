@@ -14,8 +14,6 @@ BASIC = frozenset(
 # may take its own list from here: it would then claim each new feature.
 OPT_IN = frozenset({*OBJECTIVES, *(k for k, row in TABLE.items() if row.feature), "coefficients"})
 OPT_IN -= BASIC
-# The limits on a link's quality, which `relaxation` eases.
-LINK_LIMITS = frozenset({"max_time", "time_budgets", "min_sinr", "min_rate"})
 
 
 def unknown(features: Set[str], supported: Set[str]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from ctmbench.model import limits, parsers
 from ctmbench.model.costs import COST_NAMES, Cost, CustomCost
 from ctmbench.model.fading import Fading
+from ctmbench.model.link_limits import LINK_FLOORS
 from ctmbench.model.parsers import PerUser, Shape
 from ctmbench.model.values import (
     MAGNITUDE,
@@ -191,8 +192,10 @@ class Keys:
     @cached_property
     def limited(self) -> Mask:
         """The users that a time limit, an SINR target or a rate floor names."""
-        limited = self.timed | (self.min_sinr > 0)
-        return frozen(limited | (self.min_rate > 0) if "min_rate" in self.features else limited)
+        limited = self.timed
+        for floor in LINK_FLOORS:
+            limited = limited | floor.names(self) if floor.key in self.features else limited
+        return frozen(limited)
 
     @cached_property
     def served(self) -> Mask:

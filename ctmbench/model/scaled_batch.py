@@ -9,16 +9,13 @@ from ctmbench.model.batch import Batch
 from ctmbench.model.columns import all_of, any_of
 from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.gains import SNR_RANGE
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array, Indices, Mask, frozen
 
 _CERTAIN = frozen(np.ones(1))
 # For each limit that a user may or may not have: who has it.
-_LIMITED = {
-    "max_time": lambda batch: batch.max_time < np.inf,
-    "min_sinr": lambda batch: batch.min_sinr > 0,
-    "min_rate": lambda batch: batch.min_rate > 0,
-    "min_power": lambda batch: batch.min_power > 0,
-}
+_LIMITED = {limit.key: limit.names for limit in USER_LIMITS}
+_LIMITED["min_power"] = lambda keys: keys.min_power > 0
 
 
 class ScaledBudget(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ctmbench.model.columns import all_of
 from ctmbench.model.costs import Cost, CustomCost, weighted
-from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.link_limits import LINK_LIMITS
 from ctmbench.model.values import Array
 from ctmbench.referee.boxes import cost_box, relaxation_box
 from ctmbench.referee.evaluation import Evaluation, chances_of, is_mean_of_costs, mean

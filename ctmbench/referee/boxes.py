@@ -12,6 +12,7 @@ import numpy as np
 
 from ctmbench.model.batch import Batch
 from ctmbench.model.costs import CustomCost, weighted
+from ctmbench.model.link_limits import LINK_FLOORS
 from ctmbench.model.values import ZERO, Array
 from ctmbench.referee.custom import ceilings
 from ctmbench.referee.evaluation import (
@@ -88,11 +89,10 @@ def _least_for_limits(batch: Batch, easing: Any, least: Any) -> Any:
             longest = np.minimum(longest, math.log(budget.limit) - np.log(budget.coefficients))
         constants = np.log(batch.time_constants) + np.log(chances_of(batch))
         least = np.fmax(least, constants - longest - np.log(easing))
-    if "min_sinr" in batch.features:
-        least = np.fmax(least, np.log(batch.min_sinr) - np.log(easing))
-    if "min_rate" in batch.features:
-        nats = batch.min_rate * CURVES["inverse_rate"].constants(batch)
-        least = np.fmax(least, np.log(nats) - np.log(easing))
+    for floor in LINK_FLOORS:
+        if floor.key in batch.features:
+            needed = floor.weights(batch) * CURVES[floor.quantity].constants(batch)
+            least = np.fmax(least, np.log(needed) - np.log(easing))
     return least
 
 

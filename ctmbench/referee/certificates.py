@@ -9,6 +9,7 @@ import numpy as np
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import Columns, all_of, any_of, greatest_of, joined, least_of
 from ctmbench.model.costs import CustomCost, weighted
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee import bound, searches
 from ctmbench.referee.answers import out_of_range
@@ -20,15 +21,7 @@ from ctmbench.referee.rounding import GREATEST_MULTIPLIER
 
 # Under quadrature, a conflict must exceed this many times the estimate of its error.
 _CLEAR_CONFLICT = 4
-_MULTIPLIERS = (
-    "cost",
-    "deadlines",
-    "time_budgets",
-    "caps",
-    "power_budgets",
-    "min_sinr",
-    "min_rate",
-)
+_MULTIPLIERS = ("cost", "time_budgets", "caps", "power_budgets", *(x.part for x in USER_LIMITS))
 
 
 @dataclass(eq=False)

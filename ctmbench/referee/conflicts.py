@@ -5,25 +5,17 @@ import math
 import numpy as np
 
 from ctmbench.model.batch import Batch
+from ctmbench.model.link_limits import LINK_FLOORS, USER_LIMITS
 from ctmbench.model.notation import entry
 from ctmbench.model.values import Array, Indices, Mask
 from ctmbench.referee.evaluation import LOWER_LIMITS, Evaluation, possible, power_usage
 from ctmbench.referee.hint import Hints
 from ctmbench.referee.rounding import relative_error
 
-_NOUNS = {
-    "max_power": "power cap",
-    "min_power": "power floor",
-    "on_off": "full power (on_off)",
-    "max_time": "deadline",
-    "min_sinr": "SINR target",
-    "min_rate": "rate floor",
-}
-_EASED = {
-    "time limits": {"max_time", "time_budgets"},
-    "SINR targets": {"min_sinr"},
-    "rate floors": {"min_rate"},
-}
+NOUNS = {"max_power": "power cap", "min_power": "power floor", "on_off": "full power (on_off)"}
+NOUNS |= {limit.key: limit.noun for limit in USER_LIMITS}
+_EASED = {"time limits": {"max_time", "time_budgets"}}
+_EASED |= {f"{floor.noun}s": {floor.key} for floor in LINK_FLOORS}
 _MOST_NAMES = 8
 # A limit is named if its multiplier is this share of the whole.
 _LEAST_SHARE = 1e-6
@@ -95,7 +87,7 @@ def floor_conflicts(batch: Batch) -> np.ndarray | None:
 def link_conflicts(point: Evaluation, hints: Hints, factors: Array, proved: Mask) -> np.ndarray:
     """For each sample that is proved infeasible, the limits that carry the proof."""
     batch, usage = point.batch, point.usage
-    given = {"max_time": hints.deadlines, "min_sinr": hints.min_sinr, "min_rate": hints.min_rate}
+    given = {limit.key: getattr(hints, limit.part) for limit in USER_LIMITS}
     prices = {
         key: (multipliers * (usage[key] > 0)).sum(axis=1)
         for key, multipliers in given.items()
@@ -125,16 +117,16 @@ def link_conflicts(point: Evaluation, hints: Hints, factors: Array, proved: Mask
 
 
 def _name(batch: Batch, key: str, index: int) -> str:
-    return f"the {_NOUNS[key]} of user {batch.names[index]}" if key in _NOUNS else entry(key, index)
+    return f"the {NOUNS[key]} of user {batch.names[index]}" if key in NOUNS else entry(key, index)
 
 
 def _named(batch: Batch, key: str, multipliers: list[float]) -> list[str]:
     """The limits of one kind that have a multiplier. Of many users, only the dearest."""
     places = [place for place, multiplier in enumerate(multipliers) if multiplier]
-    if key not in _NOUNS or not places:
+    if key not in NOUNS or not places:
         return [entry(key, place) for place in places]
     dearest = sorted(sorted(places, key=multipliers.__getitem__, reverse=True)[:_MOST_NAMES])
     named = ", ".join([batch.names[user] for user in dearest])
     more = f" and {len(places) - _MOST_NAMES} more" if len(places) > _MOST_NAMES else ""
     plural = "s" * (len(places) > 1)
-    return [f"the {_NOUNS[key]}{plural} ({key}) of user{plural} {named}{more}"]
+    return [f"the {NOUNS[key]}{plural} ({key}) of user{plural} {named}{more}"]

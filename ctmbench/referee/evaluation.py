@@ -13,7 +13,7 @@ import numpy as np
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import least_of
 from ctmbench.model.costs import Quantity, weighted
-from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.link_limits import LINK_FLOORS, LINK_LIMITS
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import ONE, Array
 from ctmbench.referee.answers import checked_powers
@@ -32,7 +32,7 @@ SUPPORTS = frozenset(
 """Whatever else a problem uses, the referee cannot judge it."""
 
 # The limits from below. Their use is the limit over what is reached.
-LOWER_LIMITS = ("min_sinr", "min_rate", "min_power", "on_off")
+LOWER_LIMITS = ("min_power", "on_off", *(floor.key for floor in LINK_FLOORS))
 # The roundings that a feature adds to a value or a slope, at most.
 _ROUNDINGS = {"sinr_gap": 1, "error_probability": 48, "energy": 6, "energy-efficiency": 4}
 

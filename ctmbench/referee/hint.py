@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import Columns
 from ctmbench.model.display import brief_repr
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array, Mask, frozen
 
 
@@ -146,13 +147,10 @@ def part_shapes(batch: Batch) -> dict[str, tuple[int, ...]]:
     return {
         "powers": batch.shape,
         "cost": batch.shape if batch.expectation == "mean-of-cost" else each,
-        "deadlines": each,
         "time_budgets": (len(batch.time_budgets), batch.users),
         "caps": each,
         "power_budgets": budgets if batch.power_limit == "average" else batch.shape[:-1] + budgets,
-        "min_sinr": batch.shape,
-        "min_rate": batch.shape,
-    }
+    } | {limit.part: batch.shape if limit.is_floor else each for limit in USER_LIMITS}
 
 
 def _numbers(values: Any, shape: tuple[int, ...]) -> Array | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmbench.model.costs import Quantity, weighted
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array
 from ctmbench.referee.evaluation import (
     Evaluation,
@@ -60,15 +61,10 @@ class Lagrangian:
         """Adds the limits on times, SINRs and rates. Returns the sum of their multipliers."""
         point, batch = self.point, self.point.batch
         total: Any = 0.0
-        if (deadlines := self._add_usage("max_time", hints.deadlines)) is not None:
-            self.add_slope("time", deadlines, of_means=True)
-            total = total + over_all(np.add, deadlines)
-        if (targets := self._add_usage("min_sinr", hints.min_sinr)) is not None:
-            self.add_slope("inverse_sinr", targets)
-            total = total + over_all(np.add, targets)
-        if (floors := self._add_usage("min_rate", hints.min_rate)) is not None:
-            self.add_slope("inverse_rate", floors)
-            total = total + over_all(np.add, floors)
+        for limit in USER_LIMITS:
+            if (counted := self._add_usage(limit.key, getattr(hints, limit.part))) is not None:
+                self.add_slope(limit.quantity, counted, of_means=not limit.is_floor)
+                total = total + over_all(np.add, counted)
         if hints.time_budgets is not None:
             times = mean(batch, point.times)
             for number, budget in enumerate(batch.time_budgets):

@@ -1,9 +1,12 @@
 """The best multipliers at one sample's point for a smooth cost, by a linear program."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import linprog
 
 from ctmbench.model.costs import Quantity, weighted
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_lagrangian, scale_of
 from ctmbench.referee.boxes import cost_box
@@ -85,13 +88,9 @@ def best_hints(point: Evaluation) -> Hints:
 
 def _limit_columns(point: Evaluation) -> tuple[_Columns, Hints]:
     batch, columns, usage = point.batch, _Columns(point), point.usage
-    deadlines, caps = np.zeros((2, 1, 1, batch.users))
-    targets, rates = np.zeros((2, *point.powers.shape))
-    each: list[tuple[str, Quantity, Array]] = [
-        ("max_time", "time", deadlines),
-        ("min_sinr", "inverse_sinr", targets),
-        ("min_rate", "inverse_rate", rates),
-    ]
+    caps = np.zeros((1, 1, batch.users))
+    links = {x.part: np.zeros_like(point.powers if x.is_floor else caps) for x in USER_LIMITS}
+    each = [(limit.key, limit.quantity, links[limit.part]) for limit in USER_LIMITS]
     if is_average(batch):
         each.append(("max_power", "power", caps))
     for key, quantity, target in each:
@@ -118,5 +117,6 @@ def _limit_columns(point: Evaluation) -> tuple[_Columns, Hints]:
     power_budgets = np.zeros((*usage["max_power"].shape[:-1], len(rows)))
     for entry in np.ndindex(power_budgets.shape):
         columns.add_power_budget(power_budgets, entry, rows[entry[-1]])
-    parts = deadlines, time_budgets, caps, power_budgets, targets, rates
-    return columns, Hints(point.powers, None, *parts)
+    parts: dict[str, Any] = {"time_budgets": time_budgets, "power_budgets": power_budgets}
+    parts |= links
+    return columns, Hints(point.powers, caps=caps, **parts)

@@ -9,6 +9,7 @@ import numpy as np
 from ctmbench.model.batch import Batch
 from ctmbench.model.costs import CustomCost
 from ctmbench.model.keys import Keys
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import Array
 from ctmbench.referee.bound import cost_lagrangian
 from ctmbench.referee.evaluation import Evaluation, evaluate, is_average
@@ -16,12 +17,8 @@ from ctmbench.referee.hint import Hints
 from ctmbench.referee.links import links_at
 
 # For each limit with a multiplier of its own: that part of a hint, and its sign.
-_PARTS = {
-    "max_time": ("deadlines", -1),
-    "min_sinr": ("min_sinr", 1),
-    "min_rate": ("min_rate", 1),
-    "power_budgets": ("power_budgets", -1),
-}
+_PARTS = {limit.key: (limit.part, 1 if limit.is_floor else -1) for limit in USER_LIMITS}
+_PARTS["power_budgets"] = ("power_budgets", -1)
 # A cap or a floor with more room than this share holds nothing but the solver's last digits.
 _TIGHT = 1e-4
 # In the log of the smaller of an outage and its reliability. Rounding and curvature balance here.
@@ -30,7 +27,7 @@ _STEP = 1e-4
 
 def limits_of(form: Keys) -> dict[str, int]:
     """The keys of the limits that a problem has, and how many of each."""
-    keys = ["max_power", "min_power", "max_time", "min_sinr", "min_rate"]
+    keys = ["max_power", "min_power", *(limit.key for limit in USER_LIMITS)]
     counts = {key: form.users for key in keys if key == "max_power" or key in form.features}
     counts["outage"] = form.users * (form.outage is not None)
     counts |= {"power_budgets": len(form.power_budgets), "time_budgets": len(form.time_budgets)}

@@ -7,16 +7,11 @@ from rich.console import Console
 from ctmbench.model.notation import entry
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array
+from ctmbench.referee.conflicts import NOUNS
+from ctmbench.referee.evaluation import LOWER_LIMITS
 from ctmbench.report.terminal import print_line
 
-_NOUNS = {
-    "max_power": "a 1% higher power cap",
-    "min_power": "a 1% lower power floor",
-    "max_time": "a 1% longer deadline",
-    "min_sinr": "a 1% lower SINR target",
-    "min_rate": "a 1% lower rate floor",
-    "outage": "a 1% higher outage limit",
-}
+_NOUNS = NOUNS | {"outage": "outage limit"}
 _SHOWN = 5
 # A smaller slope is within the solver's accuracy.
 _LEAST = 1e-5
@@ -36,7 +31,8 @@ def print_sensitivities(
     for slope, key, place in dearest[:_SHOWN]:
         change = f"a 1% higher limit in {entry(key, place)}"
         if key in _NOUNS:
-            change = f"{_NOUNS[key]} for user {problem.names[place]}"
+            way = "lower" if key in LOWER_LIMITS else "longer" if key == "max_time" else "higher"
+            change = f"a 1% {way} {_NOUNS[key]} for user {problem.names[place]}"
         print_line(console, f"  {change} {effect} by {slope:.3g}%")
     if len(dearest) > _SHOWN:
         print_line(console, f"  and {len(dearest) - _SHOWN:,} more; --json and --out have them all")

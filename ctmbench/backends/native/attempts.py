@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmbench._core.channel.build import curve_of
+from ctmbench._core.channel.build import CURVES, curve_of
+from ctmbench._core.channel.curve import CompletionTime
 from ctmbench._core.methods.interior import InteriorPoint
 from ctmbench._core.methods.interior_batch import InteriorOnEach
 from ctmbench._core.methods.monitor import Stop
@@ -16,6 +17,7 @@ from ctmbench.backends.native.hints import spread_hints
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.backends.native.terms import Terms
 from ctmbench.model.columns import Columns
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import NO_CLAIM, OPTIMAL, Answers
@@ -106,15 +108,15 @@ def _stand_ins(scaled: ScaledBatch, samples: Samples) -> list[SmoothObjective]:
     """For each state, a norm of the times that stands in for the cost and the limits."""
     batch, features, quantity = scaled.batch, scaled.features, scaled.cost.quantity
     parts = [budget.coefficients for budget in scaled.time_budgets]
-    if "max_time" in features:
-        parts.append(1 / scaled.pick(batch.max_time))
     if quantity != "power" and scaled.weights[0].any():
         is_timed = quantity in ("time", "energy")
         parts.append(scaled.weights / (1 if is_timed else scaled.pick(batch.time_constants)))
-    if "min_sinr" in features:
-        parts.append(scaled.pick(np.log1p(batch.min_sinr) / batch.time_constants))
-    if "min_rate" in features:
-        parts.append(scaled.pick(batch.min_rate / batch.packet_bits))
+    for limit in USER_LIMITS:
+        if limit.key in features:
+            curve, constants = CURVES[limit.quantity]
+            needed = limit.weights(batch) * constants(batch)
+            nats = needed if curve is CompletionTime else np.log1p(needed)
+            parts.append(scaled.pick(nats / batch.time_constants))
     if not parts:
         return []
     emphasis = sum(part / part.max(axis=2, keepdims=True) for part in parts)

@@ -12,7 +12,7 @@ from ctmbench.backends.native.terms import used_by_floors
 from ctmbench.model.batch import Batch
 from ctmbench.model.columns import Columns
 from ctmbench.model.costs import SUM
-from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.link_limits import LINK_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import INFEASIBLE, NO_CLAIM, OPTIMAL, Answers

@@ -20,7 +20,7 @@ from ctmbench.backends.native.feasibility import (
 )
 from ctmbench.backends.native.run import NativeRun
 from ctmbench.model.columns import any_of, joined
-from ctmbench.model.features import LINK_LIMITS
+from ctmbench.model.link_limits import LINK_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import INFEASIBLE, NO_CLAIM, OPTIMAL, Answers

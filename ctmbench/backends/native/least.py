@@ -11,6 +11,7 @@ from ctmbench.backends.native.hints import spread_hints
 from ctmbench.backends.native.run import CLAIM_AT, NativeRun
 from ctmbench.model.columns import any_of
 from ctmbench.model.costs import Quantity
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array
 from ctmbench.referee.answers import Answers
@@ -60,14 +61,11 @@ def solve(scaled: ScaledBatch, run: NativeRun) -> Answers:
 
 def link_demands(scaled: ScaledBatch, eased: bool) -> dict[str, Demand]:
     """The limits on each link, by the part of a hint that their multipliers fill."""
-    asked = {}
-    if "max_time" in scaled.features:
-        asked["deadlines"] = Demand("time", 1 / scaled.pick(scaled.batch.max_time), eased)
-    if "min_sinr" in scaled.features:
-        asked["min_sinr"] = Demand("inverse_sinr", scaled.pick(scaled.batch.min_sinr), eased)
-    if "min_rate" in scaled.features:
-        asked["min_rate"] = Demand("inverse_rate", scaled.pick(scaled.batch.min_rate), eased)
-    return asked
+    return {
+        limit.part: Demand(limit.quantity, scaled.pick(limit.weights(scaled.batch)), eased)
+        for limit in USER_LIMITS
+        if limit.key in scaled.features
+    }
 
 
 def method_for(

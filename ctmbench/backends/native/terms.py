@@ -8,6 +8,7 @@ from ctmbench._core.terms.basic import LogSumExp, Term, UpperBounds
 from ctmbench._core.terms.epigraph import Epigraph
 from ctmbench.model.columns import any_of
 from ctmbench.model.costs import Cost, CustomCost, Quantity
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch
 from ctmbench.model.values import Array
 
@@ -54,20 +55,16 @@ class Terms:
             weights = scaled.weights * scaled.caps if cost.quantity == "power" else scaled.weights
             # The sum of the means is the mean of the sums, which couples no states.
             apart = scaled.mean_of_cost or cost.aggregate == "sum"
-            scopes = enumerate(scaled.probabilities.tolist()) if apart else [(means, 1.0)]
-            terms = [self._form(cost, scope, weights, p) for scope, p in scopes]
+            parts = enumerate(scaled.probabilities.tolist()) if apart else [(means, 1.0)]
+            terms = [self._form(cost, scope, weights, p) for scope, p in parts]
             self._add(terms, cost.aggregate in ("max", "top", "norm") and "cost")
-        if "max_time" in features:
-            urgency = 1 / scaled.pick(batch.max_time)
-            self._add([UpperBounds(means, self._kind("time"), urgency)], "deadlines")
+        for limit in USER_LIMITS:
+            if limit.key in features:
+                kind, weights = self._kind(limit.quantity), scaled.pick(limit.weights(batch))
+                scopes = states if limit.is_floor else [means]
+                self._add([UpperBounds(scope, kind, weights) for scope in scopes], limit.part)
         budgets = [self._form(b.cost, means, b.coefficients / b.limit) for b in scaled.time_budgets]
         self._add(budgets, "time_budgets")
-        if "min_sinr" in features:
-            kind, targets = self._kind("inverse_sinr"), scaled.pick(batch.min_sinr)
-            self._add([UpperBounds(state, kind, targets) for state in states], "min_sinr")
-        if "min_rate" in features:
-            kind, rates = self._kind("inverse_rate"), scaled.pick(batch.min_rate)
-            self._add([UpperBounds(state, kind, rates) for state in states], "min_rate")
         if scaled.floors is not None:
             floors = scaled.floors * (1 - _FLOOR_ROOM * (used_by_floors(scaled) > 1 - _FLOOR_ROOM))
             self._add([UpperBounds(state, 0, floors, -1) for state in states], None)

@@ -13,6 +13,7 @@ from ctmbench._core.methods.samples import Samples
 from ctmbench.backends.native import least
 from ctmbench.backends.native.attempts import Attempts
 from ctmbench.backends.native.run import CLAIM_AT, NativeRun
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.scaled_batch import ScaledBatch, ScaledBudget
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import OPTIMAL, Answers
@@ -55,7 +56,7 @@ def lowered(scaled: ScaledBatch, run: NativeRun, found: Attempts) -> Answers:
 
 def _is_unique(scaled: ScaledBatch, hints: Hints) -> Mask:
     budgets = None if hints.time_budgets is None else hints.time_budgets.sum(axis=1, keepdims=True)
-    parts = (hints.cost, hints.deadlines, hints.min_sinr, hints.min_rate, budgets)
+    parts = (hints.cost, budgets, *(getattr(hints, limit.part) for limit in USER_LIMITS))
     total = sum((part for part in parts if part is not None), np.zeros(hints.powers.shape))
     total = total if scaled.states is None else total[:, scaled.states]
     return scaled.pick(total).min(axis=(1, 2)) > _BINDING

@@ -60,7 +60,7 @@ class LogarithmicForm(Form):
         return variables[: len(self._powers)]
 
     def move_to(self, variables: Array) -> None:
-        self._point.flat = self.log_powers(variables)
+        self._point[:] = self.log_powers(variables).reshape(self._point.shape)
         self._channel.move_to(self._point)
         for view in self._views.values():
             view.update()
