@@ -1,48 +1,35 @@
-"""Labels networks with their best powers, fits a small policy, and scores it on unseen ones."""
-
-import subprocess
-import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
+"""Labels networks of 50 links with good schedules, fits a small policy, and scores it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ctmbench
+from ctmbench.scenarios.families import itu_d2d
 
 Array = NDArray[np.float64]
-rng = np.random.default_rng(0)
+KEYS = {"cost": "sum-rate", "on_off": True, "bandwidth": 1}
 
 
-def networks(count: int, users: int = 6) -> Array:
-    """Rayleigh draws with a mean SNR of 20 dB, and interferers 5 dB weaker than the wanted link."""
-    return 100 * rng.exponential(size=(count, users, users)) * np.where(np.eye(users), 1, 0.3)
+def networks(seed: int, count: int) -> Array:
+    """The gains of the suite itu-d2d, scaled so that the noise and the caps are 1."""
+    problems = itu_d2d(seed, users=50, count=count)
+    return np.array([each.gains * each.max_power / each.noise[:, None] for each in problems])
 
 
 def features(gains: Array) -> Array:
-    """For each user, against the others: its own gain, and the interference it hears and causes."""
-    direct = gains.diagonal(0, -2, -1)
-    logs = np.log([direct, gains.sum(axis=-1) - direct, gains.sum(axis=-2) - direct])
-    return np.moveaxis(logs - logs.mean(axis=-1, keepdims=True), 0, -1)
+    """For each link: its own gain, and the interference that it hears and that it causes."""
+    direct, cross = gains.diagonal(0, 1, 2), gains * (1 - np.eye(50))
+    heard, caused = cross.sum(axis=2), cross.sum(axis=1)
+    logs = np.log([direct, heard, caused, cross.max(axis=2), cross.max(axis=1)])
+    return np.dstack([*logs, np.ones_like(direct)])
 
 
-training = networks(300)
-labels = ctmbench.solve_stack(training, cost="sum-rate")
+training = networks(seed=1, count=300)
+labels = ctmbench.solve_stack(training, prove=False, **KEYS)
 print(labels)
-model = np.linalg.lstsq(features(training).reshape(-1, 3), labels.powers.ravel())[0]
+model = np.linalg.lstsq(np.vstack(features(training)), labels.powers.ravel())[0]
 
-
-def learned(gains: Array) -> Array:
-    """Switches on the two users whom the linear model likes best."""
-    merit = features(gains) @ model
-    return (merit >= np.sort(merit)[:, [-2]]).astype(float)
-
-
-unseen = networks(100)
-with TemporaryDirectory() as folder:
-    np.save(Path(folder, "unseen.npy"), unseen)
-    np.save(Path(folder, "learned.npy"), learned(unseen))
-    # Add "--report DIR" for the figures and the LaTeX table.
-    line = "check unseen.npy --cost sum-rate --powers learned.npy --against wmmse,full-power"
-    command = [sys.executable, "-m", "ctmbench", *line.split()]
-    print(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True).stdout)
+# Each of these gets a proved optimum. A paper would take more, and add report="scores".
+unseen = networks(seed=2, count=3)
+learned = (features(unseen) @ model > 0.5).astype(float)
+print(ctmbench.scorecard(unseen, {"learned": learned}, ["fplinq", "greedy"], **KEYS))

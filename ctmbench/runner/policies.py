@@ -12,6 +12,7 @@ import numpy as np
 from ctmbench.backends.base import Backend
 from ctmbench.backends.batching import ask
 from ctmbench.backends.discovery import DEFAULT_BACKEND
+from ctmbench.backends.native import Native
 from ctmbench.errors import InputError
 from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem
@@ -165,6 +166,9 @@ def judge_policies(
     referee = replace(Referee.of(native, prove), is_brief=False)
     job = Job(native, DEFAULT_BACKEND, referee, certificates=certificate is not None)
     job.check(problems.first)
+    for _, source in policies:
+        if isinstance(source, Native):
+            source.proves = prove
     best, *judged = (Verdicts(name, tolerance) for name in ["native", *(p.name for p in policies)])
     with certificate_file(certificate) as write:
         for part in _solved_parts(problems, policies, job):

@@ -38,6 +38,11 @@ def test_its_results_are_the_lines_of_the_command(tmp_path, proves):
     assert "<td>greedy</td>" in card._repr_html_()
 
 
+def test_without_a_proof_native_as_a_baseline_does_not_search():
+    card = ctmbench.scorecard(GAINS, against="native", cost="sum-rate", prove=False)
+    assert {(each["iterations"], each["ratio"]) for each in card.results} == {(0, 1)}
+
+
 def test_intervals_units_and_labels(tmp_path):
     keys = {"cost": "sum-rate", "bandwidth": 1}
     for name in ("a", "b"):
