@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from ctmbench.cli.export import read_solution
 from ctmbench.cli.options import (
     ProblemOptions,
     ToleranceOption,
@@ -113,7 +114,9 @@ def command(
         if reason := refusal(solver, problems.first):
             raise InputError(f"--against {label} does not take these problems: {reason}")
     read = {
-        name: read_powers(path, problems, source.for_powers(variable), unit)
+        name: read_solution(path, problems, unit)
+        if path.suffix.lower() == ".sol"
+        else read_powers(path, problems, source.for_powers(variable), unit)
         for (name, path), variable, unit in zip(files.items(), variables, units, strict=True)
     }
     policies = [Policy(name, values) for name, (values, _) in read.items()]

@@ -1,7 +1,6 @@
 """`ctmbench compare`."""
 
 import os
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -106,8 +105,6 @@ def command(
     if seed and not any(map(is_suite, sources)):
         warn("--seed is for suites, and has no effect on a file")
 
-    # A batch system ends a job with SIGTERM, which deserves the same care as Ctrl-C.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with conducted(
         problems,
         named,

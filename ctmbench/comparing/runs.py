@@ -32,6 +32,7 @@ from ctmbench.runner.store.record import Record
 from ctmbench.runner.suites import Sweep
 from ctmbench.runner.workers.pools import LocalPool, Pool
 from ctmbench.scenarios.settings import whole
+from ctmbench.solving.cluster import Cluster
 
 if TYPE_CHECKING:  # It would load the solver, which only the workers need.
     from ctmbench.solving.single import BackendChoice
@@ -40,10 +41,23 @@ Problems = Problem | str | os.PathLike[str]
 
 
 class Comparison:
-    """What `compare` found. It prints, and shows in a notebook, as its ranking."""
+    """What `compare` found. It prints, and shows in a notebook, as its ranking.
+
+    Attributes
+    ----------
+    results : list of dict
+        One for each problem and backend, with the fields of `ctmbench compare --json`. Times are
+        in seconds, and an unknown or infinite value is None.
+
+    Examples
+    --------
+    >>> import ctmbench
+    >>> run = ctmbench.compare(ctmbench.Problem([[9, 1], [2, 7]]), "full-power")
+    >>> run.powers(0)
+    array([1., 1.])
+    """
 
     results: list[dict[str, Any]]
-    """One for each problem and backend, as `ctmbench compare --json` prints them."""
 
     def __init__(self, run: Run, folder: Path) -> None:
         ordered = sorted(run.results, key=lambda result: result.position)
@@ -53,7 +67,18 @@ class Comparison:
         self._powers = [None if r.status == "error" else kept.get(r.key) for r in ordered]
 
     def powers(self, index: int) -> Array | None:
-        """The powers behind `results[index]`, in the problem's units and shape, or None."""
+        """The powers behind a result.
+
+        Parameters
+        ----------
+        index : int
+            The result's place in `results`.
+
+        Returns
+        -------
+        ndarray or None
+            `[user]` or `[state][user]`, in the problem's units. None if the backend gave none.
+        """
         return self._powers[index]
 
     def __repr__(self) -> str:
@@ -92,13 +117,51 @@ def compare(
 ) -> Comparison:
     """Runs backends on problems, each in a process of its own, as `ctmbench compare` does.
 
-    `problems` are `Problem`s, suites, files or folders. A backend is "NAME[:KEY=VALUE,...]", or a
-    `Backend` class or instance, which may be defined in a script or a notebook. A dictionary gives
-    each its label, and the default is the command's. With `out`, that run folder is written, with
-    its report, or resumed. `sweep={KEY: [...]}` runs every problem at each value of a problem's key
-    or a suite's option. The other arguments are the command's options.
+    Parameters
+    ----------
+    problems : Problem, str, path, or an iterable of them
+        Problems, files, folders, or suites as "NAME[:KEY=VALUE,...]".
+    backends : str, Backend, list or dict, optional
+        Each is "NAME[:KEY=VALUE,...]", or a `Backend` class or instance, which may be defined in
+        a script or a notebook. A dictionary gives each its label. The default is the command's.
+    tolerance : float
+        The relative gap and violation that count as optimal.
+    time_limit : float
+        Seconds of wall time for one backend on one problem.
+    memory_limit : str, optional
+        For one backend, such as "2GB". The default is half the memory, shared by the jobs.
+    seed : int
+        The suites' seed.
+    limit : int, optional
+        Stops after this many problems, for each value of a sweep.
+    jobs : int
+        How many problems run at once.
+    scheduler : str, optional
+        The address of a Dask scheduler, on whose cluster the problems run.
+    out : path, optional
+        The run folder to write, with its report, or to resume. Without it nothing is written.
+    sweep : dict, optional
+        `{KEY: [...]}` runs every problem at each value of a problem's key or a suite's option.
+    trace : bool
+        Runs each backend once more, to record its iterates.
+    prove : bool
+        If False, no bounds are proved, and powers that keep the limits are `feasible`.
 
-    Raises `InputError` for bad input. A bad sample in a stack costs only itself, with a warning.
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        For bad input. A bad sample in a stack costs only itself, with a warning.
+
+    Examples
+    --------
+    >>> import ctmbench
+    >>> run = ctmbench.compare("cellular:users=4,count=1", {"ours": "native"})
+    >>> [(row["backend"], row["status"]) for row in run.results]
+    [('ours', 'optimal')]
     """
     limits = Limits(
         number(tolerance, "tolerance", PROBABILITY),
@@ -184,7 +247,7 @@ def conducted(
                         advance(result)
 
                     run_missing(problems, contenders, pool, folder, announce, every_size=every_size)
-            except (KeyboardInterrupt, SystemExit):
+            except KeyboardInterrupt:
                 if is_kept:
                     say(f"Interrupted. The same command with --out {folder.path} resumes.")
                 raise
@@ -198,10 +261,7 @@ def _pool(limits: Limits, jobs: int, scheduler: str | None) -> Pool:
         raise InputError(
             "--jobs and --scheduler exclude each other; a cluster's threads are its jobs"
         )
-    try:
-        from ctmbench.runner.workers.cluster import ClusterPool
-    except ImportError as error:
-        raise InputError(
-            f'--scheduler needs Dask ({error}); install ctmbench\'s extra: pip install ".[dask]"'
-        ) from None
-    return ClusterPool(limits, scheduler, say)
+    cluster = Cluster(scheduler, say, ", then resume with the same --out")
+    from ctmbench.runner.workers.cluster import ClusterPool  # Dask is an extra.
+
+    return ClusterPool(limits, cluster)

@@ -16,15 +16,16 @@ def times(standings: Standings, routes: Mapping[str, str]) -> Table:
     scale = typical_scale(standings)
     places: dict[str, str] = {}
     for tied in standings.places():
-        place = f"{len(places) + 1}{'=' * (len(tied) > 1)}"
-        places |= {standing.backend: place for standing in tied}
+        names = [standing.backend for standing in tied]
+        place = f"{len(places.keys() - names) + 1}{'=' * (len(tied) > 1)}"
+        places = dict.fromkeys(names, place) | places
     columns = ["Backend", "Place", scale.heading("Total"), scale.heading("Solver")]
     rows = [
         [
             standing.backend,
             places.get(standing.backend, NOTHING),
             time_cell(standing.median_seconds if standing.timed else None, scale),
-            time_cell(standing.median_of("solver_seconds"), scale),
+            time_cell(standing.median_of("solver_seconds_less_waiting"), scale),
             digits(standings.ratio(standing), suffix="×"),
             interval_cell(standings.interval(standing)),
             *[routes.get(standing.backend, NOTHING)] * bool(routes),
@@ -33,8 +34,8 @@ def times(standings: Standings, routes: Mapping[str, str]) -> Table:
     ]
     note = (
         "Total: the median of set-up and solve. Solver: the median by its own clock, without "
-        "the modelling layer. The interval is over the problems, and needs two. Backends that it "
-        "cannot separate are tied, and share a place marked =."
+        "the modelling layer or its share of any waiting. The interval is over the problems, and "
+        "needs two. Backends that it cannot separate are tied, and their places are marked =."
     )
     columns += ["Time ratio", "95% interval", *["Route"] * bool(routes)]
     return Table("Times", columns, rows, note)

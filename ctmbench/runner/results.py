@@ -159,6 +159,13 @@ class Result:
         return self.setup_seconds + self.solve_seconds
 
     @property
+    def solver_seconds_less_waiting(self) -> float | None:
+        """A solver's clock runs on while it waits for a core, so it gets its share of the wait."""
+        if not (self.solver_seconds and self.seconds and self.waited_seconds):
+            return self.solver_seconds
+        return self.solver_seconds * self.seconds / (self.seconds + self.waited_seconds)
+
+    @property
     def error(self) -> float:
         """The smallest tolerance at which the referee would accept it."""
         if self.status == "infeasible":

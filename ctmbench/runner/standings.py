@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from statistics import median
 
 import numpy as np
@@ -95,6 +96,11 @@ class Standing:
         ratios = [self.charged(key) / other.charged(key) for key in own if key in others]
         return ratio_estimate(ratios) if ratios and self.earned else None
 
+    def is_tied_with(self, other: "Standing") -> bool:
+        """Whether the interval of their time ratio holds 1."""
+        ratio = self.slowdown(other, timed_only=True)
+        return ratio is not None and ratio.has_interval and ratio.low <= 1 <= ratio.high
+
 
 class Standings:
     """All backends in order: by the share verified, then by cost, then by time.
@@ -168,15 +174,19 @@ class Standings:
         return own.scaled(ratio / own.value)
 
     def places(self) -> list[list[Standing]]:
-        """By time. A backend shares the place before it unless their interval separates them."""
+        """The longest runs of backends, in order of time, of which no interval separates two.
+
+        Runs can overlap, where a backend is tied with two that are not tied with each other.
+        """
         places: list[list[Standing]] = []
+        run: list[Standing] = []
         for standing in sorted(self.ranked, key=lambda each: self._paces[each.backend]):
-            if self.ratio(standing) is not None:
-                against = standing.slowdown(places[-1][0], True) if places else None
-                if against and against.has_interval and against.low <= 1 <= against.high:
-                    places[-1].append(standing)
-                else:
-                    places.append([standing])
+            if self.ratio(standing) is None:
+                continue
+            tied = list(takewhile(standing.is_tied_with, reversed(run)))[::-1]
+            if len(tied) < len(run) or not run:
+                places.append(run := tied)
+            run.append(standing)
         return places
 
     def relative_times(self, standing: Standing) -> list[float]:

@@ -15,10 +15,8 @@ from ctmbench_cvxpy.backend import ConicBackend, lacks_conic_form
 from ctmbench_cvxpy.features import SUPPORTS
 
 _NONLINEAR = ("IPOPT", "UNO", "KNITRO")
-_SMOOTH_SUPPORTS = frozenset(
-    {"self_interference", "min_sinr", "min_power", "coefficients", "sinr_gap"}
-    | {"power", "max-min-sinr", "product-sinr", "proportional-fair"}
-)
+# The smooth model states these too. They have no conic form.
+_SHORT_PACKETS = frozenset({"error_probability", "dispersion"})
 _CLAIMS: dict[str, Any] = {"optimal": "optimal", "infeasible": "infeasible"}
 
 
@@ -26,7 +24,7 @@ class Cvxpy(Backend):
     """A nonlinear solver gets the smooth model, and any other the conic one."""
 
     compared_by_default = False
-    supports = SUPPORTS
+    supports = SUPPORTS | _SHORT_PACKETS
 
     @property
     def _name(self) -> str:
@@ -56,8 +54,9 @@ class Cvxpy(Backend):
         if reason := lacks_conic_form(problem):
             return reason.replace("conic", "CVXPY")
         if self._name in _NONLINEAR:
-            missing = sorted(problem.features & (SUPPORTS - _SMOOTH_SUPPORTS))
-            return f"the smooth model does not support {' or '.join(missing)}" if missing else None
+            return None
+        if missing := " or ".join(sorted(problem.features & _SHORT_PACKETS)):
+            return f"the conic model does not support {missing}; a nonlinear solver takes it"
         if ExpCone in getattr(SOLVER_MAP_CONIC.get(self._name), "SUPPORTED_CONSTRAINTS", ()):
             return None
         if SmoothProgram(problem, allow_linear=True).is_linear:
@@ -72,7 +71,7 @@ class Cvxpy(Backend):
         began, scaled = time.perf_counter(), ScaledProblem.of(problem)
         is_linear = scaled.cost == "power" and SmoothProgram(problem, allow_linear=True).is_linear
         if self._name in _NONLINEAR and not is_linear:
-            # Uno asks for a gradient before its value, which CVXPY gets right only if it is constant.
+            # Uno asks for a gradient before the value. CVXPY then gets only a constant one right.
             return began, smooth.build(scaled, self.start, linear_objective=self._name == "UNO")
         return began, model.build(scaled, max(self.tolerance / 100, 1e-13))
 

@@ -35,9 +35,10 @@ def build(scaled: ScaledProblem, powers: Array | None, linear_objective: bool) -
     if scaled.min_sinr is not None:
         (held,) = np.nonzero(targets := np.tile(scaled.min_sinr, states))
         limits.append(log_sinr[held] >= np.log(targets[held]))
-    gaps = np.tile(scaled.problem.sinr_gap[scaled.users], states)
-    times = np.tile(np.log(scaled.time_constants), states)
-    times = times - cp.log(cp.logistic(log_sinr - np.log(gaps)))
+    times = _log_times(scaled, log_sinr)
+    if scaled.min_rate is not None:
+        urgency = np.tile(scaled.min_rate / scaled.problem.packet_bits[scaled.users], states)
+        limits.append(times[np.flatnonzero(urgency)] <= -np.log(urgency[urgency > 0]))
     if len(due := np.flatnonzero(np.isfinite(scaled.max_time))):
         limits.append(_log_means(scaled, times)[due] <= np.log(scaled.max_time[due]))
     for budget in scaled.time_budgets:
@@ -46,6 +47,9 @@ def build(scaled: ScaledProblem, powers: Array | None, linear_objective: bool) -
 
     cost, weights = scaled.cost, scaled.weights
     logs = {"power": log_powers, "inverse_sinr": -log_sinr}.get(cost.quantity, times)
+    if cost.quantity == "energy":
+        amplifiers, circuits = np.tile([scaled.amplifier_power, scaled.circuit_power], states)
+        logs = times + cp.log(cp.multiply(amplifiers, cp.exp(log_powers)) + circuits)
     if cost.aggregate != "geometric_mean":
         weights = weights * scaled.cost_factors
     if not weights.any():
@@ -80,7 +84,10 @@ def _log_sinr(scaled: ScaledProblem, log_powers: cp.Variable, limits: Constraint
         return logs - cp.log(1 / total + shares @ cp.exp(log_powers))
     assert scaled.problem.cross_fading is not None
     allowance, shape = -np.log1p(-scaled.outage), scaled.problem.cross_fading.parameter
-    margins = cp.Variable(len(direct))
+    # A margin is at most 0, and at least its value on a known channel with all at their caps.
+    # Bounds a little wider than that keep long steps from overflowing.
+    least = -np.log1p(cross @ np.exp(scaled.max_log_powers.ravel())) - 1
+    margins = cp.Variable(len(direct), bounds=[least, 1])
     margins.value = -np.log1p(cross @ np.exp(np.asarray(log_powers.value)))
     used = cp.exp(margins)
     row, column = np.nonzero(cross)
@@ -92,7 +99,25 @@ def _log_sinr(scaled: ScaledProblem, log_powers: cp.Variable, limits: Constraint
     limits.append(cp.log(used) <= 0)
     logs = margins + log_powers + np.log(direct * allowance)
     # Self-interference fades with the wanted link, so it adds a constant to 1 / target.
-    return -cp.log(cp.exp(-logs) + own / direct) if own.any() else logs
+    return -_log(cp.exp(-logs) + own / direct) if own.any() else logs
+
+
+def _log_times(scaled: ScaledProblem, log_sinr: Any) -> Any:
+    problem, states = scaled.problem, len(scaled.states)
+    nats = cp.logistic(log_sinr - np.tile(np.log(problem.sinr_gap[scaled.users]), states))
+    log_nats = _log(nats)
+    times = np.tile(np.log(scaled.time_constants), states) - log_nats
+    if scaled.backoffs is None:
+        return times
+    is_gaussian = problem.dispersion == "gaussian"
+    dispersion = 2 * (1 - cp.exp(-nats)) if is_gaussian else 1 - cp.exp(-2 * nats)
+    roots = cp.exp((_log(dispersion) - log_nats) / 2)
+    return times + 2 * cp.nlp.asinh(cp.multiply(np.tile(scaled.backoffs, states), roots))
+
+
+def _log(values: Any) -> Any:
+    """CVXPY makes the argument a variable, held to an absolute tolerance, so it starts at 1."""
+    return cp.log(cp.multiply(1 / values.value, values)) + np.log(values.value)
 
 
 def _log_means(scaled: ScaledProblem, logs: Any) -> Any:

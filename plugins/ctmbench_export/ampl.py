@@ -17,7 +17,7 @@ class NlModel:
 
     def __init__(self, problem: Problem) -> None:
         self._scaled = ScaledProblem.of(problem)
-        model, self._read_powers = build(self._scaled, None)
+        model, self._read_powers = build(self._scaled, None, portable=True)
         self._block = list(
             (model.power if model.power.ctype.__name__ == "Var" else model.log_power).values()
         )
@@ -42,12 +42,12 @@ class NlModel:
         sizes, values = _solution(path)
         if sizes != (self._constraints, len(self._variables)):
             raise InputError(
-                f"{path} answers a model of {sizes[1]} variables and {sizes[0]} constraints, but "
+                f"it answers a model of {sizes[1]} variables and {sizes[0]} constraints, but "
                 f"this problem's has {len(self._variables)} and {self._constraints}; give the "
                 "problem and the options that were exported"
             )
         if len(values) != len(self._variables):
-            raise InputError(f"{path} holds no values; the solver found no point")
+            raise InputError("it holds no values; the solver found no point")
         return self._powers(self._variables, values)
 
     def _powers(self, variables: list[Any], values: Any) -> Any:
@@ -70,5 +70,5 @@ def _solution(path: Path) -> tuple[tuple[int, int], list[float]]:
         return (constraints, variables), [float(words[first + k]) for k in range(count)]
     except (ValueError, IndexError):
         raise InputError(
-            f"{path} is not a whole AMPL solution in text form; run the solver with -AMPL"
+            "it is not a whole AMPL solution in text form; run the solver with -AMPL"
         ) from None

@@ -40,9 +40,11 @@ class Perron(Backend):
         began, most = perf_counter(), self._most_iterations()
         network = Network(problem)
         with np.errstate(all="ignore"):
-            for count, (powers, gap) in enumerate(self._iterates(network), 1):  # noqa: B007
+            for count, (powers, gap) in enumerate(self._iterates(network), 1):
                 if self.time_limit is not None and perf_counter() - began > self.time_limit:
                     raise TimeoutError(f"the time limit was reached in {count} iterations")
+                if self.recording:
+                    self.record(network.in_own_units(powers))
                 if gap <= self.tolerance or count >= most:
                     break
         status = f"the users' levels agree to {gap:.1e}"

@@ -69,11 +69,14 @@ class PyomoIpopt(Backend):
 
         scaled = ScaledProblem.of(problem)
         model, powers = build(scaled, self.start)
-        inequalities = len(model.limits) + 3 * scaled.direct.size + len(model.epigraph)
-        options = ipopt_options(self.tolerance, inequalities) | dict(self.options)
-        route = Executable if shutil.which("ipopt") else Casadi
-        way = route(model, options, self._seconds_left(began))
-        return Prepared(powers, problem.cost.is_convex, way, began)
+        options = self._ipopt_options(model, scaled) | dict(self.options)
+        route: Any
+        if shutil.which("ipopt"):
+            route = Executable(model, options, self._seconds_left(began))
+        else:
+            watch = (lambda: self.record(powers())) if self.recording else None
+            route = Casadi(model, options, self._seconds_left(began), watch)
+        return Prepared(powers, problem.cost.is_convex, route, began)
 
     def solve(self, problem: Prepared) -> Answer:
         self._seconds_left(problem.began)
@@ -85,6 +88,10 @@ class PyomoIpopt(Backend):
         return Answer(
             powers, ending.status, claim, ending.iterations, solver_seconds=ending.seconds
         )
+
+    def _ipopt_options(self, model: Any, scaled: ScaledProblem) -> dict[str, Any]:
+        inequalities = len(model.limits) + 3 * scaled.direct.size + len(model.epigraph)
+        return ipopt_options(self.tolerance, inequalities)
 
     def _seconds_left(self, began: float) -> float | None:
         if self.time_limit is None:

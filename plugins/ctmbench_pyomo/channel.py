@@ -15,9 +15,13 @@ Logs = list[list[Any]]
 """`[state][user]`."""
 
 _DEEPEST_CUT = 100.0  # In ln(rate) below the start, which is 43 decades.
+# Below this rate, in nats, a difference of exponentials has too few digits to stand for sinh.
+_LEAST_PORTABLE_RATE = 1e-6
 
 
-def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> tuple[Logs, Logs]:
+def add_channel(
+    model: Any, scaled: ScaledProblem, start: Array, portable: bool
+) -> tuple[Logs, Logs]:
     """Adds the channel, given `model.log_power`, and returns the log times and log 1 / SINRs.
 
     They are None where neither the cost nor a limit reads them.
@@ -75,19 +79,27 @@ def add_channel(model: Any, scaled: ScaledProblem, start: Array) -> tuple[Logs, 
         if rated[user]:
             # The rate u needs the SINR e^u − 1. The .nl format has no expm1; sinh is as precise.
             half = pyo.exp(model.log_rate[link]) / 2
-            model.limits.add(half + pyo.log(2 * pyo.sinh(half)) + inverse <= -math.log(gaps[user]))
+            is_plain = portable and first_rates[link] > math.log(_LEAST_PORTABLE_RATE)
+            sinh = _plain_sinh if is_plain else pyo.sinh
+            model.limits.add(half + pyo.log(2 * sinh(half)) + inverse <= -math.log(gaps[user]))
             times[link] = math.log(scaled.time_constants[user]) - model.log_rate[link]
             if scaled.backoffs is not None and scaled.backoffs[user]:
-                times[link] += _log_stretch(problem.dispersion, float(scaled.backoffs[user]), half)
+                times[link] += _log_stretch(
+                    problem.dispersion, float(scaled.backoffs[user]), half, sinh
+                )
     return times.tolist(), inverses.tolist()
 
 
-def _log_stretch(dispersion: str, backoff: float, half: Any) -> Any:
+def _plain_sinh(value: Any) -> Any:
+    return (pyo.exp(value) - pyo.exp(-value)) / 2
+
+
+def _log_stretch(dispersion: str, backoff: float, half: Any, sinh: Any) -> Any:
     """Of a short packet's time over Shannon's, where ln(1 + γ) is twice `half`."""
     if dispersion == "gaussian":
-        ratio = 2 * pyo.exp(-half) * pyo.sinh(half) / half
+        ratio = 2 * pyo.exp(-half) * sinh(half) / half
     else:
-        ratio = pyo.exp(-2 * half) * pyo.sinh(2 * half) / half
+        ratio = pyo.exp(-2 * half) * sinh(2 * half) / half
     # This is 2 asinh, which not every reader of the .nl format has.
     return 2 * pyo.log(backoff * pyo.sqrt(ratio) + pyo.sqrt(1 + backoff**2 * ratio))
 

@@ -11,8 +11,13 @@ from ctmbench import ScaledProblem, SmoothProgram
 from ctmbench_pyomo.channel import Array, Logs, add_channel
 
 
-def build(scaled: ScaledProblem, powers: Array | None) -> tuple[Any, Callable[[], Array]]:
-    """The model, which starts at any powers given, and a function that reads its powers."""
+def build(
+    scaled: ScaledProblem, powers: Array | None, portable: bool = False
+) -> tuple[Any, Callable[[], Array]]:
+    """The model, which starts at any powers given, and a function that reads its powers.
+
+    A `portable` one avoids sinh, which solvers such as BARON, Gurobi and SCIP do not have.
+    """
     model = pyo.ConcreteModel()
     model.epigraph = pyo.VarList()
     model.limits = pyo.ConstraintList()
@@ -21,7 +26,7 @@ def build(scaled: ScaledProblem, powers: Array | None) -> tuple[Any, Callable[[]
         if program.is_linear or not scaled.cost.is_convex:
             _add_linear_limits(model, program)
             return model, lambda: program.powers(_values(model.power))
-    _add_convex_program(model, scaled, powers)
+    _add_convex_program(model, scaled, powers, portable)
     return model, lambda: scaled.powers(_values(model.log_power))
 
 
@@ -64,7 +69,9 @@ def _add_linear_limits(model: Any, program: SmoothProgram) -> None:
     model.cost = pyo.Objective(expr=cost)
 
 
-def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None) -> None:
+def _add_convex_program(
+    model: Any, scaled: ScaledProblem, powers: Array | None, portable: bool
+) -> None:
     budgets, caps = scaled.power_budgets, scaled.max_log_powers
     # Full power, or an even share of a user's tightest budget.
     loads = ((budgets > 0) * budgets.sum(axis=1, keepdims=True)).max(axis=0, initial=1.0)
@@ -84,7 +91,7 @@ def _add_convex_program(model: Any, scaled: ScaledProblem, powers: Array | None)
     for link in map(tuple, np.argwhere(floors > caps).tolist()):
         model.limits.add(model.log_power[link] >= floors[link])
     log_powers = np.array(list(model.log_power.values()), object).reshape(start.shape).tolist()
-    times, inverse_sinr = add_channel(model, scaled, start)
+    times, inverse_sinr = add_channel(model, scaled, start, portable)
 
     _limit_powers(model, scaled, log_powers)
     means, bits = _log_means(scaled, times), scaled.problem.packet_bits[scaled.users]

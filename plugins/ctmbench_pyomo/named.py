@@ -1,12 +1,8 @@
 """Any solver that Pyomo knows, named by the option `solver`. The other options are its own."""
 
-import shutil
 import time
 from importlib.metadata import version
 from importlib.util import find_spec
-from typing import Any
-
-from ctmbench_cyipopt import ipopt_options
 
 from ctmbench import Problem, ScaledProblem, SmoothProgram
 from ctmbench_pyomo.backend import Prepared, PyomoIpopt
@@ -32,12 +28,11 @@ class Pyomo(PyomoIpopt):
     def unavailable(self) -> str | None:
         if find_spec("pyomo") is None:
             return "Pyomo is not installed; run: pip install pyomo"
-        if self._name:
-            from ctmbench_pyomo.routes import named_solver
+        from ctmbench_pyomo.routes import named_solver, program
 
-            if named_solver(self._name) is not None:
-                return None
-        found = [name.replace("glpsol", "glpk") for name in _PROGRAMS if shutil.which(name)]
+        if self._name and named_solver(self._name) is not None:
+            return None
+        found = [name.replace("glpsol", "glpk") for name in _PROGRAMS if program(name)]
         found += [name for name, package in _PACKAGES.items() if find_spec(package)]
         fault = f"Pyomo finds no solver {self._name}" if self._name else "name a solver"
         return f"{fault}, as in pyomo:solver=NAME; installed are {', '.join(found) or 'none'}"
@@ -61,12 +56,10 @@ class Pyomo(PyomoIpopt):
         from ctmbench_pyomo.routes import Executable, Named
 
         scaled = ScaledProblem.of(problem)
-        model, powers = build(scaled, self.start)
-        options = {key: value for key, value in self.options.items() if key != "solver"}
-        if self._name in ("ipopt", "pounce"):  # POUNCE is a port of Ipopt, and has its options.
-            inequalities = len(model.limits) + 3 * scaled.direct.size + len(model.epigraph)
-            options = ipopt_options(self.tolerance, inequalities) | options
-            route: Any = Executable(model, options, self._seconds_left(began), self._name)
-        else:
-            route = Named(model, options, self._name)
+        is_ipopt = self._name in ("ipopt", "pounce")  # POUNCE is a port, with Ipopt's options.
+        model, powers = build(scaled, self.start, portable=not is_ipopt)
+        options = self._ipopt_options(model, scaled) if is_ipopt else {}
+        options |= {key: value for key, value in self.options.items() if key != "solver"}
+        kind = Executable if is_ipopt else Named
+        route = kind(model, options, self._seconds_left(began), self._name)
         return Prepared(powers, problem.cost.is_convex, route, began)

@@ -3,8 +3,11 @@
 import io
 import re
 import shutil
+import subprocess
+import sysconfig
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -32,11 +35,19 @@ class Ending:
     """In the solver itself."""
 
 
+def program(name: str) -> str | None:
+    """Where it is: on the path, or where pip put it, in an environment that is not active."""
+    return shutil.which(name) or shutil.which(name, path=sysconfig.get_path("scripts"))
+
+
 def named_solver(name: str) -> Any:
     """Pyomo's interface to it, or None if it is not installed."""
     with LoggingIntercept(io.StringIO(), "pyomo"):
         try:
             solver = pyo.SolverFactory(name)
+            if not solver.available(exception_flag=False) and (place := program(name)):
+                solver = pyo.SolverFactory("asl", executable=place)
+                solver.options["solver"] = name
             return solver if solver.available(exception_flag=False) else None
         except (ApplicationError, RuntimeError, ValueError, OSError):
             return None
@@ -45,15 +56,20 @@ def named_solver(name: str) -> Any:
 class Named:
     """Any solver, through the interface that they all have in Pyomo."""
 
-    def __init__(self, model: Any, options: dict[str, Any], name: str) -> None:
-        self._model, self._options, self._name = model, options, name
+    def __init__(
+        self, model: Any, options: dict[str, Any], seconds: float | None, name: str
+    ) -> None:
+        self._model, self._solver = model, named_solver(name)
+        self._settings: dict[str, Any] = {"options": options, "load_solutions": False}
+        if seconds is not None:
+            self._settings["timelimit"] = seconds
 
     def solve(self) -> Ending:
         with LoggingIntercept(log := io.StringIO(), "pyomo"):
             try:
-                results = pyo.SolverFactory(self._name).solve(
-                    self._model, options=self._options, load_solutions=False
-                )
+                results = self._solver.solve(self._model, **self._settings)
+            except subprocess.TimeoutExpired:
+                return Ending("Pyomo stopped it", None, True, False)
             except ApplicationError as error:
                 raise RuntimeError(" ".join(log.getvalue().split()) or error) from None
             ending = str(results.solver.termination_condition)
@@ -103,10 +119,14 @@ class Executable:
         """Pyomo's results, and what the program printed."""
         log = io.StringIO()
         with tempfile.TemporaryDirectory() as folder, LoggingIntercept(log, "pyomo"):
-            output = Path(folder) / "ipopt.log"
+            output, options = Path(folder) / "ipopt.log", dict(self._options)
+            if self._name == "pounce" and options.get("option_file_name") == "":
+                # It takes "option_file_name=" for the name of a file to write its answer to.
+                (empty := Path(folder) / "empty.opt").touch()
+                options["option_file_name"] = str(empty)
             try:
-                results = pyo.SolverFactory("ipopt", executable=shutil.which(self._name)).solve(
-                    self._model, options=self._options, load_solutions=False, logfile=str(output)
+                results = pyo.SolverFactory("ipopt", executable=program(self._name)).solve(
+                    self._model, options=options, load_solutions=False, logfile=str(output)
                 )
             except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
                 raise RuntimeError(" ".join(log.getvalue().split())) from None
@@ -117,7 +137,14 @@ class Executable:
 class Casadi:
     """The Ipopt inside CasADi, which reads the .nl file that Pyomo writes."""
 
-    def __init__(self, model: Any, options: dict[str, Any], seconds: float | None) -> None:
+    def __init__(
+        self,
+        model: Any,
+        options: dict[str, Any],
+        seconds: float | None,
+        watch: Callable[[], None] | None = None,
+    ) -> None:
+        """`watch` is called whenever the model's variables hold a new iterate."""
         import casadi
 
         self._program = program = casadi.NlpBuilder()
@@ -130,8 +157,15 @@ class Casadi:
         functions = {"x": casadi.vcat(program.x), "f": program.f, "g": casadi.vcat(program.g)}
         options = options if seconds is None else {"max_wall_time": seconds} | options
         # Without `expand`, CasADi's derivatives have led Ipopt to call a wrong point optimal.
-        settings = {"expand": True, "print_time": False, "show_eval_warnings": False}
+        settings: dict[str, Any] = {
+            "expand": True,
+            "print_time": False,
+            "show_eval_warnings": False,
+        }
         settings |= {"calc_lam_p": False, "no_nlp_grad": True}
+        if watch is not None:
+            # CasADi does not keep the Python object alive.
+            settings["iteration_callback"] = self._callback = self._watcher(watch)
         self._solver = casadi.nlpsol("model", "ipopt", functions, settings | {"ipopt": options})
 
     def solve(self) -> Ending:
@@ -144,8 +178,7 @@ class Casadi:
             ubg=program.g_ub,
         )
         seconds = time.perf_counter() - began
-        for variable, value in zip(self._variables, result["x"].elements(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        self._load(result["x"])
         statistics = self._solver.stats()
         status = statistics["return_status"]
         claims: dict[str, Any] = {
@@ -157,3 +190,30 @@ class Casadi:
         late = status in ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded")
         ran = status not in _NEVER_RAN
         return Ending(status, claims.get(status), late, ran, statistics.get("iter_count"), seconds)
+
+    def _load(self, point: Any) -> None:
+        for variable, value in zip(self._variables, point.elements(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def _watcher(self, watch: Callable[[], None]) -> Any:
+        import casadi
+
+        size, load = len(self._variables), self._load
+
+        class Watcher(casadi.Callback):
+            """It is offered all the solver's outputs, and takes only the first, the point."""
+
+            def get_n_in(self) -> int:
+                return casadi.nlpsol_n_out()
+
+            def get_sparsity_in(self, index: int) -> Any:
+                return casadi.Sparsity(0, 0) if index else casadi.Sparsity.dense(size)
+
+            def eval(self, outputs: list[Any]) -> list[int]:
+                load(outputs[0])
+                watch()
+                return [0]
+
+        watcher = Watcher()
+        watcher.construct("watcher")
+        return watcher

@@ -1,12 +1,15 @@
 """Each file is read by a reader that is not ours, solved, and decoded by its own legend."""
 
+import json
 import re
+import subprocess
 
 import casadi
 import clarabel
 import numpy as np
 import pytest
 from ctmbench_export.ampl import NlModel
+from ctmbench_pyomo.routes import program
 from files.program import run_here
 from scipy import sparse
 from small_problems import STACK, small_problem
@@ -55,6 +58,28 @@ def test_an_nl_file_and_its_answer(name, tmp_path):
     answer.write_text("\n".join(map(str, lines[:-3])))
     with pytest.raises(ctmbench.InputError, match="not a whole"):
         NlModel(problem).read(answer)
+
+
+@pytest.mark.skipif(not program("pounce"), reason="pounce-solver is not installed")
+@pytest.mark.parametrize("name", ["watts", "states"])
+def test_check_reads_a_real_solvers_answer(name, tmp_path):
+    model = exported(PROBLEMS[name], tmp_path, ".nl")
+    options = ["tol=1e-10", "bound_relax_factor=0"]
+    subprocess.run([program("pounce"), model, "-AMPL", *options], check=True, capture_output=True)
+    command = ["check", tmp_path / "problem.json", "--powers", tmp_path / "model.sol", "--json"]
+    assert json.loads(run_here(*command).stdout)["status"] == "optimal"
+    done = run_here(*command, "--cost=norm:3")
+    assert done.returncode == 2
+    assert "model.sol: it answers a model of" in done.stderr
+
+
+def test_scip_reads_an_nl_file(tmp_path):
+    model, problem = pytest.importorskip("pyscipopt").Model(), ctmbench.Problem([[9, 1], [4, 2]])
+    model.readProblem(str(exported(problem, tmp_path, ".nl")))
+    model.hideOutput()
+    model.setParam("limits/gap", 1e-5)
+    model.optimize()
+    assert np.exp(model.getObjVal()) == pytest.approx(ctmbench.solve(problem).cost, rel=1e-3)
 
 
 def solved_by_clarabel(task, mosek):

@@ -13,7 +13,7 @@ from support import EXPECTED, case
 
 import ctmbench
 from ctmbench import Problem
-from ctmbench.backends.base import refusal
+from ctmbench.backends.base import refusal, start_recording
 from ctmbench.backends.discovery import create_backend
 from ctmbench.referee.evaluation import examine
 from ctmbench.solving.refereeing import certify, verdict
@@ -86,7 +86,8 @@ def test_the_reference_costs_are_reached(name, problem):
 def test_a_rival_agrees_on_the_link_and_on_energy(problem):
     solution, expected = ctmbench.solve(case(problem), available("cyipopt")), EXPECTED[problem]
     assert solution.status == expected["status"]
-    assert solution.cost == pytest.approx(expected.get("cost"), rel=2e-6)
+    if expected["status"] == "optimal":
+        assert solution.cost == pytest.approx(expected["cost"], rel=2e-6)
 
 
 @pytest.mark.parametrize("problem", ["cell-free-power", "power-with-time-budget"])
@@ -221,10 +222,22 @@ def test_a_local_solver_finds_a_local_sum_rate_and_claims_nothing(name, keys):
     answer = backend.solve(backend.prepare(problem))
     with np.errstate(all="ignore"):
         found = examine(problem, answer.powers)
-        assert answer.claim is None and found.violation() <= 1e-6
+        assert answer.claim is None and found.violation <= 1e-6
         steps = np.random.default_rng(0).normal(0, 1e-2, (300, 5)) * (found.powers > 1e-6)
         for near in (examine(problem, np.minimum(found.powers * (1 + s), 1)) for s in steps):
-            assert near.violation() > 0 or near.cost >= found.cost * (1 - 1e-6)
+            assert near.violation > 0 or near.cost >= found.cost * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in RIVALS if not name.startswith(("cvxpy", "mosek"))] + ["perron"]
+)
+def test_a_solver_with_a_callback_records_its_way_to_the_optimum(name):
+    problem = small_problem(cost="max" if name == "perron" else "sum")
+    backend, iterates = create_backend(available(name)), []
+    start_recording(backend, lambda powers: iterates.append(np.array(powers)))
+    backend.solve(backend.prepare(problem))
+    costs = [examine(problem, powers).cost for powers in iterates]
+    assert costs[0] > costs[-1] == pytest.approx(ctmbench.solve(problem).cost, rel=1e-5)
 
 
 def test_missing_solvers_are_listed_with_a_remedy():

@@ -94,6 +94,11 @@ def test_an_unbounded_task_means_infeasible_limits(parameters):
     assert solution.status == "infeasible", solution
 
 
+def test_the_tightest_tolerances_reach_the_optimiser(parameters):
+    ctmbench.solve(ctmbench.Problem([[4, 1], [2, 5]]), Unlicensed, tolerance=1e-13)
+    assert parameters["gap"] == 1e-15
+
+
 def test_settings_reach_the_task(parameters):
     options = {"MSK_IPAR_NUM_THREADS": 3}
     ctmbench.solve(small_problem(), Unlicensed, tolerance=1e-4, time_limit=600, options=options)

@@ -2,12 +2,14 @@
 
 import csv
 import functools
+import io
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from files.program import run_here
+from rich.console import Console
 from runner.harness import FORMAT_1, result, stored
 from scipy import stats
 from support import ROOT
@@ -16,6 +18,7 @@ import ctmbench
 from ctmbench.report import tables, times
 from ctmbench.report.charts import all_plots
 from ctmbench.report.comparison import caveats
+from ctmbench.report.summary import print_summary
 from ctmbench.runner.changes import Changes
 from ctmbench.runner.entries import named_entries
 from ctmbench.runner.sources import AsGiven, ProblemStream
@@ -154,6 +157,25 @@ def test_backends_that_the_interval_cannot_separate_are_tied():
     expected = np.exp(stats.t.interval(0.95, 2, logs.mean(), stats.sem(logs)))
     assert standings.interval(standings.ranked[2])[1:3] == pytest.approx(expected)
     assert "Tied in time: a, b." in tables.ranking(standings).note
+
+
+def test_a_backend_can_be_tied_with_two_that_are_not_tied():
+    standings = Standings(timed("a", [1, 1, 1]) + timed("b", [1, 2, 3]) + timed("c", [3, 3, 3]))
+    assert "Tied in time: a, b. Tied in time: b, c." in tables.ranking(standings).note
+    assert [row[1] for row in times.times(standings, {}).rows] == ["1=", "1=", "2="]
+
+
+def test_the_solvers_own_time_is_shown_without_its_share_of_the_waiting():
+    standings = Standings(timed("a", [2], waited_seconds=6, solver_seconds=4))
+    assert [cell.value for cell in times.times(standings, {}).rows[0][2:4]] == [2, 1]
+
+
+def test_an_unfinished_search_names_the_way_out_once():
+    fields = {"formulation": "sum-rate", "cost": 2, "best_cost": 2, "lower_bound": 1}
+    results = timed("a", [1, 1], status="suboptimal", message="try --no-proof", **fields)
+    run, console = replace(read_run(FORMAT_1), results=results), Console(file=io.StringIO())
+    print_summary(console, run, Standings(results), is_chosen=True)
+    assert console.file.getvalue().count("--no-proof") == 1
 
 
 def test_a_merge_keeps_both_hosts_and_compares_within_each():

@@ -61,7 +61,7 @@ def test_everything_compiles_and_fits(folder, document):
     tables = [rf"\input{{{path.name}}}\clearpage" for path in sorted(folder.glob("table*.tex"))]
     tables.remove(r"\input{tables.tex}\clearpage")
     figures = [rf"\noindent\includegraphics{{{p.name}}}\par" for p in folder.glob("figure-*.pdf")]
-    assert (len(tables), len(figures)) == (8, 6)
+    assert (len(tables), len(figures)) == (11, 6)
     (folder / "paper.tex").write_text(
         rf"\documentclass{document}\usepackage{{booktabs,graphicx}}\begin{{document}}"
         + "\n".join([*tables, *figures, r"\end{document}"])

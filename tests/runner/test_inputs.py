@@ -3,8 +3,10 @@
 import gc
 import json
 import shutil
+import sys
 import weakref
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from runner.harness import FORMAT_1
@@ -12,12 +14,14 @@ from support import CASES, EXPECTED, case
 
 from ctmbench import InputError, Problem
 from ctmbench.cli.options import ProblemOptions
+from ctmbench.report import terminal
 from ctmbench.runner import comparison
 from ctmbench.runner.formulations import formulation, miniature
 from ctmbench.runner.settings import Contender, Entry, Limits, Profile, parse_memory
 from ctmbench.runner.sources import ProblemStream
 from ctmbench.runner.store.folder import RunFolder, read_run
 from ctmbench.runner.workers.pools import LocalPool
+from ctmbench.runner.workers.process import WorkerProcess
 
 
 def test_options_are_typed():
@@ -55,6 +59,8 @@ def test_every_setting_changes_a_backends_identity():
         Contender(entry, profile, limits),
         Contender(Entry.parse("x:a=2"), profile, limits),
         Contender(entry, Profile({"v": "2"}), limits),
+        Contender(entry, profile, Limits(1e-6, 30, proves=False)),
+        Contender(entry, profile, Limits(1e-6, 30, traces=True)),
         *(Contender(entry, profile, Limits(*v)) for v in [(1e-3, 30), (1e-6, 7), (1e-6, 30, 1e9)]),
     ]
     assert len({contender.identity for contender in contenders}) == len(contenders)
@@ -62,6 +68,25 @@ def test_every_setting_changes_a_backends_identity():
 
 def test_memory_has_units():
     assert [parse_memory(text) for text in ("500MB", "1.5g", "2 GiB")] == [5e8, 1.5e9, 2**31]
+
+
+def test_the_default_memory_limit_is_a_share_of_a_containers(monkeypatch):
+    monkeypatch.setattr("ctmbench.runner.settings.group_limits", lambda: [2**63, 10**9])
+    assert [Limits(1e-6, 30).memory_for(jobs) for jobs in (1, 2)] == [5e8, 2.5e8]
+
+
+def test_the_interpreter_is_measured_and_not_its_launcher(tmp_path, monkeypatch):
+    (launcher := tmp_path / "python").write_text(f'#!/bin/sh\n"{sys.executable}" "$@"\nexit\n')
+    launcher.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(launcher))
+    with closing(WorkerProcess("ctmbench.runner.workers.solver")) as worker:
+        worker.ask("start", "full-power", {}, True)
+        assert worker.memory() > 2e7
+
+
+def test_a_command_has_double_quotes_on_windows(monkeypatch):
+    monkeypatch.setattr(terminal, "os", SimpleNamespace(name="nt"))
+    assert terminal.command_line([r"C:\a\b", r"C:\a b"]) == r'C:\a\b "C:\a b"'
 
 
 def test_a_stream_keeps_no_problem_that_it_has_passed():

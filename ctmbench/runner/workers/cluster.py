@@ -1,27 +1,22 @@
 """Runs tasks on a Dask cluster. Each thread of a Dask worker keeps a group, as a local job does."""
 
-import logging
-import pickle
 import secrets
 import threading
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from queue import Empty, SimpleQueue
-from typing import Any
 
-from distributed import Client, Future, KilledWorker, get_worker
+from distributed import Future, KilledWorker, get_worker
 from distributed.comm import get_address_host
 
-from ctmbench.errors import InputError
 from ctmbench.runner.results import Result
 from ctmbench.runner.settings import Entry, Limits, Profile
 from ctmbench.runner.tasks import Task
 from ctmbench.runner.workers.group import WorkerGroup
 from ctmbench.runner.workers.process import Abandoned
+from ctmbench.solving.cluster import Cluster
 
 _TASKS_PER_THREAD = 2
 # A client that is killed cannot say goodbye, so a group that gets no work closes by itself.
@@ -32,34 +27,30 @@ _idle_lock = threading.Lock()
 
 
 class ClusterPool:
-    """The groups of a Dask cluster, on whose workers ctmbench and the backends are installed."""
+    """The groups of a Dask cluster."""
 
-    def __init__(self, limits: Limits, address: str, notify: Callable[[str], None]) -> None:
-        self._limits, self._address, self._notify = limits, address, notify
-        self._run = secrets.token_hex(8)
-        self._waiting = False
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(address, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    def __init__(self, limits: Limits, cluster: Cluster) -> None:
+        self._limits, self._cluster, self._run = limits, cluster, secrets.token_hex(8)
 
     def survey(self, entries: Sequence[Entry]) -> list[Profile]:
         """See `Pool`."""
-        with self._connection():
-            return list(self._submit(_survey, entries, self._threads()).result())
+        cluster = self._cluster
+        with cluster.connection():
+            future = cluster.submit(_survey, self._run, self._limits, cluster.threads(), entries)
+            return list(future.result())
 
     def run(self, tasks: Iterator[Task]) -> Iterator[Result]:
-        """See `Pool`. The scheduler gives the tasks of a worker that dies to another."""
+        """See `Pool`."""
+        cluster = self._cluster
         finished: SimpleQueue[Future] = SimpleQueue()
         pending: dict[Future, Task] = {}
         while True:
-            with self._connection():
-                threads = self._threads()
+            with cluster.connection():
+                threads = cluster.threads()
             room = _TASKS_PER_THREAD * max(threads.total(), 1)
             while len(pending) < room and (task := next(tasks, None)):
-                with self._connection():
-                    future = self._submit(_run, task, threads)
+                with cluster.connection():
+                    future = cluster.submit(_run, self._run, self._limits, threads, task)
                 pending[future] = replace(task, pickled=b"")
                 future.add_done_callback(finished.put)
             if not pending:
@@ -68,44 +59,17 @@ class ClusterPool:
                 future = finished.get(timeout=_IDLE_SECONDS)
             except Empty:
                 continue  # Workers may have come or gone, and so may the scheduler.
-            with self._connection():
+            with cluster.connection():
                 results = _collect(future, pending.pop(future))
             yield from results
 
     def close(self) -> None:
         """See `Pool`. Tasks that are still running notice that they were cancelled."""
+        client = self._cluster.client
         with suppress(Exception):
-            if self._client.status == "running":
-                self._client.run(_close_idle, self._run, on_error="ignore", callback_timeout=5)
-        self._client.close()
-
-    def _threads(self) -> Counter[str]:
-        """How many tasks each host can run at once."""
-        threads: Counter[str] = Counter()
-        for address, count in self._client.nthreads().items():
-            threads[get_address_host(address)] += count
-        if not threads and not self._waiting:
-            self._notify(f"Waiting for workers to join the scheduler at {self._address}")
-        self._waiting = not threads
-        return threads
-
-    def _submit(self, function: Callable[..., Any], work: object, threads: Counter[str]) -> Future:
-        # Pickled here, because Dask would take a task's dataclasses apart and rebuild them.
-        message = pickle.dumps((self._run, self._limits, threads, work))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, message, pure=False)
-
-    @contextmanager
-    def _connection(self) -> Iterator[None]:
-        try:
-            yield
-        except (Exception, CancelledError) as error:
-            cause = " ".join(str(error).split()) or "the connection was lost"
-            raise InputError(
-                f"the Dask cluster at {self._address} failed ({cause}); check that it "
-                "is up and that its workers have this ctmbench, then resume with the same --out"
-            ) from None
+            if client.status == "running":
+                client.run(_close_idle, self._run, on_error="ignore", callback_timeout=5)
+        self._cluster.close()
 
 
 def _collect(future: Future, task: Task) -> list[Result]:
@@ -116,15 +80,15 @@ def _collect(future: Future, task: Task) -> list[Result]:
         return [task.result(c, 0, status="error", message=message) for c in task.contenders]
 
 
-def _survey(message: bytes) -> list[Profile]:
-    run, limits, threads, entries = pickle.loads(message)
+def _survey(
+    run: str, limits: Limits, threads: Counter[str], entries: Sequence[Entry]
+) -> list[Profile]:
     with _borrowed_group(run, limits, threads) as group:
         return group.survey(entries)
     return []
 
 
-def _run(message: bytes) -> list[Result]:
-    run, limits, threads, task = pickle.loads(message)
+def _run(run: str, limits: Limits, threads: Counter[str], task: Task) -> list[Result]:
     with _borrowed_group(run, limits, threads) as group:
         return list(group.run(task))
     return []
