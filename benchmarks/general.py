@@ -28,6 +28,7 @@ RIVALS = [
     *(name for name in ctmbench.backend_names()[1:] if backend_class(name).compared_by_default),
     "uno:preset=ipopt",
     "cvxpy:solver=IPOPT",
+    "pyomo:solver=pounce",
 ]
 
 

@@ -12,7 +12,7 @@ def table(changes: Changes) -> Table:
     rows = [
         [
             change.label,
-            *map(count, map(len, (change.pairs, change.lost, change.gained))),
+            *map(count, (len(change.pairs), len(change.lost), len(change.gained))),
             digits(change.cost, 4, "×"),
             digits(change.time.value if change.time else None, suffix="×"),
             interval_cell(change.time),

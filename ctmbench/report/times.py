@@ -78,8 +78,8 @@ def problems(standings: Standings) -> Table:
         best = standings.best_costs.get(digest, math.inf)
         cells = [name + f" (on {host})" * standings.is_split, count(next(iter(row.values())).users)]
         cells.append(digits(best if best < math.inf else None, 6))
-        for result in map(row.get, backends):
-            cells += [_quality(result, best), time_cell(result.seconds if result else None, scale)]
+        for own in map(row.get, backends):
+            cells += [_quality(own, best), time_cell(own.seconds if own else None, scale)]
         rows.append(cells)
     columns = ["Problem", "Users", "Best cost"]
     columns += [heading for name in backends for heading in (name, scale.heading(name))]

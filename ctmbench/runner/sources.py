@@ -148,7 +148,8 @@ class ProblemStream:
         counts = []
         for _, opened in self._passes:
             sizes = [each.size for each in opened]
-            counts.append(min(filter(None, [all(sizes) and sum(sizes), limit]), default=0))
+            total = sum(sizes) if all(sizes) else 0
+            counts.append(min(filter(None, [total, limit]), default=0))
         known = sum(counts) if all(counts) else None
         if only and known and only > known:
             raise InputError(f"--only is {only}, but there are fewer problems than that")

@@ -9,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
@@ -37,17 +39,27 @@ class Ending:
 
 def program(name: str) -> str | None:
     """Where it is: on the path, or where pip put it, in an environment that is not active."""
+    # POUNCE's command only starts Python to run this file, which would count as the solver's time.
+    if name == "pounce" and (package := find_spec(name)) and package.origin:
+        return shutil.which(name, path=Path(package.origin).with_name("bin")) or shutil.which(name)
     return shutil.which(name) or shutil.which(name, path=sysconfig.get_path("scripts"))
 
 
 def named_solver(name: str) -> Any:
     """Pyomo's interface to it, or None if it is not installed."""
+    return _interface(name, program(name))
+
+
+@cache  # A new interface runs the program to ask for its version, which no solve should pay for.
+def _interface(name: str, place: str | None) -> Any:
     with LoggingIntercept(io.StringIO(), "pyomo"):
         try:
-            solver = pyo.SolverFactory(name)
-            if not solver.available(exception_flag=False) and (place := program(name)):
-                solver = pyo.SolverFactory("asl", executable=place)
-                solver.options["solver"] = name
+            if name in ("ipopt", "pounce"):
+                return place and pyo.SolverFactory("ipopt", executable=place)
+            if place and name not in pyo.SolverFactory:
+                solver = pyo.SolverFactory("asl", executable=place, options={"solver": name})
+            else:
+                solver = pyo.SolverFactory(name)
             return solver if solver.available(exception_flag=False) else None
         except (ApplicationError, RuntimeError, ValueError, OSError):
             return None
@@ -125,7 +137,7 @@ class Executable:
                 (empty := Path(folder) / "empty.opt").touch()
                 options["option_file_name"] = str(empty)
             try:
-                results = pyo.SolverFactory("ipopt", executable=program(self._name)).solve(
+                results = named_solver(self._name).solve(
                     self._model, options=options, load_solutions=False, logfile=str(output)
                 )
             except ApplicationError:  # Pyomo logs the cause, and leaves it out of the error.
@@ -209,7 +221,7 @@ class Casadi:
             def get_sparsity_in(self, index: int) -> Any:
                 return casadi.Sparsity(0, 0) if index else casadi.Sparsity.dense(size)
 
-            def eval(self, outputs: list[Any]) -> list[int]:
+            def eval(self, outputs: Any) -> Any:
                 load(outputs[0])
                 watch()
                 return [0]

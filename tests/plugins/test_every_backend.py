@@ -229,10 +229,10 @@ def test_a_local_solver_finds_a_local_sum_rate_and_claims_nothing(name, keys):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in RIVALS if not name.startswith(("cvxpy", "mosek"))] + ["perron"]
+    "name", [name for name in RIVALS if not name.startswith(("cvxpy", "mosek"))]
 )
 def test_a_solver_with_a_callback_records_its_way_to_the_optimum(name):
-    problem = small_problem(cost="max" if name == "perron" else "sum")
+    problem = small_problem()
     backend, iterates = create_backend(available(name)), []
     start_recording(backend, lambda powers: iterates.append(np.array(powers)))
     backend.solve(backend.prepare(problem))

@@ -7,6 +7,8 @@ from support import EXPECTED, case
 
 import ctmbench
 from ctmbench import Problem
+from ctmbench.backends.base import start_recording
+from ctmbench.backends.discovery import create_backend
 from ctmbench.scenarios.cellular import cellular_gains
 
 
@@ -80,3 +82,12 @@ def test_it_can_be_stopped():
     assert (stopped.status, stopped.claim, stopped.iterations) == ("suboptimal", None, 1)
     assert ctmbench.solve(problem, Perron, time_limit=1e-9).status == "timeout"
     assert "no option 'rounds'" in ctmbench.solve(problem, Perron, options={"rounds": 1}).message
+
+
+def test_it_records_each_iterate():
+    gains = np.random.default_rng(0).exponential(size=(200, 200)) + 50 * np.eye(200)
+    backend, iterates = create_backend("perron"), []
+    start_recording(backend, iterates.append)
+    answer = backend.solve(ctmbench.Problem(gains, cost="max"))
+    assert len(iterates) == answer.iterations > 1
+    assert (iterates[-1] == answer.powers).all()

@@ -128,7 +128,7 @@ class Solver:
         # No cache may answer this run either.
         problem = problem.with_gains(problem.gains * (1 - sys.float_info.epsilon))
         iterates: list[tuple[float, Any]] = []
-        seconds = 0.0
+        seconds, watch = 0.0, Stopwatch()
 
         def record(powers: Any) -> None:
             nonlocal seconds, watch
@@ -138,7 +138,6 @@ class Solver:
             watch = Stopwatch()
 
         start_recording(backend, record)
-        watch = Stopwatch()
         answer = _solved(backend, backend.prepare(problem), problem)
         seconds += watch.stop().seconds
         last = answers.flatten(answer)["powers"]
