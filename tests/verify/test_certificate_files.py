@@ -82,7 +82,12 @@ def test_text_from_a_file_cannot_pass_for_a_verdict(run):
 def test_the_output_is_strict_json_whatever_is_stated(run):
     status, out, _ = run(with_keys(cost=float("nan"), lower_bound=10**400, status=[1]), True)
     found = json.loads(out, parse_constant=pytest.fail)
-    assert (status, found["verified"], found["cost"], found["lower_bound"]) == (1, False, None, None)
+    assert (status, found["verified"], found["cost"], found["lower_bound"]) == (
+        1,
+        False,
+        None,
+        None,
+    )
     assert found.keys() == {
         *("verified", "status", "tolerance", "cost", "lower_bound", "violation", "message")
     }

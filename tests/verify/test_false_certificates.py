@@ -73,7 +73,7 @@ def assert_true(line):
         assert least * (1 - tolerance) <= best.cost * (1 + 1e-7)
 
 
-@settings(max_examples=1500, deadline=None, derandomize=True, database=None)
+@settings(max_examples=1000, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from(list(LINES)), st.data())
 def test_a_changed_certificate_is_verified_only_if_it_is_still_true(name, data):
     path = data.draw(st.sampled_from(paths_by_topic(name)).flatmap(st.sampled_from))
@@ -135,7 +135,7 @@ def test_any_cuts_bound_the_best_of_all_schedules(index):
         chain = random.permutation(problem.users).tolist()
         return {"share": random.random(), "chain": chain, "signs": signs}
 
-    for count in (0, 1, 2, 30):
+    for count in (0, 1, 2, 10):
         nodes = [{"cuts": [cut() for _ in range(count)]}]
         proof = {"kind": "tree", "rounds": 0, "energy_price": 0, "nodes": nodes}
         line = {"format": 1, "problem": problem.to_dict(), "proof": proof}

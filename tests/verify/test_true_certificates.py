@@ -76,7 +76,7 @@ def test_the_checker_agrees_with_the_referee(index):
         {"min_power": 0.5, "power_budgets": [{"users": [0, 1], "limit": 0.9}]},
         {"cost": "sum-rate", "min_sinr": 50},
         {"cost": "sum-rate", "on_off": True, "min_sinr": [2.3, 0.1, 0.1]},
-        {"cost": "sum-rate", "on_off": True, "power_budgets": [{"users": [0, 1, 2], "limit": 0.5}]},
+        {"cost": "sum-rate", "on_off": True, "power_budgets": [{"users": [0, 1], "limit": 0.5}]},
     ],
     ids=str,
 )
@@ -87,7 +87,7 @@ def test_odd_problems_are_verified(keys):
 @pytest.mark.parametrize("on_off", [False, True])
 def test_a_search_that_was_stopped_is_verified_as_far_as_it_went(on_off):
     problem = itu_d2d_network(14, side=200).replace(cost="sum-rate", on_off=on_off)
-    line = certificate(problem, backend="native:max_iterations=3")
+    line = certificate(problem, options={"max_iterations": 3})
     assert (line["status"], line["lower_bound"] > 0, complaint(line)) == ("suboptimal", True, "")
 
 
@@ -107,13 +107,14 @@ def test_the_message_says_by_how_much_a_limit_is_passed():
     assert bent["message"] == "the bound is proved; the powers keep the limits only to 3e-07"
 
 
-def test_a_stack_has_a_line_for_each_sample_in_order(tmp_path):
-    gains = np.array(GAINS) * np.array([1, 1e-3, 2, np.nan])[:, None, None]
+def test_a_stack_has_a_line_for_each_valid_sample_in_order(tmp_path):
+    gains = np.array(GAINS) * np.array([1, 1e-3, np.nan, 2])[:, None, None]
     for cost in ("sum", "sum-rate"):
         stack = ctmbench.solve_stack(gains, cost=cost, min_sinr=1, certificate=tmp_path / "c")
         found = verdicts_in(tmp_path / "c")
-        assert [each["status"] for each in found] == list(stack.status)
-        assert [each["verified"] for each in found] == [True, True, True, False]
+        assert [each["status"] for each in found] == ["optimal", "infeasible", "optimal"]
+        assert [each["cost"] for each in found] == [stack.cost[0], None, stack.cost[3]]
+        assert all(each["verified"] for each in found)
 
 
 def test_proofs_that_cannot_be_checked_are_not_written(tmp_path):
