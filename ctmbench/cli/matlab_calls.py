@@ -20,6 +20,8 @@ from ctmbench.files.reading import ReadOptions
 from ctmbench.files.variables import shape_text
 from ctmbench.model.keys import PER_USER
 from ctmbench.model.notation import as_in_matlab
+from ctmbench.model.parsers import switch
+from ctmbench.model.sample_budgets import BUDGETS
 from ctmbench.model.values import known_keys
 from ctmbench.referee.solution import FIELDS
 from ctmbench.referee.stack import SolutionStack
@@ -30,7 +32,6 @@ from ctmbench.solving.stacks import check_all, solve_all
 _SETTINGS = ("tolerance", "time_limit")
 _FLAGS = [option.name for option in fields(ReadOptions) if option.default is False]
 _LISTS = ("names", "state_probabilities")
-_BUDGETS = ("power_budgets", "time_budgets")
 # MATLAB's own indexing does what the options for tables do.
 _LEFT_OUT = (
     *("variable", "layout", "columns", "sample_axis", "pairs"),
@@ -56,7 +57,7 @@ def _options(listed: list[Any], workspace: Path) -> dict[str, Any]:
     """The names and values of a call. An empty value stands for a variable of that name."""
     names, options = listed[::2], {}
     own = ("powers", "powers_unit") if names[:1] == ["powers"] else ("backend",)
-    known = [name for name in (*OPTIONS, *_SETTINGS, *own) if name not in _LEFT_OUT]
+    known = [name for name in (*OPTIONS, *_SETTINGS, "prove", *own) if name not in _LEFT_OUT]
     known_keys(dict.fromkeys(names), "the call", known)
     with open_variables(workspace, "matlab", ReadOptions()) as variables:
         arrays = {variable.name: variable for variable in variables}
@@ -82,14 +83,15 @@ def _run(options: dict[str, Any], workspace: Path) -> tuple[ProblemFile, Solutio
     tolerance, time_limit = (options.pop(name, None) for name in _SETTINGS)
     entry = Entry.parse(str(options.pop("backend", "native")))
     powers, unit = options.pop("powers", None), options.pop("powers_unit", None)
+    prove = switch(options.pop("prove", True), "prove", ())
     solver, name = configured(entry.backend, tolerance, time_limit, entry.options)
     problems = _problems(options, workspace)
     batch = problems.batch()
     if powers is None:
-        return problems, solve_all(batch, solver, name)
+        return problems, solve_all(batch, solver, name, prove)
     given, remarks = read_powers(workspace, problems, ReadOptions(powers), unit and str(unit))
     problems.remarks.extend(remarks)
-    return problems, check_all(batch, given, solver)
+    return problems, check_all(batch, given, solver, prove)
 
 
 def _problems(options: dict[str, Any], workspace: Path) -> ProblemFile:
@@ -110,7 +112,7 @@ def _problems(options: dict[str, Any], workspace: Path) -> ProblemFile:
     reading["sample_axis"] = "last" if is_stack else None
     if not is_stack and str(options.get("state_probabilities")).lower() == "equal":
         options["state_probabilities"] = [1]
-    for key in _BUDGETS:
+    for key in BUDGETS:
         if isinstance(options.get(key), dict):
             options[key] = [options[key]]
     budgets = options.get("power_budgets")

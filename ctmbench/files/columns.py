@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -42,8 +41,8 @@ class Table:
         values, absent = self._values(places, "gains")
         headings = [self._headings[place] for place in places if self._headings]
         is_counted = not re.search(r"[^\W\d]", self._options.columns or "")
-        if is_counted and (mixed := mixed_headings(headings)):
-            self._remarks.warnings.append(f"{mixed}, yet all are taken as gains; check --columns")
+        if is_counted and (odd := odd_headings(headings, self._options.transpose)):
+            self._remarks.warnings.append(f"{odd}, yet are read as one; check --columns")
         shape = (len(values), users, users)
         contents = Contents(values.reshape(shape), absent.reshape(shape) if absent.any() else None)
         contents.heading = headings[0] if headings else ""
@@ -118,14 +117,15 @@ class Table:
         return values if values.imag.any() else values.real, absent
 
 
-def mixed_headings(labels: list[str]) -> str:
-    """Says which headings differ, if they are of several fields and not of one matrix."""
-    fields = {_field(label): label for label in reversed(labels)}
+def odd_headings(labels: list[str], transpose: bool = False) -> str:
+    """Says why these do not head one matrix, row by row: they are of several fields, say."""
+    side, fields = math.isqrt(len(labels)), {_field(label): label for label in reversed(labels)}
     if len(fields) < 2:
-        return ""
-    if max(Counter(map(_field, labels)).values()) == 1:
+        order = None if transpose else _matrix_places(labels)
+        is_odd = order and order != sorted(order)
+        return "the headings do not list a matrix one row after the other" if is_odd else ""
+    if len(fields) == len(labels):
         # Unnumbered headings of a matrix are single letters, or pairs of names.
-        side = math.isqrt(len(labels))
         rows = (labels[first : first + side] for first in range(0, len(labels), side))
         is_paired = all(any(len({x[end] for x in row}) == 1 for end in (0, -1)) for row in rows)
         if side**2 != len(labels) or is_paired or max(map(len, labels)) == 1:
@@ -135,8 +135,16 @@ def mixed_headings(labels: list[str]) -> str:
 
 
 def columns_advice(contents: Contents) -> str:
-    """How to name a matrix among other columns. Only headings such as g12 show where it is."""
-    headings = _headings(contents)
+    """How to name a matrix among other columns."""
+    places = _matrix_places(_headings(contents))
+    return (
+        "if each row holds a whole matrix, name its columns, one receiver after the other, with "
+        f"--columns {_numbered(places) or 'FIRST-LAST'}, and a key's as in --noise=@FIRST-LAST"
+    )
+
+
+def _matrix_places(headings: list[str]) -> list[int]:
+    """The columns of g11, g12, ..., if the headings show exactly one such matrix."""
     fields: dict[str, dict[tuple[int, ...], int]] = {}
     for place, heading in enumerate(headings):
         numbers = _DIGITS.findall(heading)
@@ -147,11 +155,8 @@ def columns_advice(contents: Contents) -> str:
     for entries in fields.values():
         users = sorted({row for row, _ in entries})
         if len(users) > 1 and sorted(entries) == [(i, j) for i in users for j in users]:
-            found.append(_numbered([entries[ends] for ends in sorted(entries)]))
-    return (
-        "if each row holds a whole matrix and more, name the matrix's columns with --columns "
-        f"{found[0] if len(found) == 1 else 'FIRST-LAST'}, and a key's as in --noise=@FIRST-LAST"
-    )
+            found.append([entries[ends] for ends in sorted(entries)])
+    return found[0] if len(found) == 1 else []
 
 
 def _headings(contents: Contents) -> list[str]:

@@ -153,21 +153,10 @@ def _users(
         labels or shared or list(map(str, range(size)))
         for labels, size in zip(given, stacked.shape[1:], strict=True)
     )
-    if options.transpose:
-        pairs = find_pairs(options.pairs, rows, columns)
-        return (
-            pairs.names,
-            [rows[k] for k in pairs.transmitters],
-            pairs.transmitters,
-            pairs.receivers,
-        )
-    pairs = find_pairs(options.pairs, columns, rows)
-    return (
-        pairs.names,
-        [columns[k] for k in pairs.transmitters],
-        pairs.receivers,
-        pairs.transmitters,
-    )
+    senders, hearers = (rows, columns) if options.transpose else (columns, rows)
+    names, transmitters, receivers = find_pairs(options.pairs, senders, hearers)
+    places = (transmitters, receivers) if options.transpose else (receivers, transmitters)
+    return names, [senders[k] for k in transmitters], *places
 
 
 def _absent(

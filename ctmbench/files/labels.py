@@ -7,6 +7,7 @@ from ctmbench.files.variables import Contents
 from ctmbench.model.labels import column_order, is_numbering
 
 _TRANSMITTER = re.compile(r"(?:tx|transmitter|from)(?![a-z])", re.I)
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*(?:e[-+]?\d+)?|\d+e-\d+", re.I)
 _RECEIVER = re.compile(r"(?:rx|receiver|to)(?![a-z])", re.I)
 
 
@@ -17,6 +18,10 @@ def user_names(
     rows, columns = contents.row_labels, contents.column_labels
     if rows is None or columns is None:
         return rows or columns, None
+    if is_numbering(columns) and not contents.heading and any(map(_FRACTION.fullmatch, rows)):
+        remarks.warnings.append(
+            "the first row and column are taken as labels; if they are gains, fill in the corner"
+        )
     order = column_order(rows, columns, remarks.warnings.append)
     if order is not None and order != sorted(order):
         remarks.notes.append("the columns are put in the order of the rows")

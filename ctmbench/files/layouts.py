@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmbench.errors import InputError
-from ctmbench.files.columns import columns_advice, mixed_headings
+from ctmbench.files.columns import columns_advice, odd_headings
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable, shape_text
 from ctmbench.model.values import Array
@@ -115,8 +115,8 @@ def check_axes(
 ) -> None:
     """Warns where the shape fits, but an axis may hold something else."""
     is_flat = layout.kind == "flat" and not layout.samples_last
-    if is_flat and (mixed := mixed_headings(contents.column_labels or [])):
-        remarks.warnings.append(f"{mixed}, yet all are taken as gains; {columns_advice(contents)}")
+    if is_flat and (odd := odd_headings(contents.column_labels or [], options.transpose)):
+        remarks.warnings.append(f"{odd}, yet are read as one; {columns_advice(contents)}")
     # Ray tracers write amplitudes [receiver][antenna][transmitter][antenna][path][time].
     shape = variable.shape
     if variable.arranged or len(shape) < (4 if contents.values.dtype.kind == "c" else 6):
@@ -214,9 +214,9 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
     contents = variable.load() if columns > 3 and variable.size <= _INSPECTED_ENTRIES else None
     table = np.ones((1, 1)) if contents is None else contents.values.reshape(rows, columns).real
     headings = contents.column_labels or [] if contents else []
-    if contents and (mixed := mixed_headings(headings)) and not _has_node_numbers(table):
+    if contents and (odd := odd_headings(headings)) and not _has_node_numbers(table):
         is_named = users["blocks"] and "".join(headings).isalpha()
-        advice = [mixed, columns_advice(contents), *advice[-1:] * bool(is_named)]
+        advice = [odd, columns_advice(contents), *advice[-1:] * bool(is_named)]
     elif min(rows, columns) == 1:
         advice = [_PARALLEL, *advice * (rows == 1)]
     elif _has_node_numbers(table):

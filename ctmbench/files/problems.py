@@ -38,7 +38,19 @@ _TEXT_OPTIONS = {
 
 
 def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
-    """The one problem in a problem file or a matrix file. See `load_problems` for `keys`."""
+    """Reads the one problem in a problem file or a matrix file.
+
+    Parameters
+    ----------
+    path, **keys
+        As for `load_problems`. A stack is an error, unless `state_probabilities` is given.
+
+    Examples
+    --------
+    >>> np.savetxt("gains.csv", [[4, 1], [2, 5]], delimiter=",")
+    >>> ctmbench.load_problem("gains.csv", noise="20dBm").noise
+    array([0.1, 0.1])
+    """
     problems = _read_and_warn(path, keys)
     if len(problems) > 1:
         raise InputError(
@@ -49,21 +61,44 @@ def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
 
 
 def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem]:
-    """Every problem in a problem file or a matrix file.
-
-    `keys` are the keys of a problem, which override the file's, and the options for
-    matrix files: `variable`, `signal`, `transpose`, `db`, `loss`, `amplitude`, `sample_axis`,
-    `layout`, `columns`, `pairs`, `missing`, `empty_as_zero`, `decimal` and `encoding`. A per-user
-    key may be "@NAME", a variable of the matrix file, or with `columns` others, such as "@11-13".
+    """Reads every problem in a problem file or a matrix file.
 
     A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a
     stack raises only when it is indexed.
+
+    Parameters
+    ----------
+    path : a file, whose gains are [receiver][transmitter] or a stack of such matrices
+    **keys
+        Those of `Problem`, which override the file's. One of the shape `[user]` may be "@NAME", a
+        variable of the file, or with `columns` other columns, such as "@11-13". Also the options
+        of ``ctmbench solve`` for matrix files: `variable`, `signal`, `transpose`, `db`, `loss`,
+        `amplitude`, `sample_axis`, `layout`, `columns`, `pairs`, `missing`, `empty_as_zero`,
+        `decimal` and `encoding`.
+
+    Examples
+    --------
+    >>> np.savetxt("rows.txt", [[4, 1, 2, 5, 0.5], [3, 1, 1, 6, 0.25]])
+    >>> ctmbench.load_problems("rows.txt", columns="1-4", noise="@5")[1].noise
+    array([0.25, 0.25])
     """
     return _read_and_warn(path, keys)
 
 
 def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
-    """Writes a problem to a .json or .toml file, from which it is read back unchanged."""
+    """Writes a problem to a file, from which it is read back unchanged.
+
+    Parameters
+    ----------
+    problem : Problem
+    path : a .json or .toml file
+
+    Examples
+    --------
+    >>> ctmbench.save_problem(ctmbench.Problem([[4, 1], [2, 5]], cost="max"), "pair.toml")
+    >>> ctmbench.load_problem("pair.toml").cost == "max"
+    True
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".toml"):
         raise InputError(f"cannot write {path}: a problem file ends in .json or .toml")

@@ -126,7 +126,7 @@ def _by_user(variable: Variable, key: str, gains: Gains, remarks: Remarks) -> ND
     contents = variable.load()
     if contents.values.dtype.kind == "c" and key != "signal":
         raise InputError(f"{flag(key)} names {variable}, which is complex")
-    remarks.notes.append(f"{key.replace('_', ' ')} from {variable}")
+    remarks.notes.append(f"{key if '[' in key else key.replace('_', ' ')} from {variable}")
     if contents.absent is not None and key == "signal" and (gains.options.db or gains.options.loss):
         # A link that is left out has no gain, on any scale.
         nothing = np.inf if gains.options.loss else -np.inf

@@ -1,7 +1,7 @@
 """Fading laws."""
 
 import math
-from importlib import import_module
+from functools import cache
 from typing import Any, Literal, Self
 
 from ctmbench.errors import InputError, suggest
@@ -72,4 +72,12 @@ def check_fading(law: Fading | None, cross: Fading | None, outage: Any, correlat
     elif correlation and (law.family != "lognormal" or cross not in (None, law)):
         raise InputError("fading_correlation needs log-normal fading with one σ for all links")
     if law and law.family == "lognormal":
-        import_module("scipy.stats")  # It is slow to load, and must not use up a time limit.
+        _load_sobol()
+
+
+@cache
+def _load_sobol() -> None:
+    """SciPy's module and its tables are slow to load, and must not use up a time limit."""
+    from scipy.stats import qmc
+
+    qmc.Sobol(2, scramble=False)

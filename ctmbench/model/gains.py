@@ -49,7 +49,8 @@ def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
     if raw.ndim not in axes or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
         shape = "×".join(map(str, raw.shape)) or "a single number"
         empty = "" if raw.size else ", which is empty"
-        raise InputError(f"gains is {shape}{empty}; it must be square, {layout}")
+        hint = "; parallel channels with no interference are np.diag(g)" * (raw.ndim == 1)
+        raise InputError(f"gains is {shape}{empty}; it must be square, {layout}{hint}")
     return raw
 
 

@@ -22,9 +22,11 @@ def without_tensors(value: Any) -> Any:
     if not (hasattr(kind, "detach") and hasattr(kind, "cpu")):
         return value
     tensor = value.detach().cpu()
+    if getattr(tensor, "is_sparse", False) or getattr(tensor, "is_sparse_csr", False):
+        tensor = tensor.to_dense()
     try:
         return tensor.numpy()
+    except RuntimeError:  # A conjugate is only a view.
+        return tensor.clone().numpy()
     except TypeError:  # Single precision holds bfloat16 and the 8-bit types exactly.
-        return (
-            (tensor.to_dense() if getattr(tensor, "is_sparse", False) else tensor).float().numpy()
-        )
+        return tensor.float().numpy()

@@ -173,14 +173,15 @@ def iter_solutions(
     return (solution for solutions in done for solution in solutions)
 
 
-def solve_all(batch: Batch, solver: Backend, name: str) -> SolutionStack:
+def solve_all(batch: Batch, solver: Backend, name: str, prove: bool) -> SolutionStack:
     """Runs a `configured` backend."""
-    return _in_parts(Job(solver, name, Referee.of(solver)), batch)
+    return _in_parts(Job(solver, name, Referee.of(solver, prove)), batch)
 
 
-def check_all(batch: Batch, powers: Array, limits: Backend) -> SolutionStack:
+def check_all(batch: Batch, powers: Array, limits: Backend, prove: bool) -> SolutionStack:
     """Judges powers, with the sample axis first, at the tolerance and time limit of a backend."""
-    return _in_parts(Job(limits, None, Referee(limits.tolerance, limits, False)), batch, powers)
+    referee = Referee(limits.tolerance, limits, is_brief=False, proves=prove)
+    return _in_parts(Job(limits, None, referee), batch, powers)
 
 
 def _in_parts(

@@ -87,9 +87,12 @@ def test_errors_and_warnings_arrive_with_their_message(octave):
         end
         ctmbench_solve(1e-9 * G);
         out{end + 1} = lastwarn();
+        ctmbench_solve(1i * reshape(stack, 4, 1, 4, 5));
+        out{end + 1} = lastwarn();
     """)
     expected = ["did you mean 'noise'?", "gains(2,2) is 0, so user 2", "'%s; touch run'", "pairs"]
-    for text, part in zip(said, [*expected, "did you forget 'noise'?"], strict=True):
+    expected += ["did you forget 'noise'?", "may be antennas or paths"]
+    for text, part in zip(said, expected, strict=True):
         assert part in text
 
 
@@ -125,11 +128,12 @@ def test_flags_and_tiny_keys_arrive(octave):
 
 def test_axes_of_length_one_may_be_dropped(octave):
     cell, state, equal, stack = octave("""
-        out = {ctmbench_solve(reshape(G, 4, 1, 4, 1)), ...
+        out = {ctmbench_solve(reshape(G, 4, 1, 4, 1), 'prove', false), ...
             ctmbench_solve(G, 'state_probabilities', 1), ...
             ctmbench_solve(G, 'state_probabilities', 'equal'), ...
             ctmbench_solve(reshape(stack(:, :, 1:4), 4, 4, 2, 1, 2))};
     """)
+    assert (cell["status"], state["status"]) == ("feasible", "optimal")
     for solved in (cell, state, equal):
         assert_allclose(solved["cost"], ctmbench.solve(ctmbench.Problem(GAINS)).cost, 1e-6)
     assert_allclose(stack["cost"], ctmbench.solve_stack(STACK[:4]).cost, 1e-6)

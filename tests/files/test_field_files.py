@@ -68,7 +68,7 @@ def test_a_file_gives_its_value(run, line, samples, sinrs):
         ("links-by-node.csv --db", "--pairs A:B"),
         ("links-by-node.csv --db --pairs A:B,C:E", "--pairs names 'E'"),
         ("samples-in-columns-9.mat", "each column is a whole matrix"),
-        ("row-per-sample.csv", "name the matrix's columns with --columns"),
+        ("row-per-sample.csv", "name its columns, one receiver after the other, with --columns"),
         ("gains.csv --noise -83", "write -83dBm"),
         ("check matrix.csv --powers powers-typo.csv", "'loby' is no user's name"),
         ("check matrix.csv --powers powers-empty-cell.csv", "line 2 has no power"),

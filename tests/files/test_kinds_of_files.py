@@ -15,6 +15,7 @@ from files.writers import GAINS, STACK
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ctmbench
+from ctmbench.files.problems import read_problems
 
 # The best smallest SINRs, by the Perron root.
 G, TRACE = 3.20832604, [8.06664614, 11.8734810, 12.2331844]
@@ -143,6 +144,25 @@ def test_columns_count_the_labels_and_pass_over_text(tmp_path, header, label):
     assert [each.noise[0] for each in read] == [1, 2, 3, 4, 5]
     with pytest.raises(ctmbench.InputError, match="column 2 is 'roof', which is not a number"):
         ctmbench.load_problems(path, columns="2-17")
+
+
+@pytest.mark.parametrize("options", [{"layout": "flat"}, {"columns": "1-4"}])
+def test_headings_in_another_order_bring_a_warning(tmp_path, options):
+    path = tmp_path / "rows.csv"
+    path.write_text("g11,g21,g12,g22\n4,2,1,5\n4,2,1,5")
+    with pytest.warns(UserWarning, match="one row after the other"):
+        ctmbench.load_problems(path, **options)
+    with pytest.raises(ctmbench.InputError, match="--columns 1,3,2,4"):
+        ctmbench.load_problems(path)
+    for right in ({"columns": "1,3,2,4"}, options | {"transpose": True}):
+        read = read_problems(path, right)
+        assert (read[1].gains.tolist(), read.remarks.warnings) == ([[4, 1], [2, 5]], [])
+
+
+def test_a_missing_first_gain_does_not_pass_for_a_corner_in_silence(tmp_path):
+    (tmp_path / "g.csv").write_text(",1,2\n7,15,0.3\n0.5,4,30")
+    with pytest.warns(UserWarning, match="taken as labels"):
+        ctmbench.load_problem(tmp_path / "g.csv")
 
 
 def test_columns_of_an_array_and_a_variable_that_wins(tmp_path):

@@ -6,6 +6,10 @@ end
 if mod(numel(options), 2)
     error('ctmbench:input', 'options come in pairs of a name and a value');
 end
+if ~isreal(G) && ndims(G) > 3 && size(G, 2) == 1 && numel(G) > size(G, 1)^2
+    warning('ctmbench:doubt', ['the last axes of G are taken as samples, but may be antennas ' ...
+        'or paths; combine those first. For tones or times, give squeeze(G)']);
+end
 arrays.G = G;
 for k = 1:2:numel(options)
     name = '';
