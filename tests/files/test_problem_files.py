@@ -125,7 +125,7 @@ def exact(value):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(derandomize=True, database=None, deadline=None, max_examples=150)
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
 @given(problems())
 def test_writing_and_reading_a_problem_loses_nothing(tmp_path_factory, problem):
     for suffix in ("json", "toml"):

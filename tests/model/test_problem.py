@@ -96,7 +96,7 @@ def test_the_digest_follows_the_content(name):
     problem = case(name)
     assert Problem(**problem.to_dict()).digest() == problem.replace(name="other").digest()
     assert problem.with_gains(2 * problem.gains).digest() != problem.digest()
-    assert problem.replace(packet_bits=7).digest() != problem.digest()
+    assert problem.replace(packet_bits=problem.packet_bits + 1).digest() != problem.digest()
 
 
 def test_a_custom_cost_cannot_be_saved():
