@@ -1,5 +1,6 @@
 """The `ctmbench` program: its commands, and how it ends."""
 
+import io
 import sys
 from typing import Annotated, Any
 
@@ -83,6 +84,8 @@ def _cause(error: Exception) -> str:
 
 def main() -> None:
     """Runs the program. Bad input ends it with one line and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # On Windows, a pipe's code page has no Σ.
     try:
         app(prog_name="ctmbench")
     except (InputError, OSError, MemoryError) as error:

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import pytest
 import typer
 from files.program import run_here
 from files.writers import GAINS
+from support import run_cli
 
 from ctmbench.cli.endings import tidy_endings
 from ctmbench.files.capacity import free_memory
@@ -108,6 +110,13 @@ def test_a_full_disk_leaves_the_old_report_whole(folder):
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert done.stderr.endswith("error: cannot write the report to scores: File too large\n")
     assert report() == old
+
+
+def test_help_fits_a_windows_code_page():
+    done = run_cli(
+        "solve", "--help", env=os.environ | {"PYTHONIOENCODING": "cp1252"}, errors="replace"
+    )
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_windows_closed_pipe_is_told_from_other_invalid_arguments(monkeypatch):

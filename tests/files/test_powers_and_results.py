@@ -1,5 +1,6 @@
 import csv
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -179,6 +180,7 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path, nam
     assert {path.name for path in tmp_path.iterdir()} == {name, "gains.npy"}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
 def test_writing_through_a_link_keeps_the_link_and_the_mode(tmp_path):
     (tmp_path / "real.json").touch(0o600)
     (tmp_path / "link.json").symlink_to("real.json")
