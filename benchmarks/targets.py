@@ -6,6 +6,7 @@ import sys
 import certificates
 import fading
 import general
+import hotspots
 import large
 import limits
 import links
@@ -24,6 +25,7 @@ PARTS = {
     "limits": limits.rows,
     "links": links.rows,
     "large": large.rows,
+    "hotspots": hotspots.rows,
     "fading": fading.rows,
     "sum-rate": sum_rate.rows,
     "labels": searches.labels,
