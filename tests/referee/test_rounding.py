@@ -29,6 +29,7 @@ FORMS = [
     {"gains": [[1e-3]], "cost": "max-min-sinr"},
     {"cost": "top:2"},
     {"cost": "product-sinr"},
+    {"gains": np.diag([1e4, 1e3]), "cost": "product-sinr"},
     {"cost": "power", "min_sinr": [1, 1, 0.01]},
     {"gains": [[1e3, 900], [900, 1e3]], "cost": "power", "min_sinr": 1},
     {"gains": [[1e3, 900], [900, 1e3]], "cost": "power", "max_time": 1e-3},
@@ -258,3 +259,42 @@ def test_the_least_share_of_a_power_is_charged(limit):
 def test_powers_beyond_their_limits_prove_no_more_than_the_optimum(keys, scale):
     problem, hint, best = optimum({"gains": [[100, 1], [1, 100]]} | keys)
     assert 0 < monotone.monotone_bound(point_of(problem, hint.powers * scale)) <= best
+
+
+@pytest.mark.parametrize("cost", ["sum", "max"])
+def test_nothing_rests_on_a_tiny_power_even_if_its_sinr_is_not_tiny(cost):
+    point = point_of(Problem([[1e50, 0], [0, 1]], cost=cost), [1e-210, 1])
+    assert point.sinr.min() > rounding.TINY
+    with np.errstate(all="ignore"):
+        assert not bound.cost_bound(point, Hints(point.powers)) > 0
+
+
+def test_the_bound_on_the_least_power_charges_each_share(monkeypatch):
+    spoil(monkeypatch)
+    point = point_of(Problem([[1]], cost="power", min_sinr=0.5), [1.0])
+    assert monotone.monotone_bound(point) <= 0.5 * (1 - 5 * ERROR)
+
+
+def test_no_use_of_a_limit_that_may_have_lost_its_digits_counts():
+    point = point_of(Problem([[1]], cost="power", max_time=2e-3), [1.0])
+    point.most_used["max_power"] = np.float64(1e-250)
+    assert monotone._tightness(point) == 0
+    for used, sinr in ((1e-250, 1e100), (1e-120, 1e-100)):
+        point.usage["max_time"], point.sinr = np.full((1, 1, 1), used), np.full((1, 1, 1), sinr)
+        # An elasticity of 1.
+        point.nats = np.full((1, 1, 1), min(sinr, 1))
+        with np.errstate(all="ignore"):
+            assert monotone._least_shares(point, 0) == 0
+
+
+def test_a_term_that_is_tiny_in_any_unit_or_has_a_tiny_share_does_not_count():
+    norm = Problem(np.eye(2), cost="norm:2").cost
+    with np.errstate(all="ignore"):
+        for values, unit in (([1e-190, 1e-210], 1e-190), ([1, 1e-110], 1)):
+            assert minorant(norm, np.ones(2), np.array(values), unit, None)[0].tolist() == [1, 0]
+
+
+def test_a_geometric_means_box_reaches_beyond_what_rounding_could_move():
+    point = point_of(Problem(np.eye(2), cost="product-sinr", weights=[1e-12, 1]), [1.0, 1])
+    with np.errstate(all="ignore"):
+        assert boxes.cost_box(point, point.cost)[0].min() < -1
