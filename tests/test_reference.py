@@ -12,6 +12,7 @@ import pytest
 from support import ROOT
 
 import ctmbench
+from ctmbench.files.reading import FileKeys, ReadOptions
 from ctmbench.model.keys import TABLE
 from ctmbench.model.keywords import ProblemKeys
 from ctmbench.scenarios import cellular
@@ -68,6 +69,10 @@ def test_editors_and_notebooks_can_complete_the_keys(name):
     assert list(ProblemKeys.__annotations__) == KEYS
     assert re.search(r"\*\*\w+: Unpack\[\w+Keys\]", inspect.getsource(PUBLIC[name]))
     assert set(KEYS) <= set(inspect.signature(PUBLIC[name]).parameters)
+
+
+def test_editors_can_complete_the_options_for_reading():
+    assert list(FileKeys.__annotations__) == [*KEYS, *ReadOptions.__annotations__]
 
 
 def test_the_page_of_keys_and_fields_is_current():

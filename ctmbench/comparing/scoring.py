@@ -26,7 +26,7 @@ from ctmbench.report.scorecard import Scorecard
 from ctmbench.runner.entries import named_entries
 from ctmbench.runner.policies import Policy, judge_policies
 from ctmbench.solving.single import BackendChoice, configured
-from ctmbench.solving.stacks import _power_rows as power_rows
+from ctmbench.solving.stacks import power_rows
 
 
 class Scores:

@@ -110,6 +110,9 @@ def _from_sheet(sheet: Sheet, problems: ProblemFile, options: ReadOptions) -> Va
     contents = variable.load()
     if len(contents.column_labels or ()) == 1:
         contents.heading = " ".join([contents.heading, *(contents.column_labels or ())]).strip()
+        if re.search(r"\b(user|link|index|id|sample)s?$", contents.heading, re.I):
+            heading = brief(contents.heading)
+            contents.remarks.warnings.append(f"the only column, {heading}, is taken as the powers")
     values = contents.values
     if not _fits(variable, problems) and np.array_equal(values[0], np.arange(values.shape[1])):
         # pandas numbers the columns, which in a narrow table only the shape gives away.

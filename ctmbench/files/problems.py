@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ctmbench.files.keys import assumed, overridden
 from ctmbench.files.plausibility import warnings_about, warnings_about_keys
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.readers import open_variables
-from ctmbench.files.reading import READ_OPTIONS, ReadOptions, Remarks, flag
+from ctmbench.files.reading import READ_OPTIONS, FileKeys, ReadOptions, Remarks, flag
 from ctmbench.files.user_axes import UserAxes
 from ctmbench.files.variables import Contents, Variable
 from ctmbench.files.workspaces import read_workspace
@@ -37,7 +37,7 @@ _TEXT_OPTIONS = {
 }
 
 
-def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
+def load_problem(path: str | os.PathLike[str], **keys: Unpack[FileKeys]) -> Problem:
     """Reads the one problem in a problem file or a matrix file.
 
     Parameters
@@ -60,7 +60,7 @@ def load_problem(path: str | os.PathLike[str], **keys: Any) -> Problem:
     return problems[0]
 
 
-def load_problems(path: str | os.PathLike[str], **keys: Any) -> Sequence[Problem]:
+def load_problems(path: str | os.PathLike[str], **keys: Unpack[FileKeys]) -> Sequence[Problem]:
     """Reads every problem in a problem file or a matrix file.
 
     A bad file raises `InputError`, and doubtful numbers bring a `UserWarning`. A bad sample in a

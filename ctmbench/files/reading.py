@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ctmbench.errors import InputError
+from ctmbench.model.keywords import ProblemKeys
 from ctmbench.model.values import brief, choice, is_list
 
 _CHOICES = {
@@ -14,6 +16,25 @@ _CHOICES = {
     "layout": ["matrix", "links", "flat", "blocks"],
     "decimal": ["point", "comma"],
 }
+
+
+class FileKeys(ProblemKeys, total=False):
+    """For editors: the keywords of `load_problem`, which include the fields of `ReadOptions`."""
+
+    variable: str | None
+    signal: str | None
+    transpose: bool
+    db: bool
+    loss: bool
+    amplitude: bool
+    sample_axis: str | None
+    layout: str | None
+    pairs: Any
+    missing: Any
+    empty_as_zero: bool
+    decimal: str | None
+    encoding: str | None
+    columns: Any
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from contextvars import copy_context
 from threading import Event
@@ -72,13 +72,20 @@ def in_order(
         for part in parts:
             pending.append(pool.submit(copy_context().run, work, part))
             while len(pending) > threads + 1:
-                yield pending.popleft().result()
+                yield _awaited(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _awaited(pending.popleft())
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
         solver.cancelled = earlier
+
+
+def _awaited(future: Future[Done]) -> Done:
+    """In short spells, since on Windows Ctrl-C does not interrupt a wait on a lock."""
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
 
 
 def distributed(

@@ -113,7 +113,7 @@ def check_stack(
     ['suboptimal', 'optimal']
     """
     batch = Batch.from_arrays(gains, keys)
-    rows = _power_rows(batch, by_label(powers, "powers", batch.names))
+    rows = power_rows(batch, by_label(powers, "powers", batch.names))
     limits = configured(DEFAULT_BACKEND, tolerance, time_limit, None)[0]
     referee = replace(Referee.of(limits, prove), is_brief=False)
     job = Job(limits, None, referee, certificates=certificate is not None)
@@ -220,7 +220,8 @@ def _of_one_form(problems: Iterable[Problem], solver: Backend) -> Iterator[list[
         yield part
 
 
-def _power_rows(batch: Batch, powers: Any) -> Array:
+def power_rows(batch: Batch, powers: Any) -> Array:
+    """Anyone's powers for a batch, with the sample axis first. One vector serves all."""
     rows = real_numbers(powers)
     if rows.shape == (batch.users,):
         return np.broadcast_to(rows, (len(batch), batch.users))

@@ -198,3 +198,10 @@ def test_a_bad_destination_is_refused_beforehand(tmp_path, name, cause):
     problems = read_problems(write(tmp_path, "v5.mat", G=GAINS), {})
     with pytest.raises(InputError, match=cause):
         check_destination(tmp_path / name, problems, problems.remarks.files)
+
+
+@pytest.mark.parametrize(("heading", "doubted"), [("user", True), ("User ID", True), ("p", False)])
+def test_a_lone_column_that_numbers_the_users_is_doubted(heading, doubted, tmp_path):
+    (tmp_path / "p.csv").write_text(f"{heading}\n1\n2\n3\n4\n")
+    _, remarks = read_powers(tmp_path / "p.csv", problems_of(tmp_path, GAINS), ReadOptions())
+    assert bool(remarks.warnings) == doubted

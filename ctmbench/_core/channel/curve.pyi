@@ -1,3 +1,5 @@
+from typing import final
+
 from ctmbench.model.values import Array
 
 class LinkCurve:
@@ -11,6 +13,7 @@ class LinkCurve:
     def at(self, sinr: Array) -> Array: ...
     def inverse(self, values: Array) -> Array: ...
 
+@final
 class CompletionTime(LinkCurve):
     def __init__(
         self,
@@ -23,4 +26,5 @@ class CompletionTime(LinkCurve):
         gaussian: bool = False,
     ) -> None: ...
 
+@final
 class InverseSinr(LinkCurve): ...

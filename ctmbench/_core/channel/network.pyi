@@ -1,9 +1,12 @@
+from typing import final
+
 from numpy.typing import ArrayLike
 
 from ctmbench._core.channel.curve import LinkCurve
 from ctmbench._core.channel.state import StateChannel
 from ctmbench.model.values import Array
 
+@final
 class Network:
     def __init__(self, channels: list[StateChannel]) -> None: ...
     def move_to(self, log_powers: ArrayLike) -> None: ...

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,9 @@ class NewtonSystem:
         tolerance: float,
     ) -> list[Array]: ...
 
-Fallback: TypeAlias = Callable[[StateChannel, int], NewtonSystem]
+_Fallback: TypeAlias = Callable[[StateChannel, int], NewtonSystem]
 
+@final
 class DenseSystem(NewtonSystem): ...
 
 class IterativeSystem(NewtonSystem):
@@ -31,7 +32,7 @@ class IterativeSystem(NewtonSystem):
         channel: StateChannel,
         rank: int,
         surrogate: SurrogateChannel | None,
-        fallback: Fallback | None,
+        fallback: _Fallback | None,
     ) -> None: ...
     @property
     def stalls(self) -> int: ...

@@ -1,3 +1,5 @@
+from typing import final
+
 from ctmbench._core.methods.batched import BatchMethod
 from ctmbench._core.methods.interior import InteriorPoint
 from ctmbench._core.methods.objective import SmoothObjective
@@ -5,6 +7,7 @@ from ctmbench._core.methods.samples import Samples
 from ctmbench._core.terms.basic import Term
 from ctmbench.model.values import Array
 
+@final
 class InteriorOnEach(BatchMethod):
     figures: list[Array]
     sinr: list[Array]

@@ -1,9 +1,12 @@
+from typing import final
+
 from ctmbench._core.methods.batched import BatchMethod
 from ctmbench._core.methods.demands import Demand
 from ctmbench._core.methods.monitor import Monitor
 from ctmbench._core.methods.samples import Samples
 from ctmbench.model.values import Array
 
+@final
 class LeastPowers(BatchMethod):
     figures: list[Array]
     multipliers: list[Array]

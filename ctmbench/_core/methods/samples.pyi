@@ -1,7 +1,10 @@
+from typing import final
+
 from ctmbench._core.channel.state import StateChannel
 from ctmbench._core.runtime import Deadline
 from ctmbench.model.scaled_batch import ScaledBatch
 
+@final
 class Samples:
     count: int
     states: int

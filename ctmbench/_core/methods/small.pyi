@@ -1,3 +1,5 @@
+from typing import final
+
 from ctmbench._core.methods.monitor import Monitor
 from ctmbench._core.methods.samples import Samples
 from ctmbench.model.scaled_batch import ScaledBatch
@@ -5,6 +7,7 @@ from ctmbench.model.scaled_batch import ScaledBatch
 SUPPORTS: frozenset[str]
 MOST_USERS: int
 
+@final
 class SideBySide: ...
 
 def side_by_side(scaled: ScaledBatch, samples: Samples, monitor: Monitor) -> SideBySide | None: ...

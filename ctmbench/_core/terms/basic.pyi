@@ -1,10 +1,14 @@
+from typing import final
+
 from ctmbench.model.values import Array
 
 class Term: ...
 
+@final
 class UpperBounds(Term):
     def __init__(self, scope: int, kind: int, coefficients: Array, sign: float = 1) -> None: ...
 
+@final
 class LogSumExp(Term):
     def __init__(
         self,

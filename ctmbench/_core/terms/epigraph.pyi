@@ -1,6 +1,9 @@
+from typing import final
+
 from ctmbench._core.terms.basic import Term
 from ctmbench.model.values import Array
 
+@final
 class Epigraph(Term):
     def __init__(
         self,
