@@ -77,12 +77,11 @@ class ScheduleBound(RateModel):
         highest = np.vecdot(self.rates(on), not_off)
         value = (highest + np.vecdot(self.rates(not_off), on)) / 2
         least = np.repeat(self.quiet + on @ self.columns[:-1], counts, axis=0)
-        total, absolute = self._total(highest)
-        cuts = self._cuts(np.repeat(nodes, counts, axis=0), least, ranks, total)
+        cuts = self._cuts(np.repeat(nodes, counts, axis=0), least, ranks, self._total(highest))
         mixes = np.add.reduceat(cuts * shares[:, None], firsts)
         lengths = abs(mixes).sum(axis=1) / np.add.reduceat(shares, firsts)
         # Each entry of a cut is a few sums, none above `highest`, of rates with relative errors.
-        error = (3 * self.error + 4 * UNIT * counts) * highest + absolute
+        error = (3 * self.error + 4 * UNIT * counts) * highest
         return value + lengths + error * (1 + (nodes == _FREE).sum(axis=1)) + UNDERFLOW
 
     def _cuts(
@@ -132,16 +131,17 @@ class ScheduleBound(RateModel):
         cuts[in_order] -= (totals[:-1] - left[:-1] - totals[1:])[places, each][is_real]
         return cuts.reshape(nodes.shape) / 2
 
-    def _total(self, highest: Array) -> tuple[Callable[[Array], Array], float]:
-        """A way from SINRs, which it may overwrite, to sum rates; and the error that it adds.
+    def _total(self, highest: Array) -> Callable[[Array], Array]:
+        """A way from SINRs, which it may overwrite, to sum rates.
 
-        Logarithms take most of a check, and where rates are not tiny, 1 + SINR has enough digits.
+        Logarithms take most of a check. Forming 1 + SINR is quicker, and loses one `UNIT` for each
+        user. Where the total is above 1, that is well within its relative error.
         """
         if not highest.min() > _LEAST_TOTAL:
-            return lambda sinr: np.log1p(sinr, out=sinr) @ self.worths, 0.0
+            return lambda sinr: np.log1p(sinr, out=sinr) @ self.worths
         if (self.worths == 1).all() and highest.max() < _GREATEST_TOTAL:
-            return lambda sinr: np.log(np.add(sinr, 1, out=sinr).prod(axis=1)), self.error
-        return lambda sinr: np.log(np.add(sinr, 1, out=sinr), out=sinr) @ self.worths, self.error
+            return lambda sinr: np.log(np.add(sinr, 1, out=sinr).prod(axis=1))
+        return lambda sinr: np.log(np.add(sinr, 1, out=sinr), out=sinr) @ self.worths
 
 
 def best_schedule(model: ScheduleBound, tree: object) -> tuple[float, bool]:

@@ -57,6 +57,15 @@ def test_a_bound_holds_though_the_rates_and_their_unit_are_too_low(keys, has_tre
     assert 0.7 * best < prove(problem, hint).lower_bound <= best
 
 
+def test_an_efficiency_holds_though_the_circuits_are_too_dear(spoil):
+    problem = Problem([[9]], cost="energy-efficiency", circuit_power=1e6)
+    found, best = Native(tolerance=1e-10).solve(problem).hint.tree, ctmbench.solve(problem).utility
+    cheaper = found._replace(energy_price=found.energy_price * (1 - 0.3 * ERROR))
+    spoil(weights=LOW, unit=LOW)
+    dearer = problem.replace(circuit_power=1e6 * (1 + 0.45 * ERROR))
+    assert tree.greatest_efficiency(dearer, cheaper)[0] >= best
+
+
 def test_the_least_draw_allows_for_a_magnified_error(spoil):
     problem = Problem([[1]], cost="energy-efficiency", min_sinr=0.999)
     best = ctmbench.solve(problem).cost
