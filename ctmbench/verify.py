@@ -740,6 +740,8 @@ def run(path: Path, as_json: bool) -> int:
                     print(json.dumps(verdict) if as_json else in_words(number, verdict), flush=True)
         if not outcomes:
             raise ValueError("it holds no certificate")
+    except BrokenPipeError:
+        raise
     except (ValueError, OSError) as error:
         print(f"error: {where}: {getattr(error, 'strerror', None) or error}", file=sys.stderr)
         return 2

@@ -190,6 +190,8 @@ REFUSALS = [
     ("limits", ("problem", "power_budgets", 0, "users", 0), 3, "users must hold numbers"),
     ("limits", ("problem", "power_budgets", 0, "users", 0), 0.5, "must be whole"),
     ("limits", ("problem", "power_budgets", 0, "coefficients"), [0, 0, 0], "unknown key"),
+    ("limits", ("problem", "power_budgets", 0, "cost"), "max", "unknown key 'cost'"),
+    ("limits", ("problem", "power_budgets", 0), 1, "must be an object"),
     ("limits", ("problem", "time_budgets", 0, "cost"), "sum-rate", "must be of times"),
     ("rayleigh", ("problem", "fading"), "nakagami:2", "fading 'nakagami:2' is unknown"),
     ("rayleigh", ("problem", "cross_fading"), "lognormal:4", "is unknown"),
@@ -236,6 +238,13 @@ def test_tolerances_do_not_add_up():
     tolerance = 1.25 * (1 - best.cost / steps[1])
     claim = {"cost": steps[0], "lower_bound": steps[1], "tolerance": tolerance}
     assert "not proved to reach" in verdict(line | claim | {"status": "optimal"})["message"]
+
+
+def test_an_infinite_plane_proves_nothing():
+    """A user without power never finishes, which shows nothing about other powers."""
+    multipliers = {"cost": [[[1], 0, 0]]}
+    proof = {"kind": "tangent", "point": [0, 1, 1], "multipliers": multipliers}
+    assert not proves(LINES["full-power"] | {"proof": proof}, 1)
 
 
 def test_a_tree_of_boxes_cannot_show_a_conflict():

@@ -70,6 +70,7 @@ def test_the_checker_agrees_with_the_referee(index):
         {"weights": 0, "cost": "sum-rate", "on_off": True},
         {"weights": [1, 0, 2], "cost": "sum-rate", "power_budgets": [{"users": [1], "limit": 1}]},
         {"cost": "power"},
+        {"cost": "top:2", "weights": [1, 0, 0]},
         {"cost": "norm:inf", "expectation": "mean-of-cost", "power_limit": "average"},
         {"cost": "norm:1e20"},
         {"fading": "nakagami:1", "cross_fading": "rayleigh", "outage": 1e-9},
@@ -105,6 +106,19 @@ def test_the_message_says_by_how_much_a_limit_is_passed():
     assert (exact["violation"], exact["verified"], bent["verified"]) == (0, True, True)
     assert math.isclose(bent["violation"], 3e-7, rel_tol=1e-6)
     assert bent["message"] == "the bound is proved; the powers keep the limits only to 3e-07"
+
+
+def test_a_shortfall_is_a_share_of_its_target():
+    line = certificate(Problem([[9]], min_sinr=8), [0.8], tolerance=0.105)
+    assert math.isclose(verdict(line)["violation"], 0.1)
+
+
+def test_a_floor_above_its_cap_needs_no_multiplier():
+    line = json.loads(SAVED.read_text().splitlines()[-3])
+    line["proof"]["multipliers"] = {}
+    assert not verdict(line)["verified"]
+    line["problem"]["min_power"] = 1.5
+    assert verdict(line)["verified"]
 
 
 def test_a_stack_has_a_line_for_each_valid_sample_in_order(tmp_path):
