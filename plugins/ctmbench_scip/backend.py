@@ -25,6 +25,9 @@ _GAP, _FEASIBILITY = 0.5, 0.1
 _LOOSEST, _TIGHTEST = 1e-6, 1e-9
 # Of a cap. SCIP's interior-point heuristic leaves such powers where it means 0.
 _TRACE = 1e-4
+# Interference over noise. SCIP bounds the logarithm of a ratio better than a difference of
+# logarithms, but beyond this range it needs far fewer nodes with both.
+_WIDE = 1e4
 _CLAIMS: dict[str, Any] = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible"}
 
 
@@ -79,10 +82,14 @@ class Scip(Backend):
                 interference = model.addVar(lb=1, ub=1 + row.sum())
                 model.addCons(interference >= 1 + combined(row))
                 rate = model.addVar(ub=(most := math.log1p(direct[user] / (1 + row[user]))))
-                # SCIP bounds the logarithm of a ratio better than a difference of logarithms.
                 model.addCons(rate <= log(1 + signal / interference))
                 if problem.on_off:
                     model.addCons(rate <= most * powers[user])
+                elif row.sum() > _WIDE:
+                    total = model.addVar(lb=1, ub=1 + row.sum() + direct[user])
+                    model.addCons(total == 1 + combined(row) + signal)
+                    model.addCons(interference <= 1 + combined(row))
+                    model.addCons(rate <= log(total) - log(interference))
                 rates.append(weights[user] * rate)
         for row in scaled.power_budgets:
             model.addCons(combined(row) <= 1)
