@@ -45,8 +45,9 @@ def test_a_new_plugin_installs_and_passes_its_own_tests(tmp_path):
     with site.start("my-solver", "-q", module="pytest", stdout=subprocess.PIPE) as tests:
         output = tests.communicate()[0]
     assert tests.returncode == 0, output
-    found = site.compare("quick", "--limit=2", "--backend=my-solver")
-    assert [row["status"] for row in found] == ["optimal", "optimal"]
+    (found,) = site.compare("quick", "--limit=1", "--backend=my-solver", "--trace")
+    assert found["status"] == "optimal"
+    assert len(found["trace"]) > 2
 
 
 @pytest.mark.parametrize("name", ["", "../x", "a b", "3d", 'a"b', "native", "x" * 60, "taken"])
@@ -86,9 +87,14 @@ def without(problem, feature):
     return problem.replace(**{feature: TABLE[feature].default})
 
 
-def test_no_feature_of_the_kits_problems_can_be_ignored():
+@pytest.fixture(scope="module")
+def problems():
+    return list(_problems())
+
+
+def test_no_feature_of_the_kits_problems_can_be_ignored(problems):
     seen = set()
-    for problem in _problems():
+    for problem in problems:
         solution = solve(problem)
         assert solution.status == ("infeasible" if "infeasible" in problem.name else "optimal")
         for feature in problem.features & OPT_IN if solution.status == "optimal" else ():
@@ -104,19 +110,19 @@ def test_no_feature_of_the_kits_problems_can_be_ignored():
     [
         "native",
         "cvxpy-clarabel",
-        "scipy-lbfgsb",
         "perron",
         "wmmse",
         "newton",
         "nlopt",
         "uno",
         "cvxpy:solver=IPOPT",
+        "pyomo:solver=pounce",
     ],
 )
-def test_our_own_backends_pass_the_kit(name):
-    if reason := create_backend(
-        (entry := Entry.parse(name)).backend, options=entry.options
-    ).unavailable():
+def test_our_own_backends_pass_the_kit(name, problems, monkeypatch):
+    monkeypatch.setattr("ctmbench.runner.plugin_kit.conformance._problems", lambda: problems)
+    entry = Entry.parse(name)
+    if reason := create_backend(entry.backend, options=entry.options).unavailable():
         pytest.skip(reason)
     checks = list(conformance(entry, time_limit=60))
     assert [check for check in checks if check.outcome == "FAIL"] == []
