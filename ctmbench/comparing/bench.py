@@ -47,6 +47,9 @@ def bench(
         "-p", "no:cacheprovider", "--import-mode=importlib", "-q", "--tb=line",
         "--benchmark-columns=median,iqr,rounds", *options,
     ]  # fmt: skip
+    # Nor do those of a test run that started this one. Under xdist nothing would be timed.
+    for variable in ("PYTEST_ADDOPTS", "PYTEST_XDIST_WORKER"):
+        os.environ.pop(variable, None)
     with threadpool_limits(1):
         return min(int(pytest.main(arguments, plugins=[plugin])), 2)
 

@@ -109,7 +109,7 @@ def _proof(problem: Problem, solution: Solution, hint: Hint | None) -> Proof:
 def _floors(batch: Batch) -> Proof:
     """At the floors, each cap and budget that is exceeded gets a multiplier of 1."""
     point = evaluate(batch, np.ones((1, batch.states, 1)) * batch.min_power * possible(batch))
-    exceeded = {k: 1.0 * (used > 1) for k, used in point.usage.items() if k in _POWER_LIMITS}
+    exceeded = {k: (v > 1).astype(float) for k, v in point.usage.items() if k in _POWER_LIMITS}
     return _written(point, {key: _by_row(batch, each) for key, each in exceeded.items()})
 
 

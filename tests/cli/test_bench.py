@@ -6,7 +6,9 @@ from support import run_cli
 pytest.importorskip("pytest_benchmark")
 
 
-def test_an_answer_that_is_not_verified_fails_unless_it_is_listed(tmp_path):
+def test_an_answer_that_is_not_verified_fails_unless_it_is_listed(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTEST_XDIST_WORKER", "gw0")
+    monkeypatch.setenv("PYTEST_ADDOPTS", "--benchmark-skip")
     (tmp_path / "pytest.ini").write_text("[pytest]\naddopts = -p no:benchmark\n")
     command = ["bench", "cellular:users=4,count=2", "--backend=ours=native,full-power,wmmse", "--"]
     misses = [f"--deselect=bench_cases.py::test_solve[cellular-4-{k}/full-power]" for k in (0, 1)]
