@@ -22,6 +22,8 @@ lint: setup
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/cython-lint $(filter-out %.h,$(CORE))
 	$(BIN)/mypy
+	$(BIN)/stubtest ctmbench._core --ignore-missing-stub --ignore-disjoint-bases \
+		--mypy-config-file pyproject.toml
 	$(BIN)/lint-imports
 
 # The site is build/site/index.html. A broken link fails the build.

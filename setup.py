@@ -23,20 +23,20 @@ X86_64 = sysconfig.get_platform().endswith(("x86_64", "amd64")) and "arm64" not 
 
 
 class BuildCore(build_ext):
-    """Chooses flags by compiler. Only the one AVX2 module gets instructions beyond the baseline."""
+    """Chooses flags by compiler. Only the AVX modules get instructions beyond the baseline."""
 
     def build_extensions(self) -> None:
         link: list[str] = []
         if self.compiler.compiler_type == "msvc":
-            common, wide = ["/O2"], ["/arch:AVX2"]
+            common, wide = ["/O2"], {"avx2": ["/arch:AVX2"]}
         else:
             common = ["-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast"]
-            wide = ["-mavx2", "-mfma"]
+            wide = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
             if CHECKED:
                 link = ["-fsanitize=address"]
                 common += ["-O1", "-g", "-fno-omit-frame-pointer", *link]
         for extension in self.extensions:
-            extension.extra_compile_args = common + (wide if "avx2" in extension.name else [])
+            extension.extra_compile_args = common + wide.get(extension.name.split(".")[-1], [])
             extension.extra_link_args = link
         self.parallel = True
         super().build_extensions()
@@ -51,7 +51,7 @@ extensions = [
         depends=[header.as_posix() for header in CORE.rglob("*.h")],
     )
     for source in sorted(CORE.rglob("*.pyx"))
-    if X86_64 or "avx2" not in source.stem
+    if X86_64 or not source.stem.startswith("avx")
 ]
 # Cython's memoryview code is compiled once, here, and not again in every module.
 SUPPORT = "ctmbench._core.cython_support"

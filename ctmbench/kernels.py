@@ -17,7 +17,7 @@ from ctmbench.model.scaled import ScaledProblem
 from ctmbench.model.values import Array
 
 VECTOR_BUILD: str = runtime.VECTOR_BUILD
-"""The vector kernels in use: "avx2" or "baseline". The variable CTMBENCH_VECTOR chooses."""
+"""The vector kernels in use: "avx512", "avx2" or "baseline". CTMBENCH_VECTOR can choose."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from ctmbench.errors import InputError
 
 cdef extern from "simd/cpu.h":
     bint has_avx2()
+    bint has_avx512()
 
 
 cdef extern from *:
@@ -30,13 +31,15 @@ cdef extern from *:
 # Seconds between looks for Ctrl-C. Each takes the GIL, and so may wait for another thread.
 cdef double LOOK_INTERVAL = 0.05
 
-VECTOR_BUILDS = ("baseline",)
-if has_avx2() and find_spec("ctmbench._core.simd.avx2"):
-    VECTOR_BUILDS = ("avx2", "baseline")
+VECTOR_BUILDS = tuple(
+    name
+    for name, runs in (("avx512", has_avx512()), ("avx2", has_avx2()), ("baseline", True))
+    if runs and find_spec(f"ctmbench._core.simd.{name}")
+)
 VECTOR_BUILD = os.environ.get("CTMBENCH_VECTOR") or VECTOR_BUILDS[0]
 if VECTOR_BUILD not in VECTOR_BUILDS:
     raise InputError(
-        f"CTMBENCH_VECTOR is {VECTOR_BUILD!r}; this machine runs {' and '.join(VECTOR_BUILDS)}"
+        f"CTMBENCH_VECTOR is {VECTOR_BUILD!r}; this machine runs {', '.join(VECTOR_BUILDS)}"
     )
 simd = (<Kernels*>PyCapsule_GetPointer(
     import_module(f"ctmbench._core.simd.{VECTOR_BUILD}").table, NULL
@@ -54,14 +57,14 @@ cdef class Arena:
             PyMem_RawFree(block)
 
     cdef void* reserve(self, size_t size) except NULL nogil:
-        # A block begins with a link to the one before it, and up to 32 bytes go to alignment.
-        cdef void* block = PyMem_RawCalloc(size + 32, 1)
+        # A block begins with a link to the one before it, and up to 64 bytes go to alignment.
+        cdef void* block = PyMem_RawCalloc(size + 64, 1)
         if not block:
             with gil:
                 raise MemoryError(f"the solver could not allocate {size} bytes")
         (<void**>block)[0] = self.blocks
         self.blocks = block
-        return <void*>((<size_t>block + 32) & ~<size_t>31)
+        return <void*>((<size_t>block + 64) & ~<size_t>63)
 
     cdef double* doubles(self, Index count) except NULL nogil:
         return <double*>self.reserve(count * sizeof(double))

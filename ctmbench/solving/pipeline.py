@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ctmbench._core.recycling import recycled_arrays
 from ctmbench.backends.base import Backend
 from ctmbench.backends.batching import BatchBackend, ask
 from ctmbench.errors import InputError
@@ -63,7 +64,8 @@ class Job:
                 return self.judge(batch, answers)
             return self.solve(batch, None if answers is None else answers.powers)
 
-        stack = where_valid(part.batch, decide)
+        with recycled_arrays():
+            stack = where_valid(part.batch, decide)
         if self.sensitivities and stack.sensitivities is None:
             counts = limits_of(part.batch).items()
             blank = {SENSITIVITY + k: np.full((len(stack), n), np.nan) for k, n in counts}

@@ -179,6 +179,11 @@ for name in ["cellular-sum", "cellular-top6", "rayleigh-q05", "nakagami-0.7", "l
     assert solution.status == "optimal"
     hessian = channel.hessian(np.ones(problem.users))
     values += [channel.log_times, channel.jacobian(), hessian, np.log([solution.cost]) / 1e3]
+gains = np.random.default_rng(0).exponential(size=(19, 7, 7))
+for cost in ["sum", "max", "product-sinr"]:
+    stack = ctmbench.solve_stack(gains, cost=cost)
+    assert set(stack.status) == {"optimal"}
+    values.append(stack.powers)
 np.save(sys.argv[2], np.concatenate([value.ravel() for value in values]))
 """
 
@@ -192,4 +197,5 @@ def test_the_vector_builds_agree(tmp_path):
         command = [sys.executable, "-c", BUILD_SCRIPT, build, path]
         subprocess.run(command, env=os.environ | settings, check=True)
         results.append(np.load(path))
-    np.testing.assert_allclose(*results, rtol=0, atol=1e-11)
+    for other in results[1:]:
+        np.testing.assert_allclose(results[0], other, rtol=0, atol=1e-11)

@@ -4,7 +4,7 @@ cimport cython
 
 from ctmbench._core.methods.monitor cimport Stop
 from ctmbench._core.runtime cimport simd
-from ctmbench._core.simd.table cimport MOST_LANE_STEPS, LaneOutcome, Strided
+from ctmbench._core.simd.table cimport MOST_LANE_STEPS, MOST_LANES, LaneOutcome, Strided
 
 from ctmbench._core.channel.build import CURVES
 from ctmbench._core.channel.curve import CompletionTime
@@ -31,7 +31,7 @@ cdef class SideBySide(Arena):
         cdef SmallNetworks* batch = &self.batch
         curve, constants = CURVES[scaled.cost.quantity]
         self.samples, self.monitor = samples, monitor
-        self.space = self.doubles(12 * users * (users + 4))
+        self.space = self.doubles(users * (2 * users + 13) * MOST_LANES)
         self.self_interference = Rows(scaled.pick(scaled.batch.self_interference), users)
         self.weights = Rows(scaled.weights, users)
         self.constants = Rows(scaled.pick(constants(scaled.batch)), users)

@@ -1,8 +1,9 @@
-/* Whether this processor, and its operating system, can run the AVX2/FMA build. */
+/* Whether this processor, and its operating system, can run the AVX2/FMA and AVX-512 builds. */
 #if defined(__x86_64__) && (defined(__GNUC__) || defined(__clang__))
 static int has_avx2(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 }
+static int has_avx512(void) { return has_avx2() && __builtin_cpu_supports("avx512f"); }
 #elif defined(_M_X64)
 #include <immintrin.h>
 #include <intrin.h>
@@ -14,6 +15,9 @@ static int has_avx2(void) {
     __cpuidex(registers, 7, 0);
     return (registers[1] >> 5) & 1;
 }
+/* MSVC's vectors have one lane, so a wider build would gain nothing. */
+static int has_avx512(void) { return 0; }
 #else
 static int has_avx2(void) { return 0; }
+static int has_avx512(void) { return 0; }
 #endif

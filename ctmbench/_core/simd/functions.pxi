@@ -79,19 +79,19 @@ cdef inline void vec_turn(vec angle, vec* cosine, vec* sine) noexcept nogil:
     cosine[0], sine[0] = (c - s) * (c + s), 2.0 * s * c
 
 
-cdef void exp_all(const double* x, double* out, Index width) noexcept nogil:
+cdef inline void exp_all(const double* x, double* out, Index width) noexcept nogil:
     cdef Index j
     for j in range(width // LANES):
         store(out + j * LANES, vec_exp(load(x + j * LANES)))
 
 
-cdef void log_all(const double* x, double* out, Index width) noexcept nogil:
+cdef inline void log_all(const double* x, double* out, Index width) noexcept nogil:
     cdef Index j
     for j in range(width // LANES):
         store(out + j * LANES, vec_log(load(x + j * LANES)))
 
 
-cdef void completion_times(
+cdef inline void completion_times(
     const double* sinr, const double* constants, double* times, double* slopes, double* curvatures,
     Index width,
 ) noexcept nogil:

@@ -7,13 +7,16 @@
 
 from libc.math cimport INFINITY, NAN
 
-from ctmbench._core.simd.table cimport MOST_LANE_STEPS, LaneOutcome, SmallNetworks, Strided
+from ctmbench._core.simd.table cimport (
+    MOST_LANE_STEPS, MOST_LANES, LaneOutcome, SmallNetworks, Strided,
+)
 
 
 cdef extern from "simd.h" nogil:
     vec lesser(vec, vec)
     vec greater(vec, vec)
     vec root(vec)
+    vec across(const double**, Index)
 
 cdef enum:
     # Rounds of the fixed point, which cost a tenth of a step or less. More save no more steps.
@@ -26,10 +29,10 @@ cdef double LANE_BOX = 30, LANE_DAMPING = 0.05, LANE_STEP = 2
 
 cdef struct Lanes:
     Index users
-    # [user][user], then [user][user + 2].
+    # [user][user], [user][user + 2] and [3][user].
     vec* cross
-    vec* shares
     vec* matrix
+    vec* spare
     # [user]. `factors` are the weights times the curve's constants.
     vec* direct
     vec* factors
@@ -42,18 +45,18 @@ cdef struct Lanes:
 
 
 cdef void solve_small(const SmallNetworks* batch, double* space) noexcept nogil:
-    """`space` is aligned, and has room for 3 × users × (users + 4) vectors of four."""
+    """`space` is aligned, and has room for users × (2 users + 13) of the widest vectors."""
     cdef Index first = 0, lane, sample, live, steps, i, n = batch.users
     cdef vec* at = <vec*>space
-    cdef vec* rest = at + n * (3 * n + 2)
+    cdef vec* rest = at + n * (2 * n + 5)
     cdef Lanes s = Lanes(
-        n, at, at + n * n, at + 2 * n * n, rest, rest + n, rest + 2 * n, rest + 3 * n, rest + 4 * n,
+        n, at, at + n * n, rest - 3 * n, rest, rest + n, rest + 2 * n, rest + 3 * n, rest + 4 * n,
         rest + 5 * n, rest + 6 * n, rest + 7 * n,
     )
     cdef double error
-    cdef double errors[4]
-    cdef double costs[4]
-    cdef bint finished[4]
+    cdef double errors[MOST_LANES]
+    cdef double costs[MOST_LANES]
+    cdef bint finished[MOST_LANES]
     while first < batch.count:
         gather(batch, first, &s)
         if batch.is_level:
@@ -129,12 +132,11 @@ cdef inline void transpose(
 ) noexcept nogil:
     """Lanes beyond the last sample repeat it."""
     cdef Index lane, i
-    cdef const double* row[4]
+    cdef const double* row[MOST_LANES]
     for lane in range(LANES):
         row[lane] = row_of(rows, min(first + lane, last))
     for i in range(size):
-        for lane in range(LANES):
-            (<double*>(out + i))[lane] = row[lane][i]
+        out[i] = across(row, i) if rows.step else splat(row[0][i])
 
 
 cdef inline void gather(const SmallNetworks* batch, Index first, Lanes* s) noexcept nogil:
@@ -170,10 +172,10 @@ cdef inline vec inner(const vec* a, Index step, const vec* b, Index count) noexc
 
 
 cdef inline void add_products(
-    const vec* a, Index across, Index along, Index rows, const vec* b, Index step, Index count,
+    const vec* a, Index down, Index along, Index rows, const vec* b, Index step, Index count,
     vec* out, Index apart,
 ) noexcept nogil:
-    """out[r × apart] += Σ_k a[r × across + k × along] b[k × step]. Rows share their loads of b."""
+    """out[r × apart] += Σ_k a[r × down + k × along] b[k × step]. Rows share their loads of b."""
     cdef Index k, r, first = 0
     cdef vec sums[4]
     while first + 4 <= rows:
@@ -181,7 +183,7 @@ cdef inline void add_products(
             sums[r] = out[(first + r) * apart]
         for k in range(count):
             for r in range(4):
-                sums[r] += a[(first + r) * across + k * along] * b[k * step]
+                sums[r] += a[(first + r) * down + k * along] * b[k * step]
         for r in range(4):
             out[(first + r) * apart] = sums[r]
         first += 4
@@ -191,7 +193,7 @@ cdef inline void add_products(
             sums[r] = out[min(first + r, rows - 1) * apart]
         for k in range(count):
             for r in range(3):
-                sums[r] += a[min(first + r, rows - 1) * across + k * along] * b[k * step]
+                sums[r] += a[min(first + r, rows - 1) * down + k * along] * b[k * step]
         for r in range(3):
             out[min(first + r, rows - 1) * apart] = sums[r]
 
@@ -333,9 +335,10 @@ cdef inline vec smooth_error(const SmallNetworks* batch, Lanes* s) noexcept nogi
 
 
 cdef inline void smooth_step(Lanes* s) noexcept nogil:
-    """With shares W, marginals B and curvatures D, the Hessian is
+    """With shares W, marginals B and curvatures D, the Hessian in the log powers is
 
-    (1 − W)ᵀ D (1 − W) + diag(prices) − Wᵀ B W. Its lower triangle becomes L of L diag Lᵀ.
+    (1 − W)ᵀ D (1 − W) + diag(prices) − Wᵀ B W. Its rows and columns are divided by the powers, so
+    that W is never formed, and its lower triangle becomes L of L diag Lᵀ.
     """
     cdef Index i, j, n = s.users
     cdef vec entry, slope, size, longest = splat(LANE_STEP)
@@ -343,32 +346,37 @@ cdef inline void smooth_step(Lanes* s) noexcept nogil:
     cdef vec* step = s.matrix + n * n
     cdef vec* scaled = step + n
     cdef vec* pivots = s.inverse
-    for j in range(n):
-        for i in range(n):
-            s.shares[j * n + i] = s.cross[i * n + j] * s.inverse[i] * s.powers[j]
+    cdef vec* per_power = s.spare
+    cdef vec* squares = per_power + n
+    cdef vec* mixed = squares + n
+    for i in range(n):
+        per_power[i] = splat(1) / s.powers[i]
+        squares[i] = (s.curvatures[i] - s.marginals[i]) * s.inverse[i] * s.inverse[i]
+        mixed[i] = s.curvatures[i] * s.inverse[i] * per_power[i]
     for i in range(n):
         row = s.matrix + i * n
         for j in range(n):
-            scaled[j] = s.shares[i * n + j] * (s.curvatures[j] - s.marginals[j])
-        scaled[i] -= s.curvatures[i]
+            scaled[j] = s.cross[j * n + i] * squares[j]
+        scaled[i] -= mixed[i]
         for j in range(i + 1):
-            row[j] = -s.curvatures[j] * s.shares[i * n + j]
-        add_products(s.shares, n, 1, i + 1, scaled, 1, n, row, 1)
+            row[j] = -mixed[j] * s.cross[j * n + i]
+        add_products(s.cross, 1, n, i + 1, scaled, 1, n, row, 1)
         slope, size = s.prices[i] - s.marginals[i], s.prices[i] + s.marginals[i]
-        entry = row[i] + s.curvatures[i] + s.prices[i] + magnitude(slope) * LANE_DAMPING
+        entry = s.curvatures[i] + s.prices[i] + magnitude(slope) * LANE_DAMPING + size * 1e-14
         for j in range(i):
             scaled[j] = row[j] - inner(s.matrix + j * n, 1, scaled, j)
             row[j] = scaled[j] * pivots[j]
-        entry += size * 1e-14 - inner(row, 1, scaled, i)
+        entry = row[i] + entry * per_power[i] * per_power[i] - inner(row, 1, scaled, i)
         # A user whose cap is active has a pivot of 0, and is held.
         pivots[i] = if_less((s.powers[i] - 1.0) * size, slope, splat(1) / entry, splat(0))
-        step[i] = -slope - inner(row, 1, step, i)
+        step[i] = -slope * per_power[i] - inner(row, 1, step, i)
     for i in range(n - 1, -1, -1):
         j = i + 1
         step[i] = step[i] * pivots[i] - inner(s.matrix + j * n + i, n, step + j, n - j)
-        longest = greater(-step[i], longest)
+        scaled[i] = step[i] * per_power[i]
+        longest = greater(-scaled[i], longest)
     size = splat(LANE_STEP) / longest
     for i in range(n):
-        entry = lesser(s.powers[i] * vec_exp(step[i] * size), splat(1))
+        entry = lesser(s.powers[i] * vec_exp(scaled[i] * size), splat(1))
         s.powers[i] = if_less(splat(0), magnitude(pivots[i]), entry, splat(1))
     normalise(s)

@@ -5,6 +5,7 @@
 #define CTMBENCH_SIMD_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 #ifdef __AVX2__
@@ -12,7 +13,9 @@
 #endif
 
 #if defined(__GNUC__) || defined(__clang__)
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX2__)
 #define LANES 4
 #else
 #define LANES 2
@@ -32,6 +35,9 @@ static inline void store(double *to, vec v) { memcpy(to, &v, sizeof v); }
 static inline vec splat(double x) { vec zero = {0}; return x - zero; }
 static inline vec_bits to_bits(vec v) { vec_bits b; memcpy(&b, &v, sizeof b); return b; }
 static inline vec from_bits(vec_bits b) { vec v; memcpy(&v, &b, sizeof v); return v; }
+
+/* Along a row, vectors have at most four lanes. */
+#if LANES <= 4
 
 /* The end of an unpadded row: fewer than LANES numbers, and zeros in the other lanes. */
 static inline vec load_first(const double *from, int count) {
@@ -74,30 +80,6 @@ static inline void store_totals(double *to, const vec *v) {
 #endif
 }
 
-/* Lane by lane: a < b ? yes : no. */
-static inline vec if_less(vec a, vec b, vec yes, vec no) {
-    vec_bits mask = MASK(a < b);
-    return from_bits((to_bits(yes) & mask) | (to_bits(no) & ~mask));
-}
-
-/* Where either is NaN, these give b. */
-#if LANES == 4
-static inline vec lesser(vec a, vec b) { return _mm256_min_pd(a, b); }
-static inline vec greater(vec a, vec b) { return _mm256_max_pd(a, b); }
-#else
-static inline vec lesser(vec a, vec b) { return if_less(a, b, a, b); }
-static inline vec greater(vec a, vec b) { return if_less(b, a, a, b); }
-#endif
-
-static inline vec root(vec v) {
-    double each[LANES];
-    store(each, v);
-    for (int k = 0; k < LANES; k++) each[k] = sqrt(each[k]);
-    return load(each);
-}
-
-static inline vec magnitude(vec v) { return from_bits(to_bits(v) & 0x7fffffffffffffffULL); }
-
 /* Bit k says whether a > b in lane k. */
 static inline int lanes_above(vec a, vec b) {
 #if LANES == 4
@@ -108,6 +90,49 @@ static inline int lanes_above(vec a, vec b) {
     return a > b;
 #endif
 }
+
+#endif
+
+/* Lane by lane: a < b ? yes : no. */
+static inline vec if_less(vec a, vec b, vec yes, vec no) {
+    vec_bits mask = MASK(a < b);
+    return from_bits((to_bits(yes) & mask) | (to_bits(no) & ~mask));
+}
+
+/* Where either is NaN, these give b. */
+#if LANES == 8
+static inline vec lesser(vec a, vec b) { return _mm512_min_pd(a, b); }
+static inline vec greater(vec a, vec b) { return _mm512_max_pd(a, b); }
+#elif LANES == 4
+static inline vec lesser(vec a, vec b) { return _mm256_min_pd(a, b); }
+static inline vec greater(vec a, vec b) { return _mm256_max_pd(a, b); }
+#else
+static inline vec lesser(vec a, vec b) { return if_less(a, b, a, b); }
+static inline vec greater(vec a, vec b) { return if_less(b, a, a, b); }
+#endif
+
+/* Entry i of a row for each lane. */
+static inline vec across(const double *const *rows, ptrdiff_t i) {
+#if LANES == 8
+    return (vec){rows[0][i], rows[1][i], rows[2][i], rows[3][i],
+                 rows[4][i], rows[5][i], rows[6][i], rows[7][i]};
+#elif LANES == 4
+    return (vec){rows[0][i], rows[1][i], rows[2][i], rows[3][i]};
+#elif LANES == 2
+    return (vec){rows[0][i], rows[1][i]};
+#else
+    return rows[0][i];
+#endif
+}
+
+static inline vec root(vec v) {
+    double each[LANES];
+    store(each, v);
+    for (int k = 0; k < LANES; k++) each[k] = sqrt(each[k]);
+    return load(each);
+}
+
+static inline vec magnitude(vec v) { return from_bits(to_bits(v) & 0x7fffffffffffffffULL); }
 
 /* 2^k, given k + 1.5 * 2^52, whose low bits hold the whole number k. */
 static inline vec power_of_two(vec shifted) { return from_bits((to_bits(shifted) + 1023) << 52); }

@@ -7,6 +7,7 @@ ctypedef Py_ssize_t Index
 
 cdef enum:
     MILLS_TERMS = 24
+    MOST_LANES = 8
     # Few networks that need more steps than this ever converge without a line search.
     MOST_LANE_STEPS = 12
 
