@@ -27,6 +27,17 @@ def test_live_arrays_keep_their_values_and_new_zeros_are_zeros():
     assert len({array[0] for array in live.values()}) == len(live)
 
 
+def test_sorting_and_resizing_work():
+    """NumPy frees a sort's buffer even where it made none."""
+    values = np.random.default_rng(0).permutation(SIZE)
+    with recycled_arrays():
+        for order in (values.argsort(), values[::-1].argsort(kind="stable")):
+            assert (np.sort(order) == np.arange(SIZE)).all()
+        grown = np.fromiter(iter(range(SIZE)), int)
+        grown.resize(2 * SIZE, refcheck=False)
+    assert grown.sum() == values.sum()
+
+
 def test_little_memory_is_kept():
     before = psutil.Process().memory_info().rss
     with recycled_arrays():
