@@ -50,13 +50,12 @@ def test_every_parameter_field_and_method_is_described(name):
         taken = {each.arg for each in ast.walk(node.args) if isinstance(each, ast.arg)}
         assert taken - described == set()
         return
-    for member, following in zip(node.body, [*node.body[1:], None], strict=True):
+    for member in node.body:
         if isinstance(member, ast.FunctionDef) and not member.name.startswith("_"):
             assert ast.get_docstring(member), member.name
         elif isinstance(member, ast.AnnAssign) and not member.target.id.startswith("_"):
             is_internal = name == "CustomCost" and "ClassVar" in ast.unparse(member.annotation)
-            has_own = isinstance(following, ast.Expr)
-            assert has_own or is_internal or member.target.id in described, member.target.id
+            assert is_internal or member.target.id in described, member.target.id
 
 
 def test_help_lists_every_key_and_field():

@@ -19,6 +19,21 @@ from ctmbench.referee.solution import DEFAULT_TOLERANCE
 class Answer:
     """A backend's proposal. The referee believes none of it.
 
+    Attributes
+    ----------
+    powers
+        In the problem's units: `[user]`, or `[state][user]`. One row serves all states.
+    status
+        The solver's own words.
+    claim
+        What the solver believes that it has shown.
+    iterations
+        As the solver counts them.
+    hint
+        Multipliers from which the referee may prove a bound. Optional.
+    solver_seconds
+        The solver's own clock, without the modelling layer, files and process start.
+
     Examples
     --------
     >>> ctmbench.Answer([0.5, 1], status="converged", claim="optimal", iterations=7).claim
@@ -26,17 +41,11 @@ class Answer:
     """
 
     powers: ArrayLike | None = None
-    """In the problem's units: `[user]`, or `[state][user]`. One row serves all states."""
     status: str = ""
-    """The solver's own words."""
     claim: Literal["optimal", "infeasible"] | None = None
-    """What the solver believes that it has shown."""
     iterations: int | None = None
-    """As the solver counts them."""
     hint: Hint | None = None
-    """Multipliers from which the referee may prove a bound. Optional."""
     solver_seconds: float | None = field(default=None, kw_only=True)
-    """The solver's own clock, without the modelling layer, files and process start."""
 
     __repr__ = brief_repr
 
@@ -51,6 +60,30 @@ class Backend(ABC):
     tolerance, time_limit, options
         They become the attributes of those names.
 
+    Attributes
+    ----------
+    compared_by_default
+        False keeps a very slow backend out of `compare` unless it is named.
+    specialist
+        True keeps it out of `compare` unless it is named, or accepts every problem.
+    supports
+        The further features that it knows, by the names of their keys and costs, such as
+        "self_interference", "coefficients" and "max-min-sinr". It is handed no others.
+    thread_safe
+        True lets `solve_many` call one instance from several threads at once.
+    tolerance
+        The relative gap and violation that the referee will accept.
+    time_limit
+        Seconds for set-up and solve together.
+    options
+        The user's settings for this backend.
+    start
+        Earlier powers to start from, in the problem's units and shape. May be ignored.
+    cancelled
+        On a thread of `solve_many`: says whether the caller has given up, as after Ctrl-C.
+    recording
+        Whether `record` keeps what it is given, as in the extra run of `compare --trace`.
+
     Examples
     --------
     >>> class HalfPower(ctmbench.Backend):
@@ -61,27 +94,16 @@ class Backend(ABC):
     """
 
     compared_by_default: ClassVar[bool] = True
-    """False keeps a very slow backend out of `compare` unless it is named."""
     specialist: ClassVar[bool] = False
-    """True keeps it out of `compare` unless it is named, or accepts every problem."""
     supports: ClassVar[Set[str]] = frozenset()
-    """The further features that it knows, by the names of their keys and costs, such as
-    "self_interference", "coefficients" and "max-min-sinr". It is handed no others."""
     thread_safe: ClassVar[bool] = False
-    """True lets `solve_many` call one instance from several threads at once."""
 
     tolerance: float = DEFAULT_TOLERANCE
-    """The relative gap and violation that the referee will accept."""
     time_limit: float | None = None
-    """Seconds for set-up and solve together."""
     options: Mapping[str, Any] = {}
-    """The user's settings for this backend."""
     start: Array | None = None
-    """Earlier powers to start from, in the problem's units and shape. May be ignored."""
     cancelled: Callable[[], bool] | None = None
-    """On a thread of `solve_many`: says whether the caller has given up, as after Ctrl-C."""
     recording: bool = False
-    """Whether `record` keeps what it is given, as in the extra run of `compare --trace`."""
     _ctmbench_recorder: Callable[[ArrayLike], None] | None = None
 
     def __init__(

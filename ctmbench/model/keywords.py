@@ -67,7 +67,12 @@ def described_keys() -> Iterator[tuple[str, str, str]]:
 def takes_keys(function: Function) -> Function:
     """Puts the keys in the signature of a function or class that takes them as `**keys`."""
     own = signature(function)
-    named = [each for each in own.parameters.values() if each.kind != each.VAR_KEYWORD]
+    # The docstring has the shapes, and `help` would spell out each ArrayLike.
+    named = [
+        each.replace(annotation=each.empty)
+        for each in own.parameters.values()
+        if each.kind != each.VAR_KEYWORD
+    ]
     defaults = {key: row.default for key, row in TABLE.items()} | {"total_power": None}
     keys = [
         Parameter(key, Parameter.KEYWORD_ONLY, default=default)

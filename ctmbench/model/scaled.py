@@ -29,6 +29,53 @@ class ScaledProblem:
     or its outage-limited counterpart, and its time is `time_constants[i] / ln(1 + SINR)` seconds,
     unless it has an `sinr_gap` or `backoffs`.
 
+    Attributes
+    ----------
+    problem
+        The problem that was scaled. Read `on_off`, `circuit_power`, `amplifier_efficiency` and the
+        fading laws from it.
+    users
+        The numbers, in `problem`, of the users that transmit.
+    states
+        The numbers of the states with a positive probability.
+    probabilities : [state]
+        The probabilities of those states.
+    direct : [state][user]
+        The signal-to-noise ratio at full power.
+    cross : [state][receiver][transmitter]
+        The same for interference, with a zero diagonal.
+    time_constants : [user], seconds
+        The packets' nats over the bandwidths.
+    cost
+        In its plainest form: "top:1" is "max", and so on.
+    weights : [user]
+        The users' weights in the cost.
+    max_time : [user], seconds
+        Deadlines on the mean times, infinite where there is none.
+    time_budgets
+        Each has `coefficients`, a `cost` and a `limit`.
+    power_budgets : [budget][user]
+        Each row times p is at most 1.
+    outage : [user]
+        The outage limits, under fading.
+    average_power
+        Whether caps and power budgets apply to the mean of p, rather than in each state.
+    mean_of_cost
+        Whether the cost is taken in each state and then averaged.
+    self_interference : [state][user]
+        Scaled like `direct`. This and all that follow are None where they are not set.
+    min_sinr : [user]
+        Linear, and 0 for a user without a target.
+    min_power : [user]
+        Floors on p.
+    sinr_gap : [user]
+        Rates are those of γ = SINR / gap.
+    min_rate : [user]
+        In bit/s, in every state, and 0 for a user without a floor.
+    backoffs : [user]
+        With an `error_probability`, a packet takes exp(2 asinh(backoff √(V / ln(1 + γ)))) times
+        as long, where V is the problem's `dispersion`.
+
     Examples
     --------
     >>> scaled = ctmbench.ScaledProblem.of(ctmbench.Problem([[4, 1], [2, 5]], noise=0.5))
@@ -37,47 +84,26 @@ class ScaledProblem:
     """
 
     problem: Problem
-    """The problem that was scaled."""
     users: NDArray[np.intp]
-    """The numbers, in `problem`, of the users that transmit."""
     states: NDArray[np.intp]
-    """The numbers of the states with a positive probability."""
     probabilities: Array
-    """Of those states."""
     direct: Array
-    """`[state][user]`: the signal-to-noise ratio at full power."""
     cross: Array
-    """`[state][receiver][transmitter]`: the same for interference, with a zero diagonal."""
     time_constants: Array
-    """`[user]`, in seconds."""
     cost: Cost | CustomCost
-    """In its plainest form: "top:1" is "max", and so on."""
     weights: Array
-    """`[user]`."""
     max_time: Array
-    """Deadlines on the mean times, infinite where there is none."""
     time_budgets: tuple[TimeBudget, ...]
-    """Each has `coefficients`, a `cost` and a `limit`."""
     power_budgets: Array
-    """`[budget][user]`: each row times p is at most 1."""
     outage: Array | None
-    """`[user]`, under fading."""
     average_power: bool
-    """Whether caps and power budgets apply to the mean of p, rather than in each state."""
     mean_of_cost: bool
-    """Whether the cost is taken in each state and then averaged."""
     self_interference: Array | None = None
-    """`[state][user]`, scaled like `direct`. This and the next two are None where not set."""
     min_sinr: Array | None = None
-    """Linear, and 0 for a user without a target."""
     min_power: Array | None = None
-    """Floors on p."""
     sinr_gap: Array | None = None
-    """Rates are those of γ = SINR / gap. This and the next two are None where not set."""
     min_rate: Array | None = None
-    """In bit/s, in every state, and 0 for a user without a floor."""
     backoffs: Array | None = None
-    """Short packets take exp(2 asinh(backoff √(V / ln(1 + γ)))) times as long, for dispersion V."""
 
     def __repr__(self) -> str:
         return f"<ScaledProblem of {self.problem!r}, with {len(self.users)} users on>"

@@ -20,6 +20,25 @@ class Hint:
     Each multiplier is an elasticity: the weight of a log time, 1 / SINR or power in the Lagrangian
     of the log cost. Those left out count as 0, except that `cost` defaults to the cost's own slope.
 
+    Attributes
+    ----------
+    powers
+        Where the bound is taken, in the problem's units and shape.
+    cost : [user], or [state][user] for the mean of costs
+        Each term's share in the cost.
+    deadlines : [user]
+        The multipliers of `max_time`.
+    time_budgets : [budget][user]
+        Each budget's multiplier, shared among its terms.
+    caps : [user]
+        The multipliers of caps on average power.
+    power_budgets : [budget], or [state][budget] for states with short-term power
+        Their multipliers.
+    infeasible
+        Whether the multipliers are meant to prove that the limits conflict.
+    min_sinr, min_rate
+        The multipliers of the SINR targets and the rate floors, in the shape of the powers.
+
     Examples
     --------
     >>> class Hinting(ctmbench.Backend):
@@ -30,23 +49,14 @@ class Hint:
     """
 
     powers: Array
-    """Where the bound is taken, in the problem's units and shape."""
     cost: Array | None = None
-    """`[user]`, or `[state][user]` for the mean of costs."""
     deadlines: Array | None = None
-    """`[user]`."""
     time_budgets: Array | None = None
-    """`[budget][user]`."""
     caps: Array | None = None
-    """`[user]`, for caps on average power."""
     power_budgets: Array | None = None
-    """`[budget]`, or `[state][budget]` for states with short-term power."""
     infeasible: bool = False
-    """Whether the multipliers are meant to prove that the limits conflict."""
     min_sinr: Array | None = None
-    """Of the SINR targets, in the shape of the powers."""
     min_rate: Array | None = None
-    """Of the rate floors, likewise."""
 
     __repr__ = brief_repr
 

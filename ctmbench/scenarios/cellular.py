@@ -35,6 +35,29 @@ class CellularNetwork:
     Gains are scaled so that the noise and every power cap are 1. If `users` is not a multiple of
     3, the last site's spare sectors are silent.
 
+    Attributes
+    ----------
+    users
+        One to each sector.
+    site_spacing_km
+        Between neighbouring sites.
+    path_loss_exponent
+        The power of the distance with which a gain falls.
+    shadowing_db
+        The standard deviation of the log-normal shadowing.
+    decorrelation_km
+        The distance over which the shadowing's correlation falls.
+    site_correlation
+        Of the shadowing from two sites to one place.
+    edge_snr_db
+        The mean SNR on boresight at a corner of the cell, without shadowing.
+    beamwidth_degrees
+        Of a sector's antenna, between its 3 dB points.
+    front_to_back_db
+        The most by which that antenna attenuates.
+    min_distance_km
+        From a mobile to a site.
+
     Examples
     --------
     >>> CellularNetwork(users=21, shadowing_db=4).drop(seed=0, index=0).mean_gains.shape
@@ -42,25 +65,15 @@ class CellularNetwork:
     """
 
     users: int = 57
-    """One to each sector."""
     site_spacing_km: float = _setting(0.5, between(1e-3, 1e3))
-    """Between neighbouring sites."""
     path_loss_exponent: float = _setting(3.76, between(1, 8))
-    """The power of the distance with which a gain falls."""
     shadowing_db: float = _setting(8.0, between(0, 20))
-    """The standard deviation of the log-normal shadowing."""
     decorrelation_km: float = _setting(0.05, between(1e-4, 1e3))
-    """The distance over which the shadowing's correlation falls."""
     site_correlation: float = _setting(0.5, between(0, 1))
-    """Of the shadowing from two sites to one place."""
     edge_snr_db: float = _setting(20.0, between(-100, 100))
-    """The mean SNR on boresight at a corner of the cell, without shadowing."""
     beamwidth_degrees: float = _setting(70.0, between(10, 360))
-    """Of a sector's antenna, between its 3 dB points."""
     front_to_back_db: float = _setting(20.0, between(0, 100))
-    """The most by which that antenna attenuates."""
     min_distance_km: float = _setting(0.035, between(0, 1e3))
-    """From a mobile to a site."""
 
     def __post_init__(self) -> None:
         self.__dict__["users"] = whole(self.users, "users", 1, _MOST_USERS)

@@ -25,6 +25,17 @@ class Region:
 
     The region holds every pair that is no shorter than one of these and keeps the time limits.
 
+    Attributes
+    ----------
+    problem
+        The problem whose region it is.
+    times : [point][user], seconds
+        Means under fading states, and infinite for a user who is off.
+    powers : [point][user], or [point][state][user]
+        In the unit of max_power.
+    gaps : [point]
+        The referee's gap for the weighted sum of times that the point minimises.
+
     Examples
     --------
     >>> region = ctmbench.trace_region(ctmbench.Problem([[3, 1], [1, 3]], bandwidth=1), points=5)
@@ -33,13 +44,9 @@ class Region:
     """
 
     problem: Problem
-    """The problem whose region it is."""
     times: Array
-    """Seconds, `[point][user]`: means under fading states, infinite for a user who is off."""
     powers: Array
-    """`[point][user]`, or `[point][state][user]`."""
     gaps: Array
-    """`[point]`: the referee's gap for the weighted sum of times that the point minimises."""
 
     def __repr__(self) -> str:
         size = f"{len(self.times)} points, worst gap {self.gaps.max():.2g}"

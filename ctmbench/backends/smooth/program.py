@@ -54,6 +54,19 @@ class SmoothProgram:
         If true, the cost "power" becomes a linear program where its limits allow. z then holds
         multiples of the powers, and the objective is a multiple of the cost.
 
+    Attributes
+    ----------
+    scaled
+        The problem, in the units of z.
+    start
+        A point within the bounds. It may break the constraints.
+    lower, upper
+        The bounds on z, which are infinite where there is none.
+    constraint_count
+        The length of `constraints(z)`.
+    is_linear
+        Whether it is a linear program.
+
     Examples
     --------
     >>> program = ctmbench.SmoothProgram(ctmbench.Problem([[4, 1], [2, 5]], min_sinr=1))
@@ -62,17 +75,11 @@ class SmoothProgram:
     """
 
     scaled: ScaledProblem
-    """The problem, in the units of z."""
     start: Array
-    """A point within the bounds. It may break the constraints."""
     lower: Array
-    """-inf where there is no bound."""
     upper: Array
-    """inf where there is no bound."""
     constraint_count: int
-    """The length of `constraints(z)`."""
     is_linear: bool
-    """Whether it is a linear program."""
 
     def __init__(
         self,
