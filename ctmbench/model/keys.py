@@ -12,7 +12,7 @@ import numpy as np
 from ctmbench.model import limits, parsers
 from ctmbench.model.costs import COST_NAMES, Cost, CustomCost
 from ctmbench.model.fading import Fading
-from ctmbench.model.link_limits import LINK_FLOORS
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.parsers import PerUser, Shape
 from ctmbench.model.values import (
     MAGNITUDE,
@@ -193,8 +193,8 @@ class Keys:
     def limited(self) -> Mask:
         """The users that a time limit, an SINR target or a rate floor names."""
         limited = self.timed
-        for floor in LINK_FLOORS:
-            limited = limited | floor.names(self) if floor.key in self.features else limited
+        for limit in USER_LIMITS:
+            limited = limited | limit.names(self) if limit.key in self.features else limited
         return frozen(limited)
 
     @cached_property

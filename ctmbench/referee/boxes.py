@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ctmbench.model.batch import Batch
-from ctmbench.model.costs import CustomCost, weighted
-from ctmbench.model.link_limits import LINK_FLOORS
+from ctmbench.model.costs import CustomCost, Quantity, weighted
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.values import ZERO, Array
 from ctmbench.referee.custom import ceilings
 from ctmbench.referee.evaluation import (
@@ -46,11 +46,7 @@ def relaxation_box(point: Evaluation, most: Array) -> Box:
 def _least_for_cost(point: Evaluation, most: Any) -> Array:
     """The least log SINRs. A mean is at least each state's part, and a cost each of its terms."""
     batch, cost = point.batch, point.batch.cost
-    if cost.quantity == "energy":
-        # Other powers may draw less than the point does, but none less than the floors.
-        constants = np.log(batch.time_constants * draws(batch, batch.min_power))
-    else:
-        constants = np.log(CURVES[cost.quantity].constants(batch))
+    constants = _log_constants(batch, cost.quantity)
     if batch.state_probabilities is not None:
         constants = constants + np.log(chances_of(batch))
     if isinstance(cost, CustomCost):
@@ -83,17 +79,24 @@ def _geometric_ceilings(point: Evaluation, most: Array) -> Array:
 
 def _least_for_limits(batch: Batch, easing: Any, least: Any) -> Any:
     """Raises `least` to the log SINRs that the link limits need."""
-    if "max_time" in batch.features or batch.time_budgets:
-        longest = np.log(batch.max_time)
-        for budget in batch.time_budgets:
-            longest = np.minimum(longest, math.log(budget.limit) - np.log(budget.coefficients))
-        constants = np.log(batch.time_constants) + np.log(chances_of(batch))
-        least = np.fmax(least, constants - longest - np.log(easing))
-    for floor in LINK_FLOORS:
-        if floor.key in batch.features:
-            needed = floor.weights(batch) * CURVES[floor.quantity].constants(batch)
-            least = np.fmax(least, np.log(needed) - np.log(easing))
+    for limit in USER_LIMITS:
+        if limit.key in batch.features:
+            needed = np.log(limit.weights(batch)) + _log_constants(batch, limit.quantity)
+            # A mean is at least each state's part.
+            needed = needed if limit.is_floor else needed + np.log(chances_of(batch))
+            least = np.fmax(least, needed - np.log(easing))
+    for budget in batch.time_budgets:
+        needed = np.log(budget.coefficients) - math.log(budget.limit) + np.log(chances_of(batch))
+        least = np.fmax(least, needed + _log_constants(batch, "time") - np.log(easing))
     return least
+
+
+def _log_constants(batch: Batch, quantity: Quantity) -> Array:
+    """ln c, where the quantity is at least c / SINR."""
+    if quantity == "energy":
+        # Other powers may draw less than the point does, but none less than the floors.
+        return np.log(batch.time_constants * draws(batch, batch.min_power))
+    return np.log(CURVES[quantity].constants(batch))
 
 
 def _box(point: Evaluation, least: Any) -> Box:

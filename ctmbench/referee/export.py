@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ctmbench.model import sample_budgets
 from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost, CustomCost, weighted
+from ctmbench.model.features import unknown
 from ctmbench.model.keys import Keys
+from ctmbench.model.link_limits import USER_LIMITS
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, Indices
 from ctmbench.referee.conflicts import floor_conflicts
@@ -26,13 +29,22 @@ from ctmbench.referee.evaluation import (
 )
 from ctmbench.referee.hint import Hint, Hints, ScheduleTree, SearchHint, Tree
 from ctmbench.referee.minorants import minorant
-from ctmbench.referee.rate_model import SUPPORTS, RateModel
+from ctmbench.referee.rate_model import SUPPORTS as SEARCHED
+from ctmbench.referee.rate_model import RateModel
 from ctmbench.referee.rounding import LEAST_MULTIPLIER, TINY
 from ctmbench.referee.schedules import ScheduleBound
 from ctmbench.referee.solution import Solution
 from ctmbench.referee.tree import greatest_efficiency, greatest_sum_rate
 
 FORMAT = 1
+SUPPORTS = frozenset(
+    {"sum", "max", "top", "norm", "power", "max-min-sinr", "product-sinr", "proportional-fair"}
+    | {"energy", "sum-rate", "energy-efficiency", "circuit_power", "amplifier_efficiency", "on_off"}
+    | {"max_time", "min_sinr", "min_rate", "time_budgets", "min_power", "power_budgets"}
+    | {"coefficients", "self_interference", "fading", "state_probabilities"}
+    | {"sinr_gap", "error_probability", "dispersion", sample_budgets.FEATURE}
+)
+"""The features that the checker knows."""
 _CLAIMS = ("optimal", "suboptimal", "infeasible")
 # The checker reads no longer line. A tree with more numbers is not even written out to be measured.
 _LONGEST_LINE, _MOST_NUMBERS = 2**28, 2**25
@@ -56,7 +68,8 @@ def why_not(form: Keys) -> str | None:
             f"{law} fading has no certificate, since its proof rests on quadrature; "
             "known channels, fading states and Rayleigh fading have one"
         )
-    return None
+    others = unknown(form.features, SUPPORTS)
+    return f"a certificate does not support {others}" if others else None
 
 
 @np.errstate(all="ignore")
@@ -93,7 +106,7 @@ def _proof(problem: Problem, solution: Solution, hint: Hint | None) -> Proof:
     batch, tree = Batch.of([problem]), hint.tree if isinstance(hint, SearchHint) else None
     if "min_power" in batch.features and floor_conflicts(batch) is not None:
         return _floors(batch)
-    has_schedules = problem.on_off and problem.features <= SUPPORTS
+    has_schedules = problem.on_off and problem.features <= SEARCHED
     if has_schedules and problem.needed.any() and ScheduleBound(problem).conflict():
         return _schedules(problem, None)
     hints = Hints.of(batch, hint)
@@ -101,7 +114,7 @@ def _proof(problem: Problem, solution: Solution, hint: Hint | None) -> Proof:
         return _tangent(batch, hints)
     if has_schedules:
         return _schedules(problem, tree)
-    if problem.features <= SUPPORTS and not problem.cost.is_convex and solution.lower_bound:
+    if problem.features <= SEARCHED and not problem.cost.is_convex and solution.lower_bound:
         return _boxes(problem, tree, solution.lower_bound)
     return _without_proof("the solver gave no proof")
 
@@ -122,9 +135,7 @@ def _tangent(batch: Batch, hints: Hints) -> Proof:
     for key, given in {
         "max_power": hints.caps if is_average(batch) else None,
         "power_budgets": hints.power_budgets,
-        "max_time": hints.deadlines,
-        "min_sinr": hints.min_sinr,
-        "min_rate": hints.min_rate,
+        **{limit.key: getattr(hints, limit.part) for limit in USER_LIMITS},
     }.items():
         if given is not None and key in point.usage:
             rows[key] = _by_row(batch, given * (point.usage[key] > TINY))

@@ -142,7 +142,8 @@ class RateBound(RateModel):
         """
         users, boxes = np.divmod(places, len(priced.bounds))
         interference, credits, unclipped = (
-            part.reshape(2, -1).take(places, 1) for part in priced[3:]
+            part.reshape(2, -1).take(places, 1)
+            for part in (priced.interference, priced.credits, priced.unclipped)
         )
         powers = np.minimum(np.maximum(unclipped, lower), upper)
         rates = _rates(powers, interference, None if self.own is None else self.own.take(users))

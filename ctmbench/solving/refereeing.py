@@ -35,7 +35,7 @@ class Referee:
 
     tolerance: float = DEFAULT_TOLERANCE
     """It is kept apart from the backend's, which the backend could change."""
-    limits: Backend | None = None
+    solver: Backend | None = None
     """The referee's own solves obey this backend's time limit and cancellation."""
     is_brief: bool = True
     """Whether its own searches have the default effort at most, even under a time limit."""
@@ -91,10 +91,10 @@ class Referee:
         native = Native(tolerance=accuracy, options=options)
         native.is_brief, native.proves = self.is_brief, self.proves
         native.wants_multipliers = with_multipliers
-        if self.limits is not None:
-            native.cancelled = self.limits.cancelled
-            if self.limits.time_limit is not None:
-                native.time_limit = min(self.limits.time_limit, clock.remaining() / len(batch))
+        if self.solver is not None:
+            native.cancelled = self.solver.cancelled
+            if self.solver.time_limit is not None:
+                native.time_limit = min(self.solver.time_limit, clock.remaining() / len(batch))
         is_custom = isinstance(batch.cost, CustomCost)
         try:
             clock.checkpoint()
@@ -160,12 +160,13 @@ class Referee:
     def _has_searched(self, batch: Batch, answers: Answers, fields: verdicts.Fields) -> Any:
         """Where a second search would find no more than the one whose tree the answer holds.
 
-        Another backend's tree may be loose on purpose, to hide what a bent limit gains.
+        Another backend's tree may be loose on purpose, to hide what a slight excess over a limit
+        gains.
         """
         if batch.cost.is_convex or answers.hints is None or answers.hints.searches is None:
             return np.False_
-        is_bent = (fields["status"] == "optimal") & (type(self.limits) is not Native)
-        return answers.hints.searches.astype(bool) & ~is_bent
+        is_suspect = (fields["status"] == "optimal") & (type(self.solver) is not Native)
+        return answers.hints.searches.astype(bool) & ~is_suspect
 
 
 def verdict(
@@ -174,12 +175,11 @@ def verdict(
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     certificate: Certificates | None = None,
-    limits: Backend | None = None,
     proves: bool = True,
 ) -> Solution:
     """`Referee.judge`, for whatever a backend returned for one problem."""
     batch = Batch.of([problem])
-    referee = Referee(tolerance, limits, proves=proves)
+    referee = Referee(tolerance, proves=proves)
     return referee.judge(batch, answers_of(batch, answer), None, certificate)[0]
 
 

@@ -98,6 +98,10 @@ for own in ({"novelty": 1}, {"cost": "inverse-sinr"}, {"novelty": 1, "cost": "su
     word = "novelty" if "novelty" in own else "inverse-sinr"
     for solution in solutions:
         assert solution.status == "unsupported" and word in solution.message, solution
+    try:
+        raise SystemExit(ctmbench.solve(problem, certificate="never-written"))
+    except ctmbench.InputError as error:
+        assert word in str(error)
     # Each backend declines by itself, and not only through the referee.
     from ctmbench.backends.base import refusal
     assert all(word in refusal(create_backend(name), problem) for name in names)

@@ -5,9 +5,11 @@ from support import case
 
 import ctmbench
 from ctmbench import Answer
+from ctmbench.backends.batching import answers_of
 from ctmbench.backends.native import Native
 from ctmbench.model import clock
-from ctmbench.solving.refereeing import verdict
+from ctmbench.model.batch import Batch
+from ctmbench.solving.refereeing import Referee, verdict
 
 
 @pytest.mark.parametrize("name", ["cellular-sum", "cellular-top6", "rayleigh-q05"])
@@ -42,7 +44,8 @@ def test_a_proof_that_runs_out_of_time_says_so():
     problem = case("cellular-sum")
     powers = ctmbench.solve(problem).powers
     with clock.limited(0, None):
-        solution = verdict(problem, Answer(powers), limits=Native(time_limit=1))
+        referee, batch = Referee(solver=Native(time_limit=1)), Batch.of([problem])
+        solution = referee.judge(batch, answers_of(batch, Answer(powers)))[0]
     assert solution.status == "suboptimal"
     assert "the proof ran out of time" in solution.message
     assert (solution.powers == powers).all()

@@ -2,7 +2,10 @@ from typing import final
 
 from ctmbench.model.values import Array
 
-class Term: ...
+class Term:
+    def __init__(
+        self, scope: int, kind: int, coefficients: Array, weight: float | None = None
+    ) -> None: ...
 
 @final
 class UpperBounds(Term):

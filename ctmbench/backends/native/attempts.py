@@ -38,7 +38,7 @@ class Attempts(Columns):
     easing: Array
     """The log of the factor by which the link limits were eased."""
     keeps_limits: Mask
-    """Or gains well under the tolerance by what it exceeds them."""
+    """True also if the excess lowers the cost by much less than the tolerance."""
     sinr: Array | None = None
     """Of the scaled batch's users and states, without self-interference."""
 

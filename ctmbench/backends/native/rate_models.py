@@ -16,7 +16,7 @@ from ctmbench.referee.answers import INFEASIBLE, NO_CLAIM, Answers
 # Well above the referee's allowance for rounding in a row, and that for each user of a large one.
 _ROW_ERROR, _ROW_ERROR_BY_USER = 1e-13, 4e-15
 # Of the convex problems that give a feasible point.
-_ANCHOR_TOLERANCE = 1e-9
+_FEASIBILITY_TOLERANCE = 1e-9
 
 
 def targets_of(batch: Batch) -> Array:
@@ -82,18 +82,18 @@ def _rows(
     return np.vstack([loads, rows]), np.append(limits, -noise[held]), errors
 
 
-def anchors_of(scaled: ScaledBatch, backend: BatchBackend) -> Answers:
+def feasible_points(scaled: ScaledBatch, backend: BatchBackend) -> Answers:
     """Powers that keep the limits, with room if there is any, or the proofs that there are none.
 
     The limits are convex, so the native backend's other methods decide this.
     """
     batch, count = scaled.batch, len(scaled)
-    anchors = Answers(np.zeros(batch.gains.shape[:3]), np.full(count, NO_CLAIM))
+    feasible = Answers(np.zeros(batch.gains.shape[:3]), np.full(count, NO_CLAIM))
     if batch.on_off or scaled.features.isdisjoint(
         ("min_power", "min_sinr", "max_time", "min_rate")
     ):
-        return anchors
-    convex = type(backend)(tolerance=_ANCHOR_TOLERANCE, time_limit=backend.time_limit)
+        return feasible
+    convex = type(backend)(tolerance=_FEASIBILITY_TOLERANCE, time_limit=backend.time_limit)
     convex.cancelled, targets, room = backend.cancelled, targets_of(batch), np.zeros((count, 1, 1))
     if targets.any() and targets.max() < np.inf:
         none = np.zeros((1, 1, batch.users))
@@ -104,12 +104,12 @@ def anchors_of(scaled: ScaledBatch, backend: BatchBackend) -> Answers:
         fairest = convex.solve_batch(fair, None)
         room = _room(batch, fairest.powers, targets)
         room[fairest.claims == INFEASIBLE] = 0
-        anchors.powers = np.maximum(fairest.powers / np.sqrt(room), batch.min_power)
+        feasible.powers = np.maximum(fairest.powers / np.sqrt(room), batch.min_power)
     if len(tight := np.flatnonzero(~(room > 1))):
         part = batch[tight]
         cheapest = part.replace(cost=Cost("power"), weights=1 / part.max_power)
-        anchors = anchors.updated(tight, convex.solve_batch(cheapest, None), count)
-    return anchors
+        feasible = feasible.updated(tight, convex.solve_batch(cheapest, None), count)
+    return feasible
 
 
 def _room(batch: Batch, powers: Array, targets: Array) -> Array:

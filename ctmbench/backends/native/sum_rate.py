@@ -13,7 +13,7 @@ from ctmbench._core.search.local import LocalSearch
 from ctmbench._core.search.rates import RateModel
 from ctmbench._core.search.schedules import ScheduleSearch
 from ctmbench._core.search.tree import BranchAndBound
-from ctmbench.backends.native.rate_models import anchors_of, models_of
+from ctmbench.backends.native.rate_models import feasible_points, models_of
 from ctmbench.backends.native.run import NativeRun, reasons
 from ctmbench.model import clock
 from ctmbench.model.batch import Batch
@@ -70,19 +70,19 @@ def solve(batch: Batch, starts: Array | None, backend: "Native") -> Answers:
 def _solve(backend: "Native", scaled: ScaledBatch, run: NativeRun) -> Answers:
     batch, count, limit = scaled.batch, len(scaled), backend.time_limit
     with clock.limited(limit and limit * count, backend.cancelled):
-        began, anchors = clock.remaining(), anchors_of(scaled, backend)
+        began, feasible = clock.remaining(), feasible_points(scaled, backend)
         if limit is not None:
             limit *= _TIME_SHARE if backend.proves else 1
             limit = max(limit - (began - clock.remaining()) / count, 0)
-    if anchors.failure is not None:
-        return anchors
-    is_settled = np.asarray(anchors.claims == INFEASIBLE)
-    if anchors.late is not None and anchors.late.any():
-        anchors.failure = np.where(anchors.late, "timeout", "").astype(object)
+    if feasible.failure is not None:
+        return feasible
+    is_settled = np.asarray(feasible.claims == INFEASIBLE)
+    if feasible.late is not None and feasible.late.any():
+        feasible.failure = np.where(feasible.late, "timeout", "").astype(object)
         words = "the time limit was reached before any powers met the limits"
-        anchors.fault = np.where(anchors.late, words, "").astype(object)
-        is_settled |= anchors.late
-    points, models = scaled.pick_powers(anchors.powers), models_of(scaled)
+        feasible.fault = np.where(feasible.late, words, "").astype(object)
+        is_settled |= feasible.late
+    points, models = scaled.pick_powers(feasible.powers), models_of(scaled)
     starts = None if run.starts is None else scaled.pick_powers(run.starts)
     found = []
     for sample, (point,) in enumerate(points):
@@ -100,7 +100,7 @@ def _solve(backend: "Native", scaled: ScaledBatch, run: NativeRun) -> Answers:
             )
     answers = _answers(scaled, found, backend.proves)
     if len(settled := is_settled.nonzero()[0]):
-        answers = answers.updated(settled, anchors[settled], count)
+        answers = answers.updated(settled, feasible[settled], count)
     return answers
 
 

@@ -19,6 +19,11 @@ from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import OPTIMAL, Answers
 from ctmbench.referee.hint import Hints
 
+SUPPORTS = frozenset(
+    {"max", "max-min-sinr", "max_time", "min_sinr", "min_rate", "time_budgets", "min_power"}
+    | {"power_budgets", "coefficients", "self_interference", "fading", "state_probabilities"}
+    | {"sinr_gap", "error_probability", "dispersion"}
+)
 # A user with a larger multiplier is at a limit, so it has nothing to give.
 _BINDING = 1e-5
 # The tolerance of the least powers, which takes them to the limit of rounding.
@@ -31,7 +36,7 @@ def lowered(scaled: ScaledBatch, run: NativeRun, found: Attempts) -> Answers:
     """The same answers where they are unique, or where states can trade against each other."""
     answers, states = found.answers, len(scaled.probabilities)
     is_by_state = states == 1 or (scaled.mean_of_cost and not scaled.average_power)
-    if scaled.cost.aggregate != "max" or not is_by_state or found.sinr is None:
+    if not (scaled.features <= SUPPORTS and is_by_state) or found.sinr is None:
         return answers
     assert answers.hints is not None
     is_tied = (answers.claims == OPTIMAL) & ~_is_unique(scaled, answers.hints) & run.can_go_on()
