@@ -82,11 +82,8 @@ class Comparison:
         return self._powers[index]
 
     def __repr__(self) -> str:
-        table = tables.ranking(self._standings)
-        rows = [table.columns, *table.rows]
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = ("  ".join([r[0].ljust(first), *map(str.rjust, r[1:], widths)]) for r in rows)
-        return "\n".join([self._title(), *lines, *map(printable, self._notes)])
+        lines = [self._title(), *tables.ranking(self._standings).lines(), *self._notes]
+        return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
         table = tables.ranking(self._standings)

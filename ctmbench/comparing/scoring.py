@@ -23,6 +23,7 @@ from ctmbench.model.values import brief
 from ctmbench.referee.solution import DEFAULT_TOLERANCE
 from ctmbench.report.cells import Table
 from ctmbench.report.scorecard import Scorecard
+from ctmbench.report.terminal import printable
 from ctmbench.runner.entries import named_entries
 from ctmbench.runner.policies import Policy, judge_policies
 from ctmbench.solving.single import BackendChoice, configured
@@ -41,7 +42,10 @@ class Scores:
         return [json.loads(line) for part in self._card.parts() for line in json_lines(*part)]
 
     def __repr__(self) -> str:
-        return "\n".join([self._card.subject, *map(_text, self._tables()), *self._remarks()])
+        lines = [self._card.subject]
+        for table in self._tables():
+            lines += [table.title, *table.lines(), table.note, ""]
+        return "\n".join(map(printable, [*lines, *self._remarks()]))
 
     def _repr_html_(self) -> str:
         subject = self._card.subject
@@ -169,10 +173,3 @@ def _baselines(against: Any, limits: Backend) -> Iterable[tuple[str, Backend]]:
             continue
         for entry in named_entries([choice]):
             yield entry.label, configured(entry.backend, *settings, entry.options)[0]
-
-
-def _text(table: Table) -> str:
-    rows = [table.columns, *table.rows]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows)
-    return "\n".join([table.title, *lines, table.note, ""])

@@ -15,12 +15,14 @@ from scipy import stats
 from support import ROOT
 
 import ctmbench
-from ctmbench.report import tables, times
+from ctmbench.report import changes, tables, times
 from ctmbench.report.charts import all_plots
 from ctmbench.report.comparison import caveats
+from ctmbench.report.plots import SOLVE_TIME, Dimension, Plot, Series
 from ctmbench.report.summary import print_summary
 from ctmbench.runner.changes import Changes
 from ctmbench.runner.entries import named_entries
+from ctmbench.runner.settings import Entry
 from ctmbench.runner.sources import AsGiven, ProblemStream
 from ctmbench.runner.standings import Standings
 from ctmbench.runner.store.folder import Run, read_run
@@ -40,6 +42,7 @@ def drawn(*sources, sweep=None, **keys):
 
 def test_a_swept_value_is_as_good_as_the_option():
     assert drawn("gaussian", sweep="snr=0,5") == drawn("gaussian:snr=0") + drawn("gaussian:snr=5")
+    assert drawn("gaussian", sweep="snr=-5dB") == drawn("gaussian:snr=-5")
     source, fading = "cellular:users=3", {"fading": "rayleigh"}
     apart = [each for outage in (0.1, 0.2) for each in drawn(source, outage=outage, **fading)]
     assert drawn(source, sweep="outage=0.1,0.2", **fading) == apart
@@ -57,6 +60,9 @@ def test_a_swept_value_is_as_good_as_the_option():
         ("gaussian:snr=1", "snr=1,2", "keep one"),
         ("gaussian", "snr=1,1", "twice"),
         ("gaussian", "snr", "KEY=V1"),
+        ("gaussian", "weights=[1,2],[2,1]", "one number or one word"),
+        ("gaussian:cost=max", None, "write --cost"),
+        (str(FORMAT_1), None, "holds a run"),
     ],
 )
 def test_a_bad_option_or_sweep_is_named(source, sweep, cause):
@@ -80,6 +86,10 @@ def test_itu_links_have_the_published_lengths_and_loss():
 def test_labels_and_options_with_slashes():
     (entry,) = named_entries(["mine=scip:limits/nodes=5,limits/gap=0.01"])
     assert (entry.label, entry.options) == ("mine", {"limits/nodes": 5, "limits/gap": 0.01})
+    (entry,) = named_entries(["Ours: PGD (a=1, b=2)=pyomo:solver=scip"])
+    assert entry == Entry("Ours: PGD (a=1, b=2)", "pyomo", {"solver": "scip"})
+    with pytest.raises(ctmbench.InputError, match="did you mean 'native'"):
+        named_entries(["natve,b=newton"])
     with pytest.raises(ctmbench.InputError, match="two backends have the label 'a'"):
         named_entries(["a=native", "a=newton"])
 
@@ -95,6 +105,7 @@ def test_a_sweep_with_traces_gives_figures_and_powers(tmp_path):
         assert len(costs) == (row["iterations"] or 1)
         assert (np.diff(seconds) > 0).all()
         assert costs[-1] == pytest.approx(row["cost"])
+        assert (row["solver_seconds"] is not None) == (row["backend"] == "newton")
     with (tmp_path / "figure-sweep.csv").open() as file:
         _, first, *_ = csv.reader(file)
     costs = [1e3 * row["cost"] for row in run.results[:6] if row["backend"] == "newton"]
@@ -104,6 +115,9 @@ def test_a_sweep_with_traces_gives_figures_and_powers(tmp_path):
     )
     for name in ("sweep-time", "trace-time", "trace-iterations"):
         assert (tmp_path / f"figure-{name}.pdf").exists()
+    # It does not count its iterations.
+    assert "full-power" not in (tmp_path / "figure-trace-iterations.csv").read_text()
+    assert "with users swept" in (tmp_path / "table-times.tex").read_text()
 
 
 def test_only_the_same_backend_is_reused_and_that_is_said(tmp_path, monkeypatch):
@@ -144,6 +158,7 @@ def test_a_cached_model_travels_a_failure_keeps_its_log_and_no_proof_is_needed(t
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;last words" in page
     assert "in solve" in page
+    assert [text for text in ("Worst gap", "<h2>Accuracy<") if text in page] == []
 
 
 def timed(backend, seconds, **fields):
@@ -190,6 +205,41 @@ def test_a_merge_keeps_both_hosts_and_compares_within_each():
     assert [plot.name for plot in all_plots(standings)] == ["profiles"]
     apart = Standings(merged(timed("b", [2, 2]), slow))
     assert list(map(apart.ratio, apart.ranked)) == [None, None]
+    chain = Standings(
+        merged(quick, timed("b", [60, 60], host="there") + timed("c", [50, 50], host="there"))
+    )
+    assert {s.backend: chain.ratio(s) for s in chain.ranked} == {"a": 1, "b": 2, "c": None}
+
+
+def test_a_heuristic_is_drawn_against_the_optimum_and_listed_in_its_unit():
+    fields = {"formulation": "sum-rate", "cost": 2e-6, "best_cost": 1e-6, "lower_bound": 1e-6}
+    trace = [[1e-3 * k, 2e-6, 0.0] for k in range(1, 2000)] + [[2.0, 1e-6, 0.0]]
+    standings = Standings(
+        [
+            result(f"p{snr}", "a", "suboptimal", sweep={"snr": snr}, trace=trace, **fields)
+            for snr in (1, 40)
+        ]
+    )
+    sweep, _, _, steps, *_ = all_plots(standings)
+    assert (sweep.x.label, sweep.x.scale, sweep.x.ticks) == ("SNR (dB)", "linear", [1, 40])
+    assert {each.label: each.y[0] for each in sweep.series} == {"a": 0.5, "Optimum": 1}
+    (curve,) = steps.series
+    assert (*curve.x[:3], curve.x[-1]) == (1, 2, 3, 2000)
+    assert curve.y[-1] == steps.y.floor == 0.1
+    table = times.problems(standings)
+    assert (table.columns[2], table.rows[0][2].value) == ("Best sum rate (Mbit/s)", 1)
+
+
+def test_labels_stay_inside_a_figure_and_its_data_stay_in_seconds():
+    series = [Series(f"WMMSE{k}", [1e-3, 2e-3], [0, 1]) for k in range(4)]
+    share = Dimension("CDF over the users\nof 430 of 600 samples", "share")
+    chart = Plot("p", "", "", SOLVE_TIME, share, "line", series)._draw()
+    chart.figure.draw_without_rendering()
+    (axes,), (legend,) = chart.figure.axes, chart.figure.legends
+    for part in (legend, axes.yaxis.label):
+        assert all(chart.figure.bbox.contains(*xy) for xy in part.get_window_extent().corners())
+    assert (axes.get_xlabel()[-4:], chart.columns[1][-3:]) == ("(ms)", "(s)")
+    assert chart.rows[0][1] == 1e-3
 
 
 @pytest.mark.parametrize(
@@ -218,6 +268,15 @@ def test_a_busy_machine_is_noted_on_every_system(fields, is_busy):
 def test_a_regression_is_a_loss_or_a_slowdown_beyond_the_interval(new, is_regression):
     old = replace(read_run(FORMAT_1), results=timed("a", [1, 1, 1]))
     assert Changes(old, replace(old, results=new), 1.5).is_regression == is_regression
+
+
+def test_a_baseline_tells_of_a_heuristic_that_got_worse():
+    old = replace(read_run(FORMAT_1), results=timed("a", [1, 1], status="suboptimal", cost=2))
+    new = [replace(old.results[0], cost=3), replace(old.results[1], status="violated")]
+    assert changes.findings(Changes(old, replace(old, results=new), 1.5)) == [
+        "a now fails on p1 (violated).",
+        "a finds worse powers, by a factor of 1.500.",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Tables and figures, put into a paper by a real pdflatex."""
 
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -77,6 +78,8 @@ def test_everything_compiles_and_fits(folder, document):
 def test_each_table_has_a_label_and_names_its_problems_and_tolerance(folder):
     text = (folder / "table.tex").read_text()
     assert r"\label{tab:scorecard-" in text
+    assert r"$\pm$ mean" not in text  # Each interval is in its mean's cell.
+    assert re.search(r"Optimum & [\d.]+ \$\\pm\$ [\d.]+ &", text)
     assert r"& & \multicolumn{4}{c}{Ratio to the optimum}" in text
     assert r"sum on a\_b, 30 samples of 3 users, at a tolerance of $10^{-6}$.}" in text
     for figure in folder.glob("figure-*.pdf"):
