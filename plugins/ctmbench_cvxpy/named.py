@@ -61,7 +61,8 @@ class Cvxpy(Backend):
             return None
         if SmoothProgram(problem, allow_linear=True).is_linear:
             return None
-        return f"CVXPY gives {self._name} no exponential cones, so it takes only linear programs"
+        reason = f"CVXPY gives {self._name} no exponential cones, so it takes only linear programs"
+        return reason + "; try pyomo:solver=gurobi" * (self._name == "GUROBI")
 
     def prepare(self, problem: Problem) -> Any:
         from ctmbench_cvxpy import model, smooth

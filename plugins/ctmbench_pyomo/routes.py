@@ -20,6 +20,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 _SUMMARY = 3  # The print level that has the totals, but no line for each iteration.
+_GUROBI_NONLINEAR = "gurobi_direct_minlp"  # Pyomo's "gurobi" takes only quadratic models.
 _NEVER_RAN = ("Invalid_Option", "Invalid_Problem_Definition", "Not_Enough_Degrees_Of_Freedom")
 
 
@@ -56,6 +57,8 @@ def _interface(name: str, place: str | None) -> Any:
         try:
             if name in ("ipopt", "pounce"):
                 return place and pyo.SolverFactory("ipopt", executable=place)
+            if name == "gurobi" and _GUROBI_NONLINEAR in pyo.SolverFactory:
+                name = _GUROBI_NONLINEAR
             if place and name not in pyo.SolverFactory:
                 solver = pyo.SolverFactory("asl", executable=place, options={"solver": name})
             else:

@@ -1,5 +1,6 @@
 """Three methods of `scipy.optimize.minimize`. `options` go to the method as they are."""
 
+import time
 import warnings
 from abc import abstractmethod
 from collections import deque
@@ -89,19 +90,22 @@ class _Minimize(Backend):
             # SciPy warns of trial points that it goes on to reject, but also of misspelt options.
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", "Unknown solver options", OptimizeWarning)
+            began = time.perf_counter()
             result = minimize(method=self.method, callback=watch, **arguments)
+            seconds = time.perf_counter() - began
             excess = program.constraints(result.x).max(initial=0)
         if stopped == _LATE:
             raise TimeoutError(f"{self.method} {_LATE} in {result.nit} iterations")
         status = f"{result.status}: {stopped or result.message}"
-        if result.success or stopped == _CONVERGED:
-            claim: Any = "optimal" if program.scaled.cost.is_convex else None
-            return Answer(program.powers(result.x), status, claim, result.nit)
-        # None of these methods proves infeasibility. They give up outside the limits instead.
+        claim: Any = None
         gave_up = result.nit < arguments["options"]["maxiter"]
-        if gave_up and excess > self.tolerance and can_conflict(program.scaled.problem):
-            return Answer(None, status, "infeasible", result.nit)
-        return Answer(program.powers(result.x), status, None, result.nit)
+        if result.success or stopped == _CONVERGED:
+            claim = "optimal" if program.scaled.cost.is_convex else None
+        elif gave_up and excess > self.tolerance and can_conflict(program.scaled.problem):
+            # None of these methods proves infeasibility. They give up outside the limits instead.
+            claim = "infeasible"
+        powers = None if claim == "infeasible" else program.powers(result.x)
+        return Answer(powers, status, claim, result.nit, solver_seconds=seconds)
 
 
 class TrustConstr(_Minimize):

@@ -1,5 +1,6 @@
 """Bertsekas's projected Newton method, in NumPy and LAPACK."""
 
+import time
 from importlib.metadata import version
 from typing import Any
 
@@ -41,7 +42,7 @@ class Newton(Backend):
         if not isinstance(most, int) or most < 0:
             raise InputError(f"max_iterations is {most!r}; give a whole number")
         point, status, steps = program.start, "reached max_iterations", 0
-        value = program.objective(point)
+        began, value = time.perf_counter(), program.objective(point)
         while steps < most:
             if self.time_limit is not None and program.elapsed > self.time_limit:
                 raise TimeoutError(f"projected Newton reached the time limit in {steps} steps")
@@ -70,7 +71,9 @@ class Newton(Backend):
             if self.recording:
                 self.record(program.powers(point))
         is_optimal = status == "converged" and program.scaled.cost.is_convex
-        return Answer(program.powers(point), status, "optimal" if is_optimal else None, steps)
+        seconds, powers = time.perf_counter() - began, program.powers(point)
+        claim: Any = "optimal" if is_optimal else None
+        return Answer(powers, status, claim, steps, solver_seconds=seconds)
 
 
 def _direction(hessian: Any, gradient: Any) -> Any:

@@ -3,8 +3,10 @@
 from importlib.util import find_spec
 
 import pytest
+from ctmbench_pyomo import routes
 from ctmbench_pyomo.model import build
-from ctmbench_pyomo.routes import program
+from ctmbench_pyomo.routes import named_solver, program
+from pyomo.environ import SolverFactory
 from small_problems import FORMULATIONS, STACK, small_problem
 
 import ctmbench
@@ -47,6 +49,13 @@ def test_a_named_solver_is_verified(backend, solver, problem):
         pytest.importorskip("unopy")
     solution = ctmbench.solve(problem, backend, options={"solver": solver}, time_limit=60)
     assert (solution.status, solution.claim) == ("optimal", "optimal"), solution
+
+
+def test_gurobi_is_reached_through_the_interface_that_takes_this_model(monkeypatch):
+    kind = type(SolverFactory("gurobi_direct_minlp"))
+    monkeypatch.setattr(kind, "available", lambda *_, **__: True)
+    monkeypatch.setattr(routes, "_interface", routes._interface.__wrapped__)
+    assert isinstance(named_solver("gurobi"), kind)
 
 
 def test_the_conic_model_declines_short_packets_by_name():
