@@ -44,7 +44,8 @@ def bench(
     arguments = [
         # The settings of whatever project the user is in do not apply.
         str(_CASES), "-c", os.devnull, f"--rootdir={_CASES.parent}", "--noconftest",
-        "-p", "no:cacheprovider", "--import-mode=importlib", "-q", "--tb=line",
+        "-p", "no:cacheprovider", "--import-mode=importlib", "-q", "--tb=line", "-rfs",
+        "-W", "ignore:Benchmark fixture was not used",  # A wrong answer fails before it is timed.
         "--benchmark-columns=median,iqr,rounds", *options,
     ]  # fmt: skip
     # Nor do those of a test run that started this one. Under xdist nothing would be timed.

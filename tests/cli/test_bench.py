@@ -16,6 +16,8 @@ def test_an_answer_that_is_not_verified_fails_unless_it_is_listed(tmp_path, monk
     assert done.returncode == 1, done.stdout + done.stderr
     assert "cellular-4-1/full-power" in done.stdout
     assert "1 failed, 2 passed, 2 skipped" in done.stdout
+    assert "SKIPPED" in done.stdout
+    assert "Warning" not in done.stdout
     assert run_cli(*command, *misses, "--benchmark-json=b.json", cwd=tmp_path).returncode == 0
     saved = json.loads((tmp_path / "b.json").read_text())["benchmarks"]
     assert [each["param"] for each in saved] == ["cellular-4-0/ours", "cellular-4-1/ours"]
