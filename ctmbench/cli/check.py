@@ -46,7 +46,7 @@ def command(
     against: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME[:KEY=VALUE,...]",
+            metavar="[LABEL=]NAME[:KEY=VALUE,...]",
             help="A backend to score too, such as full-power or wmmse. Repeat it for more.",
         ),
     ] = None,

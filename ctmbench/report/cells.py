@@ -32,11 +32,19 @@ class Table:
     note: str
     group: Group | None = None
     """For print. Elsewhere each column's heading stands alone."""
+    unprinted: Sequence[int] = ()
+    """The columns that print leaves out, because other cells' `brief` forms hold them."""
 
     @property
     def slug(self) -> str:
         """Its title, as part of a file name, a label or an anchor."""
         return self.title.lower().replace(" ", "-")
+
+    def lines(self) -> list[str]:
+        """Its headings and rows, with the columns lined up."""
+        rows = [self.columns, *self.rows]
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
 
 
 class Cell(str):

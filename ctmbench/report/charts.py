@@ -5,13 +5,12 @@ from statistics import median
 
 import numpy as np
 
-from ctmbench.report.plots import MOST_POINTS, Dimension, Plot, Series, thinned
+from ctmbench.report.plots import MOST_POINTS, SOLVE_TIME, Dimension, Plot, Series, thinned
 from ctmbench.report.sweeps import sweep_plots
 from ctmbench.report.traces import trace_plots
 from ctmbench.runner.standings import Standing, Standings
 
 _LEAST_ERROR = 1e-16
-_TIME = Dimension("Set-up and solve time (s)", is_time=True)
 
 
 def all_plots(standings: Standings) -> list[Plot]:
@@ -20,10 +19,10 @@ def all_plots(standings: Standings) -> list[Plot]:
     cost = Plot(
         "cost",
         "Cost against time",
-        "Each backend's cost over the best known, as in the ranking, against its median time. "
+        "Each backend's cost ratio, as in the ranking, against its median time. "
         "Lower and further left is better. A count beside a name is of the problems that its "
         "mark covers, those on which it kept the limits.",
-        _TIME,
+        SOLVE_TIME,
         Dimension("Cost over the best known", "log", (1, 1.05)),
         "marks",
         [_cost(standing) for standing in ranked if standings.has_approximations],
@@ -35,7 +34,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         "Median set-up and solve time at each size, of the answers that the ranking counts. "
         "A line ends where its backend has no more of them.",
         Dimension("Users"),
-        _TIME,
+        SOLVE_TIME,
         "line",
         [_sizes(standing) for standing in ranked if has_sizes],
     )
@@ -56,7 +55,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         "Accuracy against time",
         f"A mark for each answer, thinned to {MOST_POINTS} a backend. Error is the larger of "
         "the proven gap and the violation. Lower and further left is better.",
-        _TIME,
+        SOLVE_TIME,
         Dimension("Relative error"),
         "marks",
         [_accuracy(standing) for standing in ranked],

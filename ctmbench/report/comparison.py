@@ -19,7 +19,8 @@ from ctmbench.runner.store.folder import Run
 
 # The files that only some runs have.
 _OCCASIONAL = (
-    "table-against-the-leader", "table-scores", "table-changes",
+    "table-against-the-leader", "table-scores", "table-changes", "table-accuracy",
+    "table-formulations",
     "figure-sweep", "figure-sweep-time", "figure-trace-time", "figure-trace-iterations",
     "figure-cost", "figure-sizes", "figure-profiles", "figure-accuracy",
 )  # fmt: skip
@@ -86,7 +87,8 @@ def caveats(run: Run) -> list[str]:
     if len({result.host for result in timed}) > 1:
         notes.append(
             "The times come from more than one host. Each ratio sets a time only against those "
-            "from its own host, and a problem counts once for each host that solved it."
+            "from its own host, and a problem counts once for each host that solved it. The "
+            "median times mix the hosts, so compare only the ratios."
         )
     notes += _load(timed)
     if any(map(_is_unfinished, run.results)):
@@ -139,9 +141,10 @@ def _subject(run: Run, standings: Standings) -> str:
     names = _sources(run)
     sources = ", ".join(names[:3]) + " and others" * (len(names) > 3)
     tolerances = " or ".join(dict.fromkeys(tolerance(record.tolerance) for record in run.records))
-    return (
-        f"{counted(standings.problems, 'problem')} from {sources}, at a tolerance of {tolerances}"
-    )
+    swept = " and ".join(dict.fromkeys(key for record in run.records for key in record.sweep or ()))
+    sources += f", with {swept} swept" * bool(swept)
+    problems = counted(standings.problems, "problem")
+    return f"{problems} from {sources}, at a tolerance of {tolerances}"
 
 
 def _sources(run: Run) -> list[str]:

@@ -75,7 +75,7 @@ def _floats(table: Table, subject: str) -> Iterator[str]:
     widths = {
         k: _GAP + max(_least_width(heading), *(_width(row[k]) for row in cells), 0)
         for k, heading in enumerate(table.columns)
-        if k
+        if k and k not in table.unprinted
     }
     # Long names may take three lines.
     least = max([min(_width(n), max(_LEAST_NAME, _width(n) / 3)) for n in names] or [0])

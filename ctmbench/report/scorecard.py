@@ -7,10 +7,11 @@ import numpy as np
 
 from ctmbench.files.results import Extra
 from ctmbench.model.display import counted
+from ctmbench.model.keys import TABLE
 from ctmbench.model.values import Array
 from ctmbench.referee.stack import SolutionStack
 from ctmbench.referee.verdicts import NO_PROOF
-from ctmbench.report.cells import Cell, Table, count, digits, percent, tolerance
+from ctmbench.report.cells import NOTHING, Cell, Table, count, digits, percent, tolerance
 from ctmbench.report.scores import (
     Measure,
     how_scored,
@@ -80,7 +81,8 @@ class Scorecard:
         size = counted(first.users, "user")
         size = f"{counted(len(problems), 'sample')} of {size}" if problems.is_stack else size
         cost = "weighted " * bool(np.ptp(first.weights)) + f"cost {first.cost}"
-        return f"{cost} on {problems.name}, {size}, at a tolerance of {tolerance(self._accuracy)}"
+        name = f"{problems.name}, " * (problems.name != TABLE["name"].default)
+        return f"{cost} on {name}{size}, at a tolerance of {tolerance(self._accuracy)}"
 
     @property
     def coverage(self) -> str:
@@ -124,18 +126,21 @@ class Scorecard:
             )
         scores = [self.ideal, *self.scores]
         columns, rows = score_rows(scores, self.measure, "Policy")
+        intervals = []
         if len(self.ideal.costs) > 1:
             note += " ± gives the 95% interval of each mean, by Student's t."
+            intervals = [len(columns), len(columns) + 1]
             columns += interval_columns(self.measure)
             for row, score in zip(rows, scores, strict=True):
-                row += interval_cells(score, self.measure)
+                halves = interval_cells(score, self.measure)
+                row[1:3] = map(_with_interval, row[1:3], halves)
+                row += halves
         if shares := self._targets_met():
             columns.append("Targets met (%)")
             for row, share in zip(rows, shares, strict=True):
                 row.append(percent(share))
-        main = Table(
-            "Scorecard", columns, rows, note, spread_group(self.measure, self.reference, 2)
-        )
+        group = spread_group(self.measure, self.reference, 2)
+        main = Table("Scorecard", columns, rows, note, group, intervals)
         return [main, *self._against_bound(), *self._where_usable()]
 
     def worst_samples(self) -> Table:
@@ -252,6 +257,13 @@ class Scorecard:
             columns = ["Policy", "Samples", *spread_columns(as_share)]
             group = spread_group(self.measure, self.reference, 2)
             yield Table("Where usable", columns, rows, note, group)
+
+
+def _with_interval(mean: str, half: str) -> str:
+    """In print, a mean and its interval share a cell."""
+    if half in (NOTHING, "0"):
+        return mean
+    return Cell(mean, getattr(mean, "value", None), f"{mean} ± {half}")
 
 
 def _listed(verdicts: Verdicts, words: str, chosen: Mask) -> str:

@@ -10,7 +10,8 @@ from ctmbench.model.costs import OBJECTIVES, UTILITY_UNITS
 from ctmbench.model.display import Scale, shown_unit
 from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, Group, digits, percent
-from ctmbench.runner.scores import Score, half_interval
+from ctmbench.runner.intervals import half_interval
+from ctmbench.runner.scores import Score
 
 # What the costs that have a short name are called. Any other is just "cost".
 _NOUNS = {
@@ -42,17 +43,23 @@ class Measure(NamedTuple):
         scale = Scale.fitting(shown_unit(unit, bandwidth), _mean(best, is_utility))
         return cls(_NOUNS.get(kind, "cost"), unit, scale, is_utility)
 
-    def cell(self, costs: Array) -> str:
+    def cell(self, costs: Array, count: int = 4) -> str:
         """The mean of the quantity. An SINR is averaged before it is put in dB."""
         value = float(self.scale.of(_mean(costs, self.is_utility)))
         if self.scale.symbol == "dB" and math.isfinite(value):
             return Cell(f"{value:.2f}", value)
-        return digits(value, 4)
+        return digits(value, count)
 
     @property
     def heading(self) -> str:
         """Of the column of means."""
         return self.scale.heading(f"Mean {self.noun}")
+
+
+def measure_of(kind: str, best: Array) -> Measure:
+    """For a comparison, where the packets' time must not be taken for the solvers'."""
+    measure = Measure.of(kind, best)
+    return measure._replace(noun=measure.noun.replace("time", "packet time"))
 
 
 def interval_columns(measure: Measure) -> list[str]:

@@ -6,10 +6,10 @@ from statistics import median
 
 import numpy as np
 
+from ctmbench.model.costs import OBJECTIVES, UTILITY_UNITS
 from ctmbench.model.display import Scale, counted
-from ctmbench.model.values import Array
 from ctmbench.report.cells import NOTHING, Cell, Table, count, digits, percent
-from ctmbench.report.scores import Measure, how_scored, score_rows, spread_group
+from ctmbench.report.scores import how_scored, measure_of, score_rows, spread_group
 from ctmbench.report.times import interval_cell, steadiness, time_cell, times, typical_scale
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standing, Standings
@@ -23,10 +23,10 @@ _OUTCOMES = ("suboptimal", "violated", "timeout", "error")
 def ranking(standings: Standings) -> Table:
     """Who was verified, how near the best the others came, and how fast each was."""
     scale = typical_scale(standings)
-    with_costs = standings.has_approximations
-    best = "the optimum" if _are_optima(standings) else "the best known"
-    lead = f"Share of {best.split()[1]} (%)" if standings.is_heuristic else "Verified"
-    columns = ["Backend", lead, "Worst gap", *["Cost ratio"] * with_costs]
+    with_costs, with_gaps = standings.has_approximations, standings.has_gaps
+    best = best_name(standings)
+    lead = f"Share of {best.split()[0]} (%)" if standings.is_heuristic else "Verified"
+    columns = ["Backend", lead, *["Worst gap"] * with_gaps, *["Cost ratio"] * with_costs]
     columns += [scale.heading("Set-up"), scale.heading("Solve"), "Time ratio"]
     rows = [
         [
@@ -34,7 +34,7 @@ def ranking(standings: Standings) -> Table:
             _attained(standing)
             if standings.is_heuristic
             else _share(standing.solved, len(standing.accepted)),
-            _gap(standing.worst_gap),
+            *[_gap(standing.worst_gap)] * with_gaps,
             *[_cost_ratio(standing)] * with_costs,
             time_cell(standing.setup_seconds, scale),
             time_cell(standing.solve_seconds, scale),
@@ -45,11 +45,15 @@ def ranking(standings: Standings) -> Table:
     first = "Verified: proved optimal by the referee, of the problems that the backend accepted."
     failure = "an answer that is not verified"
     if standings.is_heuristic:
-        first = f"Nothing is verified. Share: the mean of {best} over the cost, or 0 for a failure."
+        first = f"Nothing is verified. Share: the mean share of the {best}, with 0 for a failure."
         failure = "a failure"
+    ratio = "the cost over the best known"
+    if standings.cost_kind and OBJECTIVES[standings.cost_kind].unit in UTILITY_UNITS:
+        ratio = "the best known utility over its own"
     note = (
-        f"{first} Gap: the share of a cost that lies above the proven bound. "
-        + "Cost ratio: the cost over the best known, as a geometric mean. " * with_costs
+        f"{first} "
+        + "Gap: the share of a cost that lies above the proven bound. " * with_gaps
+        + f"Cost ratio: {ratio}, as a geometric mean. " * with_costs
         + "Set-up and solve are medians. Time ratio: both together against the fastest backend, "
         f"as a geometric mean in which {failure} is charged the time limit."
     )
@@ -82,12 +86,6 @@ def scores(standings: Standings) -> Table | None:
     )
     group = spread_group(measure, "the best known", 2 if measure else 1)
     return Table("Scores", *score_rows(scored, measure, "Backend"), note, group)
-
-
-def measure_of(kind: str, best: Array) -> Measure:
-    """Named so that the packets' time is not taken for the solvers'."""
-    measure = Measure.of(kind, best)
-    return measure._replace(noun=measure.noun.replace("time", "packet time"))
 
 
 def accuracy(standings: Standings) -> Table:
@@ -166,12 +164,12 @@ def all_tables(standings: Standings, routes: Mapping[str, str]) -> list[Table]:
         ranking(standings),
         *filter(None, [scores(standings)]),
         times(standings, routes),
-        accuracy(standings),
+        *[accuracy(standings)] * standings.has_gaps,
         outcomes(standings),
     ]
     if len(standings.ranked) > 1 and len(standings.common) < standings.problems:
         tables.append(head_to_head(standings))
-    return [*tables, formulations(standings), steadiness(standings)]
+    return [*tables, *[formulations(standings)] * standings.has_gaps, steadiness(standings)]
 
 
 def failures(standing: Standing) -> list[Result]:
@@ -188,15 +186,15 @@ def _cell(results: list[Result], scale: Scale) -> str:
     return f"{share} in {time_cell(median(seconds), scale)}" if seconds else share
 
 
-def _are_optima(standings: Standings) -> bool:
-    """Whether each best known cost is next to a proven bound."""
+def best_name(standings: Standings) -> str:
+    """The best known is called the optimum if each such cost is next to a proven bound."""
     unproved = dict(standings.best_costs)
     for standing in standings.ranked:
         for result in standing.accepted.values():
             best = standings.best_costs[result.digest]
             if result.status == "infeasible" or (result.lower_bound or 0) >= best * (1 - _PROVED):
                 unproved.pop(result.digest, None)
-    return not unproved
+    return "best known" if unproved else "optimum"
 
 
 def _attained(standing: Standing) -> str:

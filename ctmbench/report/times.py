@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping
 from statistics import median
 
+import numpy as np
+
 from ctmbench.model.display import Scale
 from ctmbench.report.cells import NOTHING, Cell, Table, count, digits, percent
+from ctmbench.report.scores import measure_of
 from ctmbench.runner.intervals import Estimate
 from ctmbench.runner.results import Result
 from ctmbench.runner.standings import Standings
@@ -33,9 +36,9 @@ def times(standings: Standings, routes: Mapping[str, str]) -> Table:
         for standing in standings.ranked
     ]
     note = (
-        "Total: the median of set-up and solve. Solver: the median by its own clock, without "
-        "the modelling layer or its share of any waiting. The interval is over the problems, and "
-        "needs two. Backends that it cannot separate are tied, and their places are marked =."
+        "Total: the median of set-up and solve. Solver: the median time in the solver itself, "
+        "where the backend reports it. The interval is over the problems, and needs at least two. "
+        "Backends that it cannot separate are tied, and their places are marked =."
     )
     columns += ["Time ratio", "95% interval", *["Route"] * bool(routes)]
     return Table("Times", columns, rows, note)
@@ -73,19 +76,26 @@ def problems(standings: Standings) -> Table:
     results = (result for standing in standings.ranked for result in standing.results)
     for result in sorted(results, key=lambda result: result.position):
         found.setdefault(standings.key(result), {})[result.backend] = result
+    known = [cost for cost in standings.best_costs.values() if cost < math.inf]
+    kind = standings.cost_kind
+    measure = measure_of(kind, np.array(known)) if kind and known else None
     rows = []
     for (name, digest, host), row in found.items():
         best = standings.best_costs.get(digest, math.inf)
         cells = [name + f" (on {host})" * standings.is_split, count(next(iter(row.values())).users)]
-        cells.append(digits(best if best < math.inf else None, 6))
+        if best == math.inf:
+            cells.append(NOTHING)
+        else:
+            cells.append(measure.cell(np.array([best]), 6) if measure else digits(best, 6))
         for own in map(row.get, backends):
             cells += [_quality(own, best), time_cell(own.seconds if own else None, scale)]
         rows.append(cells)
-    columns = ["Problem", "Users", "Best cost"]
-    columns += [heading for name in backends for heading in (name, scale.heading(name))]
+    heading = measure.scale.heading(f"Best {measure.noun}") if measure else "Best cost"
+    columns = ["Problem", "Users", heading]
+    columns += [each for name in backends for each in (name, scale.heading(name))]
     note = (
-        "For each backend: its status, or else its cost over the best known where it keeps the "
-        "limits without being verified; then its set-up and solve time."
+        "Each backend has two columns. The first is its status or, where it keeps the limits "
+        "without being verified, its cost ratio. The second is its set-up and solve time."
     )
     return Table("Problems", columns, rows, note)
 

@@ -31,6 +31,11 @@ class Change:
         return [new for old, new in self.pairs if new.solved and not old.solved]
 
     @property
+    def newly_failed(self) -> list[Result]:
+        """The new failures, where the old results kept the limits without being verified."""
+        return [new for old, new in self.pairs if old.approximate and new.failed]
+
+    @property
     def time(self) -> Estimate | None:
         """The new over the old, where both are verified or both are honest approximations."""
         ratios = [

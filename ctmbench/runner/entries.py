@@ -2,6 +2,7 @@
 
 import functools
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,7 @@ from ctmbench.runner.settings import Entry
 
 def named_entries(names: Sequence[str], installed_here: bool = True) -> list[Entry]:
     """The entries that the user asked for. A cluster may know names that we do not."""
-    entries = [Entry.parse(text) for name in names for text in _listed(name)]
+    entries = [entry for name in names for entry in _listed(name)]
     labelled: dict[str, Entry] = {}
     for entry in entries:
         if labelled.setdefault(entry.label, entry) != entry:
@@ -55,13 +56,20 @@ def entries_of(backends: Any, installed_here: bool = True) -> list[Entry]:
     return list(entries.values())
 
 
-def _listed(text: str) -> list[str]:
+def _listed(text: str) -> list[Entry]:
     """Splits "A,B:KEY=VALUE,KEY=VALUE". The options belong to the last name."""
+    known = registered(GROUP)
     names, colon, options = text.partition(":")
-    if names in registered(GROUP):
-        return [text]
+    if names in known:
+        return [Entry.parse(text)]
     *others, last = (name.strip() for name in names.split(","))
-    return [*others, last + colon + options]
+    if [*others, last][0].rpartition("=")[2].strip() not in known:
+        # A label such as "PGD (a=1, b=2)" may hold commas and colons. No name looks like one.
+        for match in re.finditer(r"=(?=([^=:,]+)(?::|$))", text):
+            label = text[: match.start()].strip()
+            if match[1] in known and re.search(r"[\s(\[]", label):
+                return [replace(Entry.parse(text[match.end() :]), label=label)]
+    return list(map(Entry.parse, [*others, last + colon + options]))
 
 
 def _packed(backend: Any) -> Entry:

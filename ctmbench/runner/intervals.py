@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmbench.model.values import Array
+
 
 class Estimate(NamedTuple):
     """A mean and its interval. With one problem, the ends are the mean."""
@@ -25,15 +27,20 @@ class Estimate(NamedTuple):
         return Estimate(self.value * factor, self.low * factor, self.high * factor, self.problems)
 
 
+def half_interval(values: Array) -> float:
+    """Half the width of Student's 95% interval for the mean. NaN without two finite values."""
+    from scipy.special import stdtrit  # SciPy is slow to import.
+
+    if len(values) < 2 or not np.isfinite(values).all():
+        return math.nan
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
+
+
 def mean_estimate(values: ArrayLike) -> Estimate:
     """Of at least one finite value."""
-    from scipy.special import stdtrit
-
     values = np.asarray(values, dtype=float)
-    count, mean, half = len(values), float(values.mean()), 0.0
-    if count > 1:
-        half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
-    return Estimate(mean, mean - half, mean + half, count)
+    mean, half = float(values.mean()), half_interval(values) if len(values) > 1 else 0.0
+    return Estimate(mean, mean - half, mean + half, len(values))
 
 
 def ratio_estimate(ratios: ArrayLike) -> Estimate:

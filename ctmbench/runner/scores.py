@@ -54,15 +54,6 @@ class Score:
         return Spread(ratios.mean(), _quantile(ratios, 0.5), _quantile(ratios, 0.95), ratios.max())
 
 
-def half_interval(values: Array) -> float:
-    """Half the width of Student's 95% interval for the mean. NaN without two finite values."""
-    from scipy.special import stdtrit  # SciPy is slow to import.
-
-    if len(values) < 2 or not np.isfinite(values).all():
-        return math.nan
-    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
-
-
 def is_exact(violation: Any) -> Any:
     """Whether powers keep their limits to rounding. Only then may they stand for the best known.
 

@@ -16,10 +16,17 @@ from ctmbench.files.keys import with_keys
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.problems import load_problems
 from ctmbench.model.costs import CustomCost
-from ctmbench.model.keys import TABLE
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
-from ctmbench.runner.suites import GROUP, Suite, Sweep, is_suite, plugin_call, suite_name
+from ctmbench.runner.suites import (
+    GROUP,
+    PROBLEM_KEYS,
+    Suite,
+    Sweep,
+    is_suite,
+    plugin_call,
+    suite_name,
+)
 
 DEFAULT_SUITE = "quick"
 IN_PYTHON = "Python"
@@ -228,17 +235,17 @@ def _named(problem: Problem, name: str) -> Problem:
 
 def _open(source: Source, overrides: Any, seed: int, swept: dict[str, Any]) -> _Opened:
     suite = Suite(source) if isinstance(source, str) and is_suite(source) else None
-    keywords, keys = suite.keywords if suite else [], [*TABLE, "total_power"]
+    keywords = suite.keywords if suite else []
     for key in swept.keys() - keywords:
-        if key in keys:
+        if key in PROBLEM_KEYS:
             if key in overrides.keys:
                 raise InputError(f"{key} is both swept and given as an option; keep one")
             overrides, swept = replace(overrides, keys=overrides.keys | swept), {}
         elif not (suite and suite.takes_any):
-            owner = f"an option of the suite {suite.name!r}" if suite else "a suite's option"
             raise InputError(
-                f"cannot sweep {key!r}, which is neither a problem's key nor {owner}; "
-                + suggest(key, [*keywords, *keys])
+                f"cannot sweep {key!r}, which is neither a problem's key nor an option of "
+                f"{source if isinstance(source, str) else 'a suite'}; "
+                + suggest(key, [*keywords, *PROBLEM_KEYS])
             )
     if isinstance(source, list):
         opened = _Opened(_suite_draws(IN_PYTHON, source, overrides), len(source))
@@ -250,6 +257,8 @@ def _open(source: Source, overrides: Any, seed: int, swept: dict[str, Any]) -> _
         draws = (_attempt(lambda k: overrides.apply(source[k]), k) for k in range(len(source)))
         opened = _Opened(draws, len(source), is_uniform=True)
     elif (path := Path(source)).is_dir():
+        if (path / "run.json").exists() and (path / "results.jsonl").exists():
+            raise InputError(f"{source} holds a run, not problems; `ctmbench report` redraws it")
         opened = _Opened(_folder_draws(path, overrides), 0)
     elif path.exists() or (path.suffix and "=" not in source):
         problems = overrides.load(path)

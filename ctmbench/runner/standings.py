@@ -116,6 +116,8 @@ class Standings:
         )
         self.is_heuristic = self.has_approximations and all(r.status != "optimal" for r in results)
         """Whether no powers are verified. Honest approximations are then charged their own time."""
+        self.has_gaps = not self.is_heuristic or any(r.status == "suboptimal" for r in results)
+        """False for a run that asked for no proofs."""
         self._hosts: dict[tuple[str, str], set[str]] = {}
         for result in results:
             hosts = self._hosts.setdefault((result.problem, result.digest), set())
@@ -159,17 +161,19 @@ class Standings:
     def ratio(self, standing: Standing) -> float | None:
         """Its time over the fastest backend's. None if it has no time that can be compared."""
         pace = self._paces[standing.backend]
-        others = [other for other in self.ranked if other is not standing]
-        if self.is_split and others and not any(standing.slowdown(o, True) for o in others):
+        if pace == math.inf:
             return None
-        return pace / min(self._paces.values()) if pace < math.inf else None
+        if self.is_split:
+            ratio = self._against_fastest(standing)
+            return ratio.value if ratio else None
+        return pace / min(self._paces.values())
 
     def interval(self, standing: Standing) -> Estimate | None:
         """That ratio with its 95% interval, from the problems one by one."""
         if (ratio := self.ratio(standing)) is None:
             return None
-        if self.common:
-            return standing.slowdown(min(self.ranked, key=lambda s: self._paces[s.backend]), True)
+        if self.common or self.is_split:
+            return self._against_fastest(standing)
         own = ratio_estimate([standing.charged(k) / self.best_seconds[k] for k in standing.timed])
         return own.scaled(ratio / own.value)
 
@@ -180,9 +184,8 @@ class Standings:
         """
         places: list[list[Standing]] = []
         run: list[Standing] = []
-        for standing in sorted(self.ranked, key=lambda each: self._paces[each.backend]):
-            if self.ratio(standing) is None:
-                continue
+        ratios = [(ratio, each) for each in self.ranked if (ratio := self.ratio(each)) is not None]
+        for _, standing in sorted(ratios, key=lambda pair: pair[0]):
             tied = list(takewhile(standing.is_tied_with, reversed(run)))[::-1]
             if len(tied) < len(run) or not run:
                 places.append(run := tied)
@@ -195,6 +198,17 @@ class Standings:
             standing.charged(key) / self.best_seconds[key] if key in standing.earned else math.inf
             for key in standing.timed
         ]
+
+    def _against_fastest(self, standing: Standing) -> Estimate | None:
+        """None if the two never met. A backend that met no other cannot be the fastest."""
+        met = [
+            each
+            for each in self.ranked
+            if self.common
+            or any(each.timed.keys() & other.timed for other in self.ranked if other is not each)
+        ]
+        fastest = min(met, key=lambda each: self._paces[each.backend], default=None)
+        return standing.slowdown(fastest, timed_only=True) if fastest else None
 
     def _earned(self, result: Result) -> float | None:
         is_enough = result.approximate and (self.is_heuristic or result.status == "feasible")

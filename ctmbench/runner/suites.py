@@ -12,10 +12,12 @@ import numpy as np
 
 from ctmbench.backends.discovery import describe, find, gives_way, registered
 from ctmbench.errors import InputError, suggest
+from ctmbench.model.keys import TABLE
 from ctmbench.model.values import brief
 from ctmbench.runner.settings import option_value, parse_options
 
 GROUP = "ctmbench.suites"
+PROBLEM_KEYS = (*TABLE, "total_power")
 
 
 def suite_name(source: str) -> str:
@@ -64,6 +66,8 @@ class Suite:
         for key in () if self.takes_any else options:
             if key not in self.keywords:
                 advice = suggest(key, self.keywords) if self.keywords else "it has none"
+                if key in PROBLEM_KEYS:
+                    advice = f"it is a problem's key, so write --{key.replace('_', '-')}"
                 raise InputError(f"the suite {self.name!r} has no option {key!r}; {advice}")
         return plugin_call(self.name, lambda: self._function(seed, **options))
 
@@ -82,6 +86,8 @@ class Sweep:
         words = [word.strip() for word in listed.split(",")]
         if not key.strip() or not all(words):
             raise InputError(f"--sweep is {text!r}; write it as KEY=V1,V2,...")
+        if "[" in listed or "{" in listed:
+            raise InputError(f"--sweep is {text!r}; each value must be one number or one word")
         return cls.of({key.strip(): map(option_value, words)})
 
     @classmethod

@@ -25,7 +25,7 @@ def itu_d2d_network(users: int = 50, seed: int = 0, index: int = 0, side: float 
 
     Powers are in watts. The SINR gap of 6 dB is taken off the direct gains.
     """
-    side = number(side, "side", between(10, 1e6))
+    side = number(_bare(side, "m"), "side", between(10, 1e6))
     levels = -_itu_loss_db(_distances(*_stream(users, seed, index), side))
     levels[np.diag_indices(users)] += _ANTENNA_DB - _SINR_GAP_DB
     return Problem(
@@ -41,7 +41,7 @@ def itu_d2d_network(users: int = 50, seed: int = 0, index: int = 0, side: float 
 
 def gaussian_network(users: int = 10, seed: int = 0, index: int = 0, snr: float = 10) -> Problem:
     """The sum rate under independent Rayleigh gains of mean 1, at an SNR in dB."""
-    noise = 10 ** (-number(snr, "snr", between(-200, 200)) / 10)
+    noise = 10 ** (-number(_bare(snr, "dB"), "snr", between(-200, 200)) / 10)
     users, random = _stream(users, seed, index)
     gains = random.standard_exponential((users, users))
     return Problem(gains, noise=noise, cost="sum-rate", name=f"gaussian-{users}-{index}")
@@ -64,6 +64,11 @@ def itu_d2d(
 def gaussian(seed: int = 0, users: int = 10, count: int = 10, snr: float = 10) -> Iterator[Problem]:
     """The sum rate under independent Rayleigh gains. Options: users, count, snr."""
     return _family(count, lambda index: gaussian_network(users, seed, index, snr))
+
+
+def _bare(value: float | str, unit: str) -> float | str:
+    """An option may be written with its one unit, as in snr=5dB."""
+    return value.removesuffix(unit) if isinstance(value, str) else value
 
 
 def _family(count: int, network: Callable[[int], Problem]) -> Iterator[Problem]:
