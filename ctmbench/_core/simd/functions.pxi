@@ -91,21 +91,26 @@ cdef inline void log_all(const double* x, double* out, Index width) noexcept nog
         store(out + j * LANES, vec_log(load(x + j * LANES)))
 
 
+cdef inline vec shannon(vec sinr, vec* slope, vec* bend) noexcept nogil:
+    """T = 1 / ln(1 + S). With s = ln S, slope = −d ln T / ds and slope × bend = d² ln T / ds²."""
+    cdef vec one_plus = 1.0 + sinr
+    cdef vec inverse = splat(1) / one_plus
+    # The second term restores what rounding 1 + S lost.
+    cdef vec per_nat = splat(1) / (vec_log(one_plus) + (sinr - (one_plus - 1.0)) * inverse)
+    slope[0] = sinr * inverse * per_nat
+    bend[0] = slope[0] - inverse
+    return per_nat
+
+
 cdef inline void completion_times(
     const double* sinr, const double* constants, double* times, double* slopes, double* curvatures,
     Index width,
 ) noexcept nogil:
-    """T = c / ln(1 + S), and with s = ln S: slope = −d ln T / ds and curvature = d² ln T / ds²."""
+    """Shannon's times, with the slopes and curvatures of their logs."""
     cdef Index j = 0
-    cdef vec ratio, one_plus, inverse, per_rate, slope
+    cdef vec slope, bend
     while j < width:
-        ratio = load(sinr + j)
-        one_plus = 1.0 + ratio
-        inverse = splat(1) / one_plus
-        # The second term restores what rounding 1 + S lost.
-        per_rate = splat(1) / (vec_log(one_plus) + (ratio - (one_plus - 1.0)) * inverse)
-        slope = ratio * inverse * per_rate
-        store(times + j, load(constants + j) * per_rate)
+        store(times + j, load(constants + j) * shannon(load(sinr + j), &slope, &bend))
         store(slopes + j, slope)
-        store(curvatures + j, slope * (slope - inverse))
+        store(curvatures + j, slope * bend)
         j += LANES

@@ -111,13 +111,13 @@ cdef inline void take_start(const SmallNetworks* batch, Index first, Lanes* s) n
 cdef vec lane_costs(const SmallNetworks* batch, Lanes* s) noexcept nogil:
     """For the log, at the point whose error was just measured."""
     cdef Index i
-    cdef vec value, total = splat(0), weight = splat(0)
+    cdef vec value, slope, bend, total = splat(0), weight = splat(0)
     if batch.is_level:
-        value = s.factors[0] / vec_log(1.0 + s.factors[0] / s.prices[0])
+        value = s.factors[0] * shannon(s.factors[0] / s.prices[0], &slope, &bend)
         return value if batch.per_nat else s.prices[0]
     for i in range(s.users):
         value = s.direct[i] * s.powers[i] * s.inverse[i]
-        value = s.factors[i] / (vec_log(1.0 + value) if batch.per_nat else value)
+        value = s.factors[i] * (shannon(value, &slope, &bend) if batch.per_nat else splat(1) / value)
         total += value if batch.order else s.weights[i] * vec_log(value / s.weights[i])
         weight += s.weights[i]
     return total if batch.order else vec_exp(total / weight)
@@ -286,18 +286,13 @@ cdef inline vec price(const SmallNetworks* batch, Lanes* s) noexcept nogil:
     Returns that multiple.
     """
     cdef Index i, n = s.users
-    cdef vec sinr, one_plus, inverse, share, whole = splat(0)
+    cdef vec share, whole = splat(0)
     cdef vec per_nat = splat(1), slope = splat(1), bend = splat(0)
     hear(s, NULL, s.inverse)
     for i in range(n):
         s.inverse[i] = splat(1) / s.inverse[i]
         if batch.per_nat:
-            sinr = s.direct[i] * s.powers[i] * s.inverse[i]
-            one_plus = 1.0 + sinr
-            inverse = splat(1) / one_plus
-            per_nat = splat(1) / (vec_log(one_plus) + (sinr - (one_plus - 1.0)) * inverse)
-            slope = sinr * inverse * per_nat
-            bend = slope - inverse
+            per_nat = shannon(s.direct[i] * s.powers[i] * s.inverse[i], &slope, &bend)
         share = s.factors[i] * per_nat if batch.order else s.weights[i]
         whole += share
         s.marginals[i] = share * slope
