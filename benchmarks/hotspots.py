@@ -15,7 +15,7 @@ def rows() -> Iterator[Row]:
     """Each ratio is the time for crowds with a spread of 20 m, over that with 500 m."""
     for work, slack in (("Hotspots", np.inf), ("Hotspots with deadlines", 1.05)):
         crowded, spread = (_seconds(spread, slack) for spread in (20, 500))
-        yield Row(f"{work}, {_USERS} users", "the same links, spread out", crowded / spread, "")
+        yield Row(f"{work}, {_USERS:,} users", "The same links, spread out", crowded / spread, "")
 
 
 def _seconds(spread: float, slack: float) -> float:

@@ -1,4 +1,7 @@
-"""Prints the tables of docs/performance.md. Name parts to run only those."""
+"""Measures each speed against its target, and the figures of docs/performance.md.
+
+Name parts to run only those.
+"""
 
 import re
 import sys
@@ -9,9 +12,9 @@ import general
 import hotspots
 import large
 import limits
-import links
 import load
 import searches
+import short_packets
 import specialists
 import sum_rate
 from threadpoolctl import threadpool_limits
@@ -23,7 +26,7 @@ PARTS = {
     "smooth": specialists.smooth,
     "stacks": specialists.stacks,
     "limits": limits.rows,
-    "links": links.rows,
+    "short-packets": short_packets.rows,
     "large": large.rows,
     "hotspots": hotspots.rows,
     "fading": fading.rows,
