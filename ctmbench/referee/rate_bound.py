@@ -1,6 +1,6 @@
 """An upper bound on the sum rate over boxes of powers, many boxes to each NumPy call.
 
-docs/formulations.md derives it. Boxes are `[end][user][box]`, with the lower end first.
+docs/proofs.md derives it. Boxes are `[end][user][box]`, with the lower end first.
 """
 
 from typing import NamedTuple

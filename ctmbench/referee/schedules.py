@@ -1,4 +1,4 @@
-"""Checks the tree of a search among on/off schedules. docs/sum-rate.md derives the bound.
+"""Checks the tree of a search among on/off schedules. docs/proofs.md derives the bound.
 
 Every schedule lies below one of the two children of each split on its way from the root. So a
 node's bound is the lesser of its own and the greater of its children's, whatever the tree is.

@@ -1,4 +1,4 @@
-"""The doubled bound on the schedules between `lower` and `upper`. docs/sum-rate.md derives it.
+"""The doubled bound on the schedules between `lower` and `upper`. docs/proofs.md derives it.
 
 F(a, b) = ½ Σ [a_i g_i(C b) + b_i g_i(C a)], where g_i is user i's weighted rate. A free user is
 half on: it is in a, and not in b. Vectors of cuts are by user, and 0 for those that are not free.

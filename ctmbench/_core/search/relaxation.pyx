@@ -1,6 +1,6 @@
 """An upper bound on the sum rate, less any price of energy, over a box, and what it rules out.
 
-docs/sum-rate.md derives each step. Arrays with two halves are for the lower and the upper end
+docs/proofs.md derives each step. Arrays with two halves are for the lower and the upper end
 of each receiver's range of interference.
 """
 
