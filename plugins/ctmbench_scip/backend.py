@@ -28,6 +28,10 @@ _TRACE = 1e-4
 # Interference over noise. SCIP bounds the logarithm of a ratio better than a difference of
 # logarithms, but beyond this range it needs far fewer nodes with both.
 _WIDE = 1e4
+# A linear program's bound errs by the dual tolerance, 1e-7, times a variable's range. From about
+# 70 dB that cuts off the optimum. A larger objective does what a tighter tolerance would, without
+# the linear solver's warnings.
+_MAGNIFIED = 1e3
 _CLAIMS: dict[str, Any] = {"optimal": "optimal", "gaplimit": "optimal", "infeasible": "infeasible"}
 
 
@@ -67,7 +71,13 @@ class Scip(Backend):
         began, scaled, model = perf_counter(), ScaledProblem.of(problem), Model()
         direct, cross, weights, floors, targets = _links(scaled)
         kind, is_ratio = "B" if problem.on_off else "C", problem.cost == "energy-efficiency"
-        powers = [model.addVar(vtype=kind, lb=floor, ub=1) for floor in floors]
+        is_wide = cross.sum(axis=1).max() > _WIDE
+        # In these units, neither a power's range nor its coefficients exceed the root of its gains.
+        units = np.sqrt(np.maximum(cross.max(axis=0), direct).clip(1))
+        powers = [
+            model.addVar(vtype=kind, lb=floor * unit, ub=unit) / unit
+            for floor, unit in zip(floors, units ** (is_wide and kind == "C"), strict=True)
+        ]
 
         def combined(row: Any) -> Any:
             return quicksum(a * p for a, p in zip(row.tolist(), powers, strict=True) if a)
@@ -102,7 +112,7 @@ class Scip(Backend):
             model.addCons(draw >= circuits / least + combined(amplifiers / least))
             model.addCons(efficiency <= objective / draw)
             objective = efficiency
-        model.setObjective(objective, "maximize")
+        model.setObjective(objective * (_MAGNIFIED if is_wide else 1), "maximize")
         model.hideOutput()
         feasibility = min(max(_FEASIBILITY * self.tolerance, _TIGHTEST), _LOOSEST)
         model.setParams({"limits/gap": _GAP * self.tolerance, "numerics/feastol": feasibility})
