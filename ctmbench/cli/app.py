@@ -77,8 +77,8 @@ def _program(
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return "there is not enough memory" if isinstance(error, MemoryError) else str(error)
 
 

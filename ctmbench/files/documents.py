@@ -35,21 +35,26 @@ def read_document(path: Path, format: str, encoding: str | None, remarks: Remark
 
 
 def read_lines(path: Path, encoding: str | None, remarks: Remarks) -> Iterator[Any] | None:
-    """The objects of a JSON file with one on each line, one at a time. None for another file."""
+    """The objects of a JSON file or list with one on each line, one at a time. Otherwise None."""
     with open_text(path, encoding, Remarks()) as stream:
-        first = stream.readline().strip() if stream.read(1) == "{" else ""
+        start = stream.read(1)
+        is_list = start == "[" and stream.read(2) == "\n{"
+        first = stream.readline().strip().removesuffix(",") if is_list or start == "{" else ""
     try:
         json.loads("{" + first)
     except ValueError:
         return None
-    return _objects(path, encoding, remarks)
+    return _objects(path, encoding, remarks, is_list)
 
 
-def _objects(path: Path, encoding: str | None, remarks: Remarks) -> Iterator[Any]:
-    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+def _objects(path: Path, encoding: str | None, remarks: Remarks, is_list: bool) -> Iterator[Any]:
+    decoder, is_open = json.JSONDecoder(object_pairs_hook=_without_repeats), False
     with open_text(path, encoding, remarks) as stream:
         for number, line in enumerate(stream, 1):
-            if text := line.strip().rstrip("\x1a"):
+            text = line.strip().rstrip("\x1a")
+            if is_list and text:
+                is_open, text = not text.endswith("]"), text.strip("[],")
+            if text:
                 try:
                     found = decoder.decode(text)
                 except json.JSONDecodeError as error:
@@ -58,6 +63,8 @@ def _objects(path: Path, encoding: str | None, remarks: Remarks) -> Iterator[Any
                 if not isinstance(found, dict):
                     raise InputError(f"line {number} is no JSON object, as the first is")
                 yield found
+    if is_open:
+        raise InputError("the file is not valid JSON: its list is never closed")
 
 
 def document_text(keys: Mapping[str, Any], suffix: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import header_data_from_array_1_0, write_array_header_1_0
 
 from ctmbench.atomic import atomic_path, check_writable
 from ctmbench.errors import InputError
@@ -214,7 +215,10 @@ def _arrays(path: Path, problems: ProblemFile, policies: Sequence[str]) -> Itera
 
             savemat(stream, arrays, oned_as="column")
         elif path.suffix.lower() == ".npy":
-            np.save(stream, arrays["powers"])
+            # np.save writes through C, and misses a disk that fills up at its last flush.
+            powers = arrays["powers"]
+            write_array_header_1_0(stream, header_data_from_array_1_0(powers))
+            stream.write(powers.data)
         else:
             np.savez(stream, **arrays)
 

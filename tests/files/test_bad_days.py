@@ -94,20 +94,33 @@ def test_a_full_disk_names_the_file(folder):
     assert_unchanged(folder)
 
 
-@posix
-def test_a_full_disk_leaves_the_old_report_whole(folder):
+def on_a_full_disk(size, *arguments):
     import resource
 
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, usual[1]))
+    try:
+        return run_here(*arguments)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+
+@posix
+@pytest.mark.parametrize("name", ["p.npy", "p.npz", "p.mat", "p.csv"])
+def test_results_that_are_cut_short_do_not_appear(folder, name):
+    done = on_a_full_disk(140, "solve", "g.npy", "--out", name)  # Just past a .npy's header.
+    assert done.stderr.endswith(f"error: {name}: File too large\n")
+    assert_unchanged(folder)
+
+
+@posix
+def test_a_full_disk_leaves_the_old_report_whole(folder):
     def report():
         return {path.name: path.read_bytes() for path in Path("scores").iterdir()}
 
     run_here("check", "g.npy", "--powers", "1", "--report", "scores")
-    old, usual = report(), resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, usual[1]))
-    try:
-        done = run_here("check", "g.npy", "--powers", "1,0.5,1,1", "--report", "scores")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    old = report()
+    done = on_a_full_disk(4096, "check", "g.npy", "--powers", "1,0.5,1,1", "--report", "scores")
     assert done.stderr.endswith("error: cannot write the report to scores: File too large\n")
     assert report() == old
 
@@ -148,14 +161,20 @@ def test_a_jobs_memory_limit_is_seen(monkeypatch, groups, file):
     assert free_memory() == 0
 
 
-def test_only_the_powers_of_json_lines_are_kept(folder):
+@pytest.mark.parametrize(("start", "between", "end"), [("", "\n", ""), ("[\n", ",\n", "\n]\n")])
+def test_only_the_powers_of_json_lines_are_kept(folder, start, between, end):
     np.save("stack.npy", np.broadcast_to(GAINS, (1000, 4, 4)))
     problems, path = read_problems(Path("stack.npy"), {}), Path("best.jsonl")
     lines = (json.dumps({"powers": [k] * 4, "message": "x" * 10_000}) for k in range(1000))
-    path.write_text("\n".join(lines))
+    path.write_text(start + between.join(lines) + end)
     tracemalloc.start()
     powers, _ = read_powers(path, problems, ReadOptions())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert powers[:, 0].tolist() == list(range(1000))
     assert peak < path.stat().st_size / 2
+
+
+def test_a_list_of_results_that_is_cut_short_is_refused(folder):
+    Path("best.json").write_text('[\n{"powers": [1, 1, 1, 1]},\n')
+    assert "never closed" in run_here("check", "g.npy", "--powers", "best.json").stderr
