@@ -11,10 +11,13 @@ from ctmbench.errors import InputError, suggest
 from ctmbench.files.capacity import check_memory
 from ctmbench.files.readers.cells import to_number
 from ctmbench.files.reading import ReadOptions, Remarks, flag
-from ctmbench.files.variables import Contents, Variable
+from ctmbench.files.variables import Contents, Variable, says_decibels
+from ctmbench.model.keys import PER_USER
 from ctmbench.model.values import brief
 
 _DIGITS = re.compile(r"\d+")
+_TRANSMITTER_FIRST = re.compile(r"(?:tx|from)[\W_]*\d|\d[\W_]*(?:to|->)[\W_]*\d", re.I)
+_QUANTITY = re.compile(r"^[gh][\W_]*\d|gain|loss|power|share|\brate|noise|weight", re.I)
 
 
 class Table:
@@ -26,8 +29,9 @@ class Table:
         check_memory(variable.size * (variable.entry_bytes + 16), f"reading {variable}")
         self._name, self._options, self._remarks = variable.name, options, remarks
         self._contents = contents = variable.load()
-        self._headings = _headings(contents)
+        self._headings = contents.headings
         self._width = contents.label_columns + variable.shape[-1]
+        self._read: set[int] = set()
         remarks.extend(contents.remarks)
 
     def matrices(self) -> Variable:
@@ -57,11 +61,29 @@ class Table:
                 f"{users} users"
             )
         values, absent = self._values(places, key.replace("_", " "))
-        if values.dtype.kind == "c" and key != "signal":
-            raise InputError(f"{flag(key)} names columns that are complex")
+        if key != "signal":
+            self._check_key(flag(key), places, values)
         # What marks a link with no gain is an ordinary number here, or else no value.
         marker = None if self._options.empty_as_zero else to_number(self._options.missing or "")
         return np.where(absent, math.nan if marker is None else marker, values)
+
+    def unread(self) -> list[str]:
+        """The headings of per-user keys that no option has named."""
+        left = (text for place, text in enumerate(self._headings) if place not in self._read)
+        return [text for text in left if text.lower() in PER_USER]
+
+    def _check_key(self, option: str, places: list[int], values: NDArray[Any]) -> None:
+        if values.dtype.kind == "c":
+            raise InputError(f"{option} names columns that are complex")
+        for heading in filter(says_decibels, (self._headings[k] for k in places if self._headings)):
+            raise InputError(
+                f"{option} names the column {brief(heading)}, but takes no decibels from a file; "
+                "convert them to watts, or to plain ratios"
+            )
+        if shared := sorted(set(places) & set(self._places(self._options.columns or "", option))):
+            self._remarks.warnings.append(
+                f"{option} names {_in_words(shared, self._headings)}, and so does --columns"
+            )
 
     def _places(self, text: str, option: str) -> list[int]:
         """From numbers, headers, and ranges of either, with commas between them."""
@@ -113,6 +135,7 @@ class Table:
             if None in labels:
                 raise InputError(f"column 1 holds labels, so it cannot give the {role}")
             values[:, own < 0], absent[:, own < 0] = np.array(labels)[:, None], False
+        self._read.update(places)
         self._remarks.notes.append(f"{role} from {_in_words(places, self._headings)}")
         return values if values.imag.any() else values.real, absent
 
@@ -134,12 +157,18 @@ def odd_headings(labels: list[str], transpose: bool = False) -> str:
     return f"the headings {shown} are not those of one matrix"
 
 
+def names_quantities(labels: list[str]) -> bool:
+    """Whether these head a sample's fields, or a matrix's entries, and are no users' names."""
+    is_mixed = len(set(map(_field, labels))) > 1
+    return any(map(_QUANTITY.search, labels)) and (is_mixed or bool(_matrix_places(labels)))
+
+
 def columns_advice(contents: Contents) -> str:
     """How to name a matrix among other columns."""
-    places = _matrix_places(_headings(contents))
+    places = _matrix_places(contents.headings)
     return (
         "if each row holds a whole matrix, name its columns, one receiver after the other, with "
-        f"--columns {_numbered(places) or 'FIRST-LAST'}, and a key's as in --noise=@FIRST-LAST"
+        f"--columns {_numbered(places) or 'FIRST-LAST'} and a key's as in --noise=@FIRST-LAST"
     )
 
 
@@ -150,18 +179,16 @@ def _matrix_places(headings: list[str]) -> list[int]:
         numbers = _DIGITS.findall(heading)
         ends = numbers[0] if len(numbers) == 1 else numbers
         if len(ends) == 2:
-            fields.setdefault(_field(heading), {})[tuple(map(int, ends))] = place
-    found = []
+            found = _TRANSMITTER_FIRST.search(heading)
+            is_swapped = found and not _DIGITS.search(heading[: found.start()])
+            link = tuple(map(int, ends[::-1] if is_swapped else ends))
+            fields.setdefault(_field(heading), {})[link] = place
+    matrices = []
     for entries in fields.values():
         users = sorted({row for row, _ in entries})
         if len(users) > 1 and sorted(entries) == [(i, j) for i in users for j in users]:
-            found.append([entries[ends] for ends in sorted(entries)])
-    return found[0] if len(found) == 1 else []
-
-
-def _headings(contents: Contents) -> list[str]:
-    labels = contents.column_labels
-    return [contents.heading] * contents.label_columns + labels if labels else []
+            matrices.append([entries[ends] for ends in sorted(entries)])
+    return matrices[0] if len(matrices) == 1 else []
 
 
 def _field(heading: str) -> str:

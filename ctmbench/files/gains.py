@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import check_memory, check_size, working_bytes
 from ctmbench.files.labels import check_orientation, user_names
-from ctmbench.files.layouts import Layout, check_axes, find_layout, not_square
+from ctmbench.files.layouts import Layout, check_axes, check_table, find_layout, not_square
 from ctmbench.files.pairs import find_pairs
 from ctmbench.files.readers.cells import to_number
 from ctmbench.files.readers.links import head_links, numeric_links
@@ -110,9 +110,11 @@ def arrange(variable: Variable, options: ReadOptions, has_states: bool, remarks:
         )
         layout = Layout("matrix", len(contents.values))
     remarks.extend(contents.remarks)
+    check_table(variable, contents, layout, options, remarks)
     check_axes(variable, contents, layout, options, has_states, remarks)
     if layout.kind in ("flat", "blocks"):
-        contents = replace(contents, row_labels=None, column_labels=None)
+        heading = " ".join(contents.headings[: contents.label_columns + 1]) or contents.heading
+        contents = replace(contents, row_labels=None, column_labels=None, heading=heading)
     check_orientation(contents, options, remarks)
     stacked = _stacked(contents.values, layout)
     names, transmitters, rows, columns = _users(contents, stacked, options, remarks)
@@ -244,14 +246,15 @@ def _check_diagonal(gains: Gains) -> None:
     """Between nodes, the diagonal is empty. Beside a signal, it may be."""
     probe = gains[gains.probe()]
     usable = (probe > 0) & (probe < math.inf)
-    if usable.diagonal(0, 1, 2).any() or not usable.any() or gains.options.signal:
+    if usable.diagonal(0, 1, 2).any() or gains.options.signal:
         return
     if gains.options.pairs:
         raise InputError("no pair has a gain from its transmitter to its receiver; check --pairs")
-    raise InputError(
-        "the diagonal holds no gains; if the matrix is between nodes, give --pairs with each "
-        "transmitter's receiver, and if another variable has the wanted gains, give --signal"
-    )
+    if usable.any():
+        raise InputError(
+            "the diagonal holds no gains; if the matrix is between nodes, give --pairs with each "
+            "transmitter's receiver, and if another variable has the wanted gains, give --signal"
+        )
 
 
 def _description(gains: Gains, stack_axis: str) -> str:

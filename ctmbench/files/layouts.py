@@ -1,14 +1,17 @@
 """What an array's axes are: a matrix, a stack of them, cells of users, or another table."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from ctmbench.errors import InputError
-from ctmbench.files.columns import columns_advice, odd_headings
+from ctmbench.files.columns import columns_advice, names_quantities, odd_headings
+from ctmbench.files.readers.cells import to_number
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents, Variable, shape_text
+from ctmbench.model.labels import is_numbering
 from ctmbench.model.values import Array
 
 # A larger table is not read just to word an error.
@@ -22,6 +25,11 @@ _MEANINGS = {
 _PARALLEL = (
     "if these are parallel channels with no interference, they are a diagonal matrix: "
     "save np.diag(g), or diag(g) in MATLAB"
+)
+_STATIONS = "if it is between stations and users, give --pairs with each transmitter's receiver"
+_LINKS = (
+    "if its rows are links, head three of its columns tx, rx and gain; "
+    "a trace also needs a column headed time"
 )
 _COMBINE = "a link has one antenna at each end and one gain, so combine antennas and paths first"
 
@@ -74,6 +82,8 @@ def _array_layout(
     combine = f"; {_COMBINE}" * (len(variable.shape) > 4)
     if len(shape) == 1:
         raise InputError(f"{variable} is neither a square matrix nor a stack of them; {_PARALLEL}")
+    if options.sample_axis and shape == shape[:1] * 4 and 1 in variable.shape[1:4]:
+        layouts = []  # N×N×N×1×N is K×L×K×L only by chance.
     if not layouts and len(shape) != 3:
         ends = {"first": shape[-2:], "last": shape[:2]}
         sides = {end: rows for end, (rows, columns) in ends.items() if rows == columns}
@@ -89,7 +99,10 @@ def _array_layout(
             + (advice + combine)
         )
     if not layouts:
-        raise InputError(f"{variable} is not a stack of square matrices{combine}")
+        advice = "; give each user's station a column of its own, as G[..., stations] does"
+        raise InputError(
+            f"{variable} is not a stack of square matrices{advice if options.pairs else combine}"
+        )
     if options.sample_axis is not None and layouts[0].kind == "stack":
         layouts = [each for each in layouts if each.samples_last == (options.sample_axis == "last")]
         if not layouts:
@@ -105,6 +118,33 @@ def _array_layout(
     return layouts[0]
 
 
+def check_table(
+    variable: Variable, contents: Contents, layout: Layout, options: ReadOptions, remarks: Remarks
+) -> None:
+    """Warns where a table's shape fits, but some of its columns may be no gains."""
+    table, headings = contents.values.real, contents.headings[contents.label_columns :]
+    if table.ndim != 2 or layout.samples_last or variable.arranged:
+        return
+    rows, columns = table.shape
+    if options.pairs and layout.kind == "matrix":
+        named = {word.strip() for word in re.split("[:,]", options.pairs)}
+        is_list = rows > columns and not contents.row_labels and _has_node_numbers(table)
+        if is_list and set(map(to_number, named)) <= set(table.flat):
+            if contents.column_labels and named.isdisjoint(headings):
+                raise InputError(f"the headings do not show the nodes of --pairs; {_LINKS}")
+            remarks.warnings.append(f"{variable} is taken as a matrix between nodes; {_LINKS}")
+        return
+    doubt = ""
+    if layout.kind == "flat" and (odd := odd_headings(headings, options.transpose)):
+        doubt = f"{odd}, yet are read as one"
+    elif layout.kind != "flat" and names_quantities(headings):
+        doubt = "the headings are no users' names, yet each column is taken as a transmitter"
+    elif (layout.kind == "flat" or _side(columns - 1) > 1) and _is_index(table[:, 0]):
+        doubt = "the first column seems to number the rows, yet is read as gains"
+    if doubt:
+        remarks.warnings.append(f"{doubt}; {columns_advice(contents)}")
+
+
 def check_axes(
     variable: Variable,
     contents: Contents,
@@ -114,12 +154,9 @@ def check_axes(
     remarks: Remarks,
 ) -> None:
     """Warns where the shape fits, but an axis may hold something else."""
-    is_flat = layout.kind == "flat" and not layout.samples_last
-    if is_flat and (odd := odd_headings(contents.column_labels or [], options.transpose)):
-        remarks.warnings.append(f"{odd}, yet are read as one; {columns_advice(contents)}")
     # Ray tracers write amplitudes [receiver][antenna][transmitter][antenna][path][time].
-    shape = variable.shape
-    if variable.arranged or len(shape) < (4 if contents.values.dtype.kind == "c" else 6):
+    shape, is_amplitude = variable.shape, contents.values.dtype.kind == "c" or options.amplitude
+    if variable.arranged or len(shape) < (4 if is_amplitude else 6):
         return
     if layout.cells and min(layout.cells) > 1:
         users, cells = layout.cells
@@ -130,7 +167,15 @@ def check_axes(
         return
     long = [axis for axis, size in enumerate(shape) if size > 1]
     axes = long if layout.users == 1 else long[2:] if layout.samples_last else long[:-2]
-    if layout.kind == "stack" and len(axes) > (options.sample_axis is not None):
+    ends = [axis + 1 for axis in long if axis not in axes]
+    # A seventh axis is a batch, and comes first. MATLAB drops the last two of 1×A×1×A×1×1.
+    is_usual = ends in ([], [1, 3]) or (len(shape), ends) == (7, [2, 4])
+    if is_amplitude and not is_usual and (len(shape) > 5 or (len(shape), ends) == (4, [2, 4])):
+        remarks.warnings.append(
+            f"in {variable}, axes {ends[0]} and {ends[1]} are taken as the links' two ends, but "
+            f"may be antennas or paths; {_COMBINE}"
+        )
+    elif layout.kind == "stack" and len(axes) > (options.sample_axis is not None):
         places = " and ".join(f"axis {axis + 1} (of length {shape[axis]})" for axis in axes)
         end = "last" if layout.samples_last else "first"
         noun = "state" if has_states else "sample"
@@ -211,24 +256,10 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
     rows, columns = _squeezed(variable.shape)
     users = _table_users(rows, columns)
     advice = [f"if {text}, give --layout {name}" for name, text in _MEANINGS.items() if users[name]]
-    contents = variable.load() if columns > 3 and variable.size <= _INSPECTED_ENTRIES else None
-    table = np.ones((1, 1)) if contents is None else contents.values.reshape(rows, columns).real
-    headings = contents.column_labels or [] if contents else []
-    if contents and (odd := odd_headings(headings)) and not _has_node_numbers(table):
-        is_named = users["blocks"] and "".join(headings).isalpha()
-        advice = [odd, columns_advice(contents), *advice[-1:] * bool(is_named)]
-    elif min(rows, columns) == 1:
-        advice = [_PARALLEL, *advice * (rows == 1)]
-    elif _has_node_numbers(table):
-        advice = ["if its rows are links, head three of its columns tx, rx and gain"]
-    elif contents and _side(columns - 1) and _counts_rows(table[:, 0]):
-        first = contents.label_columns + 2
-        advice = [
-            "if each row is its number and then a whole matrix, "
-            f"give --columns {first}-{first + columns - 2}"
-        ]
-    elif columns > 3 and not users["flat"]:
-        advice.append(columns_advice(contents or Contents(table)))
+    if min(rows, columns) == 1:
+        advice = [_PARALLEL, *advice * (rows == 1 and columns != 3)]
+    if columns > 1 and variable.size <= _INSPECTED_ENTRIES:
+        advice = _table_advice(variable.load(), rows, columns, advice)
     if stated not in (None, "matrix"):
         return InputError("; ".join([f"{variable} does not fit --layout {stated}", *advice]))
     fault = (
@@ -236,6 +267,39 @@ def not_square(variable: Variable, stated: str | None) -> InputError:
         "and a column for each transmitter"
     )
     return InputError("; ".join([fault, *advice]))
+
+
+def _table_advice(contents: Contents, rows: int, columns: int, by_shape: list[str]) -> list[str]:
+    """The advice that a table's headings and numbers leave of that which its shape allows."""
+    table, users = contents.values.reshape(rows, columns).real, _table_users(rows, columns)
+    headings, labels = contents.headings[contents.label_columns :], contents.row_labels or []
+    if columns > 3 and _has_node_numbers(table):
+        return [_LINKS]
+    if columns > 3 and (odd := odd_headings(headings)):
+        is_named = users["blocks"] and "".join(headings).isalpha()
+        return [odd, columns_advice(contents), *by_shape[-1:] * bool(is_named)]
+    if rows == 1:
+        return by_shape
+    is_labelled = headings and len(set(labels)) == rows and not is_numbering(labels)
+    if is_labelled and not any(map(names_quantities, (headings, labels))):
+        return [_STATIONS]
+    if columns == 2 and _counts_rows(table[:, 0]):
+        return [_PARALLEL]
+    if _side(columns - 1) and _counts_rows(table[:, 0]):
+        first = contents.label_columns + 2
+        last = first + columns - 2
+        return [f"if each row is its number and then a whole matrix, give --columns {first}-{last}"]
+    if columns > 3 and _is_index(table[:, 0]):
+        return [columns_advice(contents)]
+    if columns > 3 and not users["flat"]:
+        by_shape.append(columns_advice(contents))
+    return by_shape + [_STATIONS] * (rows > columns and not headings)
+
+
+def _is_index(column: Array) -> bool:
+    """Whether it rises in whole, even steps, for longer than gains would by chance."""
+    steps = np.diff(column)
+    return len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all() and not any(column % 1)
 
 
 def _counts_rows(column: Array) -> bool:
@@ -247,7 +311,7 @@ def _counts_rows(column: Array) -> bool:
 
 def _has_node_numbers(table: Array) -> bool:
     """Whether two neighbouring columns look like the two ends of links, whose numbers recur."""
-    table = table[:, :4]
+    table = table[:, (table != table[0]).any(axis=0)][:, :4]
     is_end = ((table >= 0) & (table % 1 == 0)).all(axis=0)
-    is_end &= [1 < len(np.unique(column)) < len(column) for column in table.T]
+    is_end &= np.array([len(np.unique(column)) < len(column) for column in table.T], bool)
     return bool((is_end[1:] & is_end[:-1]).any())

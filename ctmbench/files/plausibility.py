@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -91,19 +91,11 @@ def warnings_about_keys(keys: Mapping[str, Any]) -> Iterator[str]:
 
 def _shared_transmitters(gains: Gains, problem: Problem) -> Iterator[str]:
     """A cap holds for a link, so a station with several needs a budget."""
-    served: dict[str, list[int]] = {}
-    for user, label in enumerate(gains.transmitters or ()):
-        served.setdefault(label, []).append(user)
     missing = {}
-    for label, users in served.items():
-        cap = float(problem.max_power[users].max())
-        if len(users) > 1 and not any(
-            set(users) <= set(each.users) and (len(each.users) == len(users) or each.limit <= cap)
-            for each in problem.power_budgets
-        ):
-            is_shared = len(gains.keys.get("max_power", ())) < 2
-            limit = (int(cap) if cap.is_integer() else cap) if is_shared else "LIMIT"
-            missing[brief(label)] = {"users": users, "limit": limit}
+    for label, users in _without_budget(enumerate(gains.transmitters or ()), problem).items():
+        cap, is_shared = problem.max_power[users].max(), len(gains.keys.get("max_power", ())) < 2
+        limit = (int(cap) if cap.is_integer() else cap) if is_shared else "LIMIT"
+        missing[brief(label)] = {"users": users, "limit": limit}
     if missing:
         budgets = [*(each.to_dict() for each in problem.power_budgets), *missing.values()]
         yield (
@@ -111,6 +103,38 @@ def _shared_transmitters(gains: Gains, problem: Problem) -> Iterator[str]:
             "but each link has a cap of its own; for one cap on each transmitter, give "
             f"--power-budgets '{json.dumps(budgets, separators=(',', ':'))}'"
         )
+    elif twins := _without_budget(_repeated_columns(problem), problem):
+        first, second, *_ = (brief(problem.names[user]) for user in next(iter(twins.values())))
+        yield (
+            f"the users {first} and {second} have the same column of gains, but each has a cap of "
+            "its own; if one transmitter serves them, cap their sum with --power-budgets"
+        )
+
+
+def _without_budget(senders: Iterable[tuple[int, Any]], problem: Problem) -> dict[Any, list[int]]:
+    """The users of each transmitter that has several, unless a budget already caps their sum."""
+    served: dict[Any, list[int]] = {}
+    for user, sender in senders:
+        served.setdefault(sender, []).append(user)
+
+    def is_capped(users: list[int]) -> bool:
+        cap = problem.max_power[users].max()
+        return any(
+            set(users) <= set(each.users) and (len(each.users) == len(users) or each.limit <= cap)
+            for each in problem.power_budgets
+        )
+
+    return {each: users for each, users in served.items() if users[1:] and not is_capped(users)}
+
+
+def _repeated_columns(problem: Problem) -> Iterator[tuple[int, bytes]]:
+    """The users whose column may be another's too, with its bytes. A constant one says nothing."""
+    users = min(problem.users, _PROBED_USERS)
+    matrix = problem.gains.reshape(-1, problem.users)[: problem.users, :users]
+    _, groups, counts = np.unique(matrix.sum(axis=0), return_inverse=True, return_counts=True)
+    for user in np.flatnonzero(counts[groups] > 1).tolist():
+        if np.ptp(matrix[:, user]):
+            yield user, matrix[:, user].tobytes()
 
 
 def _markers(stored: Array, linear: Array, usable: Mask, is_direct: Mask) -> Iterator[str]:

@@ -27,6 +27,7 @@ from ctmbench.model.gains import gain_array
 from ctmbench.model.parsers import with_noise_power
 from ctmbench.model.problem import FORMAT, KEYS, Problem
 from ctmbench.model.sample_budgets import has_sample_budgets, of_samples, with_coefficients
+from ctmbench.model.tensors import without_tensors
 from ctmbench.model.values import brief, is_list, known_keys
 
 OPTIONS = (*(key for key in KEYS if key != "gains"), *READ_OPTIONS)
@@ -108,7 +109,7 @@ def save_problem(problem: Problem, path: str | os.PathLike[str]) -> None:
 
 def read_problems(path: Path, keys: Mapping[str, Any]) -> ProblemFile:
     """A file's problems, with remarks on how they were read."""
-    given = known_keys(keys, "the call", OPTIONS)
+    given = without_tensors(known_keys(keys, "the call", OPTIONS))
     settings = {key: given.pop(key) for key in READ_OPTIONS if key in given}
     options, remarks = ReadOptions(**settings), Remarks(files=[path])
     with reading(path):

@@ -59,7 +59,7 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if isinstance(self.missing, Real) and not isinstance(self.missing, bool):
             object.__setattr__(self, "missing", str(self.missing))
-        if isinstance(self.pairs, list | tuple):
+        if isinstance(self.pairs, list | tuple | np.ndarray):
             entries = (":".join(map(str, p)) if is_list(p) else str(p) for p in self.pairs)
             object.__setattr__(self, "pairs", ",".join(entries))
         if is_list(self.columns) or type(self.columns) is int:

@@ -1,6 +1,7 @@
 """The arrays in a file, whatever its format, and the choice among them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,6 +16,7 @@ from ctmbench.model.values import brief
 
 NUMERIC_KINDS = "fiuc"
 _FAULTY = "with a fault"
+_DECIBELS = re.compile(r"(?:dB|(?i:(?<![a-z])db))[mMwW]?(?![a-z])")
 
 
 @dataclass
@@ -33,6 +35,14 @@ class Contents:
     """The table's columns to the left of `values`: 1 if the row labels stand there."""
     faults: dict[int, str] = field(default_factory=dict)
     """With `--columns`, what is wrong in each column of `values` that is not all numbers."""
+    comment: list[str] = field(default_factory=list)
+    """The comment above a table without a header, if it has a word for each column."""
+
+    @property
+    def headings(self) -> list[str]:
+        """What heads each of the table's columns, with that of its labels. There may be none."""
+        labels = self.column_labels
+        return [self.heading] * self.label_columns + labels if labels else self.comment
 
     @classmethod
     def from_sparse(cls, matrix: Any) -> Self:
@@ -103,6 +113,11 @@ def _fail(cause: str) -> Contents:
 def shape_text(shape: Sequence[int]) -> str:
     """A shape as "2000×10×10"."""
     return "×".join(map(str, shape)) or "one number"
+
+
+def says_decibels(name: str) -> bool:
+    """Whether a heading or a variable's name has a unit such as dB or dBm."""
+    return bool(_DECIBELS.search(name))
 
 
 def listing(variables: Sequence[Variable]) -> str:

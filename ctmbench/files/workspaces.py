@@ -14,7 +14,7 @@ from ctmbench.files.columns import Table
 from ctmbench.files.gains import Gains, arrange
 from ctmbench.files.layouts import could_be_gains
 from ctmbench.files.reading import ReadOptions, Remarks, flag
-from ctmbench.files.variables import Variable, choose, listing, matching, named
+from ctmbench.files.variables import Variable, choose, listing, matching, named, says_decibels
 from ctmbench.model.keys import PER_USER
 from ctmbench.model.problem import KEYS
 from ctmbench.model.sample_budgets import with_coefficients
@@ -54,6 +54,7 @@ def read_workspace(
         remarks.notes.append(f"variable {variable}")
     others = [each for each in others if each is not variable]
     has_states, arrays = keys.get("state_probabilities") is not None, {}
+    unread = {each.name: "variable" for each in others}
     if options.columns is None:
         gains = arrange(variable, options, has_states, remarks)
     else:
@@ -61,14 +62,15 @@ def read_workspace(
         gains = arrange(table.matrices(), replace(options, layout=None), has_states, remarks)
         in_table = {key: name for key, name in wanted.items() if key not in beside}
         arrays = {k: table.by_user(name, k, gains.axes.users) for k, name in in_table.items()}
+        unread |= dict.fromkeys(table.unread(), "column")
     if options.signal is None:
         _check_choice(variable, gains, others, remarks)
-    for each in others:
-        key = each.name.lower()
+    for name, kind in unread.items():
+        key = name.lower()
         if key in KEYS and key not in (*keys, "gains", "format", "name"):
-            value = f"=@{each.name}" if key in PER_USER else ""
+            value = f"=@{name}" if key in PER_USER else ""
             remarks.warnings.append(
-                f"the file's variable {each.name!r} is not read; give {flag(key)}{value}"
+                f"the file's {kind} {name!r} is not read; give {flag(key)}{value}"
             )
     arrays |= {key: _by_user(each, key, gains, remarks) for key, each in beside.items()}
     gains = replace(gains, coefficients={k: arrays.pop(k) for k in coefficients if k in arrays})
@@ -126,6 +128,8 @@ def _by_user(variable: Variable, key: str, gains: Gains, remarks: Remarks) -> ND
     contents = variable.load()
     if contents.values.dtype.kind == "c" and key != "signal":
         raise InputError(f"{flag(key)} names {variable}, which is complex")
+    if key != "signal" and says_decibels(variable.name):
+        remarks.warnings.append(f"{flag(key)} takes {variable} as linear values, not as decibels")
     remarks.notes.append(f"{key if '[' in key else key.replace('_', ' ')} from {variable}")
     if contents.absent is not None and key == "signal" and (gains.options.db or gains.options.loss):
         # A link that is left out has no gain, on any scale.

@@ -49,7 +49,8 @@ def square_array(value: Any, axes: tuple[int, ...], layout: str) -> Array:
     if raw.ndim not in axes or raw.shape[-1] != raw.shape[-2] or raw.size == 0:
         shape = "×".join(map(str, raw.shape)) or "a single number"
         empty = "" if raw.size else ", which is empty"
-        hint = "; parallel channels with no interference are np.diag(g)" * (raw.ndim == 1)
+        is_vector = raw.ndim in (1, 2) and raw.size == max(raw.shape) > 1
+        hint = "; parallel channels with no interference are np.diag(g), of a 1-D g" * is_vector
         raise InputError(f"gains is {shape}{empty}; it must be square, {layout}{hint}")
     return raw
 

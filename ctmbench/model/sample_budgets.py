@@ -18,9 +18,10 @@ def with_coefficients(keys: Mapping[str, Any], change: Callable[[Any, str], Any]
     """The keys, with `change(coefficients, their label)` in each budget that has some."""
 
     def changed(budget: Any, label: str) -> Any:
-        if not isinstance(budget, Mapping) or "coefficients" not in budget:
-            return budget
-        return {**budget, "coefficients": change(budget["coefficients"], f"{label}.coefficients")}
+        for key in budget if isinstance(budget, Mapping) else ():
+            if str(key).strip().lower() == "coefficients":
+                return {**budget, key: change(budget[key], f"{label}.coefficients")}
+        return budget
 
     return dict(keys) | {
         key: [changed(budget, entry(key, index)) for index, budget in enumerate(keys[key])]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.notation import entry
+from ctmbench.model.tensors import without_tensors
 from ctmbench.model.units import Dimension, parse_quantity
 
 Array = NDArray[np.float64]
@@ -60,7 +61,7 @@ def is_list(value: object) -> bool:
 
 def number(value: Any, label: str, allowed: Range, dimension: Dimension | None = None) -> float:
     """One number, which may be text with a unit."""
-    if isinstance(value, np.ndarray) and value.size == 1:
+    if isinstance(value := without_tensors(value), np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, str):
         result = parse_quantity(value, dimension, label)

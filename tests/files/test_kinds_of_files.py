@@ -234,3 +234,119 @@ def test_a_strict_workbook_is_named(tmp_path):
             other.writestr(name, plain.read(name).replace(usual, strict))
     with pytest.raises(ctmbench.InputError, match=r"Strict Open XML.*ordinary \.xlsx"):
         ctmbench.load_problem(tmp_path / "strict.xlsx")
+
+
+def table(tmp_path, header, rows):
+    path = tmp_path / "table.csv"
+    np.savetxt(path, rows, "%.17g", ",", header=header, comments="")
+    return path
+
+
+def doubts(path, **options):
+    return " ".join(read_problems(path, options).remarks.warnings)
+
+
+def refusal(path, **options):
+    with pytest.raises(ctmbench.InputError) as error:
+        read_problems(path, options)
+    return str(error.value)
+
+
+ROWS = np.random.default_rng(0).uniform(0.1, 0.9, (8, 9))
+
+
+@pytest.mark.parametrize("mark", ["", "# "])
+@pytest.mark.parametrize("header", ["gain_1,gain_2,share_1,share_2", "g11,g12,g21,g22"])
+def test_rows_of_fields_that_happen_to_be_square(tmp_path, mark, header):
+    assert "--columns" in doubts(table(tmp_path, mark + header, ROWS[:4, :4]))
+    assert "--columns" in doubts(table(tmp_path, mark + header, ROWS[:, :4]), layout="blocks")
+
+
+@pytest.mark.parametrize(
+    "header", ["e,f,g,h", "macro1,macro2,pico1,pico2", "UE11,UE12,UE21,UE22", "# gains,row,by,row"]
+)
+def test_users_names_and_sentences_are_no_fields(tmp_path, header):
+    assert not doubts(table(tmp_path, header, ROWS[:4, :4]))
+
+
+def test_a_header_in_a_comment_shows_mixed_fields(tmp_path):
+    path = table(tmp_path, "# gain_1,gain_2,share_1,share_2", ROWS[:5, :4])
+    assert "--layout" not in refusal(path)
+    assert "'gain_1', 'share_1'" in doubts(path, layout="flat")
+
+
+@pytest.mark.parametrize("heading", ["tx{}_rx{}", "g_{}to{}"])
+def test_headings_may_put_the_transmitter_first(tmp_path, heading):
+    header = ",".join(heading.format(*ends) for ends in np.ndindex(2, 2))
+    path = table(tmp_path, header, [[4, 2, 1, 5]] * 2)
+    advice = re.search(r"--columns ([\d,]+)", refusal(path))[1]
+    assert read_problems(path, {"columns": advice})[0].gains.tolist() == [[4, 1], [2, 5]]
+
+
+def test_a_column_that_numbers_the_rows_is_no_gain(tmp_path):
+    rows = np.c_[32:40, ROWS]
+    assert "number the rows" in doubts(table(tmp_path, "", rows[:5, :5]))
+    assert "number the rows" in doubts(table(tmp_path, "", rows[:, :9]), layout="flat")
+    assert "--layout" not in refusal(table(tmp_path, "", rows[:, :9]))
+    assert "np.diag" in refusal(table(tmp_path, "channel,gain", rows[:, :2]))
+
+
+def test_decibels_in_a_heading_or_a_name_are_not_passed_over(tmp_path):
+    path = table(tmp_path, "a11_dB,a12_dB,a21_dB,a22_dB", ROWS[:, :4])
+    assert "give --db" in refusal(path, layout="flat")
+    path = table(tmp_path, "g11,g12,g21,g22,PmaxdBm", ROWS[:, :5])
+    assert "'PmaxdBm', but takes no decibels" in refusal(path, columns="1-4", max_power="@5")
+    np.savez(tmp_path / "u.npz", G=GAINS, p_dbm=23, feedback=1)
+    assert "not as decibels" in doubts(tmp_path / "u.npz", max_power="@p_dbm")
+    assert not doubts(tmp_path / "u.npz", max_power="@feedback")
+
+
+def test_a_keys_column_that_is_left_out_or_shared_is_named(tmp_path):
+    path = table(tmp_path, "g11,g12,g21,g22,noise", ROWS[:, :5])
+    assert "give --noise=@noise" in doubts(path, columns="1-4")
+    assert "column 4 ('g22'), and so does" in doubts(path, columns="1-4", noise="@4-5")
+    assert not doubts(path, columns="1-4", weights="@5")
+
+
+@pytest.mark.parametrize(
+    ("shape", "said"),
+    [
+        ((1, 2, 1, 2, 1, 1), "axes 2 and 4"),
+        ((1, 2, 1, 2), "axes 2 and 4"),
+        ((4, 1, 1, 4, 1, 1), "axes 1 and 4"),
+        ((4, 1, 2, 1, 2, 1), "axes 3 and 5"),
+        ((3, 1, 3, 1, 4), "axis 5"),
+        ((1, 3, 1, 3, 1, 1, 1), "^$"),
+    ],
+)
+def test_antennas_do_not_pass_for_users(tmp_path, shape, said):
+    for values, options in ((0.5j, {}), (0.5, {"amplitude": True})):
+        np.save(tmp_path / "rays.npy", np.full(shape, values))
+        assert re.search(said, doubts(tmp_path / "rays.npy", **options))
+
+
+def test_axes_of_samples_as_long_as_the_matrix_are_no_cells(tmp_path):
+    stack = ROWS.ravel()[:16].reshape(2, 2, 2, 1, 2)
+    np.save(tmp_path / "g.npy", stack)
+    read = read_problems(tmp_path / "g.npy", {"sample_axis": "last"})
+    assert_array_equal(read[1].gains, stack[:, :, 1, 0, 0])
+
+
+def test_a_trace_is_no_matrix_between_nodes(tmp_path):
+    rows = [[t, j, 0, 2 + i, GAINS[i, j]] for t, i, j in np.ndindex(3, 2, 2)]
+    pairs = np.array([[0, 2], [1, 3]])
+    assert "tx, rx and gain" in doubts(table(tmp_path, "", np.add(rows, 1)), pairs=pairs + 1)
+    assert "tx, rx and gain" in refusal(table(tmp_path, "at,a,band,b,x", rows), pairs=pairs)
+    path = table(tmp_path, "slot,tx,band,rx,gain", rows)
+    assert_array_equal(read_problems(path, {"pairs": pairs})[2].gains, GAINS[:2, :2])
+    assert "check --pairs" in refusal(path, pairs=pairs[:, ::-1])
+
+
+def test_stations_need_pairs_and_a_repeated_column_a_budget(run, tmp_path):
+    said = run("stations.csv").stderr
+    assert "--pairs" in said and "--layout" not in said
+    np.save(path := tmp_path / "g.npy", ROWS[:3, [0, 1, 1]])
+    assert "users '1' and '2' have the same column" in doubts(path)
+    assert not doubts(path, power_budgets=[{"users": [1, 2], "limit": 1}])
+    np.save(path, [[1, 0.5], [0.5, 1]])
+    assert not doubts(path)

@@ -55,6 +55,14 @@ def test_a_tensor_stands_for_its_values(kind):
     assert_allclose(ctmbench.check_stack(stack, tensor(np.ones((2, 3))), **keys).cost, full.cost)
 
 
+def test_tensors_serve_as_settings_and_as_the_keys_of_a_file(tmp_path):
+    np.save(tmp_path / "g.npy", [GAINS] * 2)
+    budgets = [{"Coefficients": Tensor([[1, 1, 1], [1, 2, 3]]), "limit": 1}]
+    read = ctmbench.load_problems(tmp_path / "g.npy", power_budgets=budgets)
+    assert read[1].power_budgets[0].coefficients == (1, 2, 3)
+    assert ctmbench.solve(read[1], time_limit=Tensor(9)).status == "optimal"
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("key", "bad"), [("packet_bits", 0), ("bandwidth", np.inf), ("noise", 0)])
 def test_single_precision_gets_the_errors_of_double(key, bad):

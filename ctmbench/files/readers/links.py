@@ -24,7 +24,11 @@ _ROLES = {
     "receiver": re.compile(rf"(?:receiver|rx|to|destination|dest|dst|target){_SUFFIX}", re.I),
     "sample": re.compile(rf"(?:sample|state|drop|draw|snapshot|reali[sz]ation){_SUFFIX}", re.I),
 }
-_TIME = re.compile(r"(?:t|(?:sim[\W_]*)?time(?:[\W_]*stamp)?)(?:[\W_]+[a-zµ]{1,7}\W*)?", re.I)
+_TIME = re.compile(
+    r"(?:t|tti|seconds|(?:sim[\W_]*)?time(?:[\W_]*stamp)?|(?:time)?(?:step|slot)|(?:sub)?frame)"
+    r"(?:[\W_]+[a-zµ]{1,7}\W*)?",
+    re.I,
+)
 # What simulators call the two ends in their traces. A station is taken as the transmitter.
 _NODES = {
     "transmitter": re.compile(rf"(?:transmitter|tx|source|src|sender)[\W_]*node{_SUFFIX}", re.I),

@@ -39,6 +39,7 @@ from ctmbench.model.values import brief
 _ROWS_BETWEEN_CHECKS = 4096
 # So many rows of numbers, this wide, are a matrix whose size can be judged at once.
 _WIDE_ROWS, _WIDE_CELLS = 4, 1000
+_SENTENCE_WORDS = frozenset({"the", "of", "by", "and", "in", "each", "is", "are", "for", "per"})
 
 
 def sheet_variables(sheets: list[Sheet], read: Callable[[Sheet], Variable]) -> list[Variable]:
@@ -113,9 +114,7 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
             sheet.remarks.warnings.append("the first row and column are taken as gains, not labels")
         if form.first_line > head[0].line:
             sheet.remarks.notes.append(f"the numbers begin on line {form.first_line}")
-        if options.columns is not None:
-            form.is_links = False
-            _head_from_comment(form, top)
+        form.is_links &= options.columns is None
         if not (form.is_links or (options.layout == "links" and form.width == 3)):
             columns = form.width - form.has_labels
             if is_matrix and len(head) > 1:
@@ -125,7 +124,7 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Variable:
                 check_users(skim(form.first_line), form.margin + 1)
             _check_length(sheet.length() - form.first_line, columns)
             contents = _read_matrix(body(form.first_line, form.width), form, options)
-            contents.remarks = sheet.remarks
+            contents.remarks, contents.comment = sheet.remarks, _comment_above(form, top)
             return Variable.holding(sheet.name, contents)
         positions = {role: form.margin + index for index, role in enumerate(USUAL_COLUMNS)}
         links = listed_links(form.first_line, positions, None)
@@ -187,14 +186,11 @@ def _uncommented(cells: list[str]) -> list[str]:
     return [first, *cells[1:]] if first else cells[1:]
 
 
-def _head_from_comment(form: Form, top: list[Row]) -> None:
-    """Takes the comment just above the numbers as their header, if it has a word for each."""
+def _comment_above(form: Form, top: list[Row]) -> list[str]:
+    """The header that `numpy.savetxt` writes: a comment with a word for each column."""
     above = [cells for line, cells in top if line < form.first_line and any(cells)]
-    if above and is_comment(above[-1][0]) and form.column_labels is None:
-        cells = trimmed(_uncommented(above[-1]))
-        if len(cells) == form.width:
-            form.column_labels = cells[form.has_labels :]
-            form.corner = cells[0] if form.has_labels else ""
+    cells = trimmed(_uncommented(above[-1])) if above and is_comment(above[-1][0]) else []
+    return cells if len(cells) == form.width and _SENTENCE_WORDS.isdisjoint(cells) else []
 
 
 def _above_footnotes(rows: Iterable[Row], width: int | None, remarks: Remarks) -> Iterator[Row]:
