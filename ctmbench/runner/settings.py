@@ -11,6 +11,7 @@ import psutil
 
 from ctmbench.errors import InputError
 from ctmbench.files.capacity import group_limits
+from ctmbench.model.options import parse_options
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -108,30 +109,3 @@ def parse_memory(text: str) -> float:
     if match is None or float(match[1]) == 0:
         raise InputError(f"--memory-limit is {text!r}; give a size with a unit, such as 2GB")
     return float(match[1]) * _BYTES[match[2] + "b"]
-
-
-def parse_options(listed: str, subject: str) -> dict[str, Any]:
-    """Reads "KEY=VALUE,KEY=VALUE". `subject` is for messages."""
-    options: dict[str, Any] = {}
-    for pair in re.split(r",(?=\s*[\w./-]+\s*=)", listed) if listed else ():
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not key or not equals:
-            raise InputError(f"{subject}: write options as NAME:KEY=VALUE,KEY=VALUE")
-        if key in options:
-            raise InputError(f"{subject} sets {key!r} twice; keep one")
-        options[key] = option_value(value)
-    return options
-
-
-def option_value(text: str) -> Any:
-    """JSON, or else text."""
-    words = {"true": True, "false": False, "none": None}
-    if text.lower() in words:
-        return words[text.lower()]
-    try:
-        # NaN and Infinity stay text, because the run's record is strict JSON.
-        value = json.loads(text)
-        json.dumps(value, allow_nan=False)
-    except (ValueError, RecursionError):
-        return text
-    return value

@@ -13,8 +13,8 @@ import numpy as np
 from ctmbench.backends.discovery import describe, find, gives_way, registered
 from ctmbench.errors import InputError, suggest
 from ctmbench.model.keys import TABLE
+from ctmbench.model.options import option_value, parse_options
 from ctmbench.model.values import brief
-from ctmbench.runner.settings import option_value, parse_options
 
 GROUP = "ctmbench.suites"
 PROBLEM_KEYS = (*TABLE, "total_power")

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ctmbench.backends.base import Answer, Backend
 from ctmbench.backends.batching import answers_of
-from ctmbench.backends.discovery import DEFAULT_BACKEND, create_backend
+from ctmbench.backends.discovery import DEFAULT_BACKEND, GROUP, create_backend, registered
 from ctmbench.errors import BackendError, InputError
 from ctmbench.model.batch import Batch
 from ctmbench.model.labels import by_label
+from ctmbench.model.options import parse_options
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import POSITIVE, PROBABILITY, brief, number
 from ctmbench.referee.answers import checked_powers
@@ -43,7 +44,8 @@ def solve(
     ----------
     problem : Problem
     backend : str, Backend class or Backend
-        The solver. `backend_names` lists those installed.
+        The solver. `backend_names` lists those installed. Options may follow its name, as in
+        "wmmse:max_iterations=100".
     tolerance : float
         The relative gap and violation that count as optimal: 1e-6, or a given instance's own.
     time_limit : seconds
@@ -156,9 +158,11 @@ def configured(
         solver.time_limit = time_limit or backend.time_limit
         solver.options = {**backend.options, **(options or {})}
     elif isinstance(backend, str) or (isinstance(backend, type) and issubclass(backend, Backend)):
-        solver = create_backend(
-            backend, tolerance=tolerance, time_limit=time_limit, options=options
-        )
+        kind = backend
+        if isinstance(backend, str) and backend not in registered(GROUP):
+            kind, _, listed = backend.partition(":")
+            options = parse_options(listed, f"the backend {backend!r}") | dict(options or {})
+        solver = create_backend(kind, tolerance=tolerance, time_limit=time_limit, options=options)
     else:
         raise BackendError(f"backend is {brief(backend)}; give a name or a ctmbench.Backend")
     name = backend if isinstance(backend, str) else type(solver).__name__
