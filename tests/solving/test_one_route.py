@@ -11,6 +11,7 @@ from ctmbench.backends.base import start_recording
 from ctmbench.backends.native import Native, attempts, least, newton
 from ctmbench.model.keys import PER_USER
 from ctmbench.scenarios.soak import soak_problem
+from ctmbench.scenarios.sum_rate import iid_network
 
 GAINS = np.random.default_rng(0).exponential(size=(40, 5, 5)) + 10 * np.eye(5)
 FORMS = {
@@ -146,3 +147,22 @@ def test_recording_watches_the_iterates_and_changes_nothing(name):
     costs = [ctmbench.check(problem, powers, prove=False).cost for powers in iterates]
     assert len(costs) > plain.iterations > 1
     assert costs[0] > costs[-1] == pytest.approx(ctmbench.solve(problem).cost, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("on_off", [False, True])
+def test_a_search_records_its_best_powers_so_far(on_off):
+    problem = iid_network(20).replace(on_off=on_off, max_power=3, weights=[0] + [1] * 19)
+    native, iterates = Native(), []
+    start_recording(native, iterates.append)
+    best = native.solve(problem).powers
+    assert len(iterates) > 1
+    np.testing.assert_allclose(iterates[-1], best, atol=1e-3)
+
+
+def test_options_may_follow_a_backends_name():
+    problem = case("cellular-top6")
+    assert ctmbench.solve(problem, "native:max_iterations=2").iterations == 2
+    stack = ctmbench.solve_stack(GAINS, "native:max_iterations=2", options={"max_iterations": 1})
+    assert stack.iterations.max() == 1
+    with pytest.raises(ctmbench.BackendError, match="no backend 'natve'"):
+        ctmbench.solve(problem, "natve:max_iterations=2")

@@ -94,14 +94,17 @@ def _solve(backend: "Native", scaled: ScaledBatch, run: NativeRun) -> Answers:
         if is_settled[sample]:
             found.append(_Found(point, NO_CLAIM, ""))
         else:
-            own = run if count == 1 else None
-            found.append(
-                _search(model, None if batch.on_off else point, start, deadline, backend, own)
-            )
+            local = Flips(model, deadline) if batch.on_off else LocalSearch(model, point, deadline)
+            run.watch(partial(_best_powers, scaled, local))
+            found.append(_search(model, local, start, backend, run if count == 1 else None))
     answers = _answers(scaled, found, backend.proves)
     if len(settled := is_settled.nonzero()[0]):
         answers = answers.updated(settled, feasible[settled], count)
     return answers
+
+
+def _best_powers(scaled: ScaledBatch, local: Flips | LocalSearch) -> Array:
+    return scaled.spread_powers(local.powers * scaled.caps).ravel()
 
 
 def _answers(scaled: ScaledBatch, found: list[_Found], has_trees: bool) -> Answers:
@@ -118,14 +121,11 @@ def _answers(scaled: ScaledBatch, found: list[_Found], has_trees: bool) -> Answe
 
 def _search(
     model: RateModel,
-    anchor: Array | None,
+    local: Flips | LocalSearch,
     start: Array | None,
-    deadline: Deadline,
     backend: "Native",
     run: NativeRun | None,
 ) -> _Found:
-    """Among schedules if there is no `anchor`."""
-    local = Flips(model, deadline) if anchor is None else LocalSearch(model, anchor, deadline)
     if isinstance(local, Flips) and not local.is_feasible:
         return _Found(local.powers, INFEASIBLE, "the users that must be on break a limit")
     if not model.has_weights:
@@ -155,7 +155,7 @@ def _search(
         remark = _outlook(search, nodes, backend.is_brief)
     else:
         status = run.say(reasons("the search")[stop])
-    tree = (ScheduleTree if anchor is None else Tree)(*search.tree)
+    tree = (ScheduleTree if isinstance(local, Flips) else Tree)(*search.tree)
     claim = OPTIMAL if stop == Stop.CONVERGED else NO_CLAIM
     return _Found(local.powers, claim, status, stop == Stop.TIME_LIMIT, nodes, tree, remark)
 
