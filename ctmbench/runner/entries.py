@@ -97,6 +97,8 @@ def _by_value(backend: Any) -> bytes:
                 function: Any = item.__wrapped__
                 if item.__module__ == "__main__" or "<locals>" in function.__qualname__:
                     return _cached, (function, item.cache_parameters())
+            if isinstance(item, functools.cached_property):  # Before Python 3.12 it holds a lock.
+                return type(item), (item.func,), {"attrname": item.attrname}
             return super().reducer_override(item)
 
     Pickler(file := io.BytesIO()).dump(backend)

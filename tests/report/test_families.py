@@ -139,8 +139,12 @@ def test_a_cached_model_travels_a_failure_keeps_its_log_and_no_proof_is_needed(t
     class Learned(ctmbench.Backend):
         recording = "its own"
 
+        @functools.cached_property
+        def share(self):
+            return model()
+
         def solve(self, problem):
-            return ctmbench.Answer(model() * problem.max_power, self.recording)
+            return ctmbench.Answer(self.share * problem.max_power, self.recording)
 
     class Raises(ctmbench.Backend):
         def solve(self, problem):
