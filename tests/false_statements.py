@@ -155,7 +155,7 @@ def a_negative_cost_and_a_slight_conflict(rng):
     free = Problem([[10, 4], [4, 10]], cost=cost, fading="nakagami:2", outage=0.1)
     deadlines = ctmbench.check(free, [1, 1], prove=False).times * (1 - rng.uniform(1e-10, 9e-10))
     # However well the quadrature does, this conflict is to stay unproved.
-    with patch("ctmbench.referee.certificates._CLEAR_CONFLICT", 1e30):
+    with patch("ctmbench.referee.proofs._CLEAR_CONFLICT", 1e30):
         solution = ctmbench.check(free.replace(max_time=deadlines), [1, 1])
     if solution.lower_bound is not None and solution.lower_bound > solution.cost + 1e-6:
         yield f"a cost of {solution.cost} has the bound {solution.lower_bound}"

@@ -45,6 +45,9 @@ class OutOfTimeError(TimeoutError):
 class BatchBackend(Backend):
     """One of ours that takes many problems to a call. Its time limit covers the referee too."""
 
+    proves = True
+    """False where no proof is wanted, so that a local search will do."""
+
     @abstractmethod
     def solve_batch(self, batch: Batch, starts: Array | None) -> Answers:
         """What `solve` would give each problem. `starts` are powers, and NaN for none."""

@@ -89,7 +89,7 @@ def command(
     # Before NumPy loads: BLAS threads that spin on after drawing a problem would slow its solve.
     os.environ.update(ONE_THREAD)
     from ctmbench.cli.report import present
-    from ctmbench.comparing.runs import conducted
+    from ctmbench.comparing.runs import running_comparison
     from ctmbench.report.terminal import error_console, output_console, warn
     from ctmbench.runner.sources import DEFAULT_SUITE, ProblemStream
     from ctmbench.runner.suites import Sweep, is_suite
@@ -105,7 +105,7 @@ def command(
     if seed and not any(map(is_suite, sources)):
         warn("--seed is for suites, and has no effect on a file")
 
-    with conducted(
+    with running_comparison(
         problems,
         named,
         limits,

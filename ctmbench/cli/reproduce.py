@@ -67,7 +67,7 @@ def command(
         print(json.dumps(summary.headline(reproduction.cellular), allow_nan=False))
     else:
         summary.print_summary(reproduction)
-    for caution in summary.cautions(reproduction):
-        warn(caution)
+    for warning in summary.warnings(reproduction):
+        warn(warning)
     console = error_console() if as_json else output_console()
     print_line(console, f"The page with the figures is {page}")

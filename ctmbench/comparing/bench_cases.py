@@ -12,7 +12,7 @@ from ctmbench.backends.base import Backend, refusal
 from ctmbench.backends.discovery import create_backend
 from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem, private_copy
-from ctmbench.referee.certificates import Certificates
+from ctmbench.referee.proofs import Proofs
 from ctmbench.runner.settings import Entry, Limits
 from ctmbench.solving.refereeing import Referee, verdict
 
@@ -41,7 +41,7 @@ def test_solve(benchmark: Any, request: Any, case: tuple[Problem, Entry, Limits]
     def verify() -> None:
         while answers:
             proofs = _proofs(problem, limits.tolerance)
-            found = verdict(problem, answers.pop(), tolerance=limits.tolerance, certificate=proofs)
+            found = verdict(problem, answers.pop(), tolerance=limits.tolerance, known=proofs)
             if found.status not in ("optimal", "infeasible"):
                 pytest.fail(f"{found.status}: {found.message}", pytrace=False)
             benchmark.extra_info["gap"] = found.gap
@@ -60,5 +60,5 @@ def test_solve(benchmark: Any, request: Any, case: tuple[Problem, Entry, Limits]
 
 
 @lru_cache(maxsize=1)
-def _proofs(problem: Problem, tolerance: float) -> Certificates:
+def _proofs(problem: Problem, tolerance: float) -> Proofs:
     return Referee(tolerance).certify(Batch.of([problem]))[1]

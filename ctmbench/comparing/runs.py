@@ -182,7 +182,7 @@ def compare(
         path = Path(out or resources.enter_context(TemporaryDirectory()))
         settings: dict[str, Any] = {"jobs": whole(jobs, "jobs", 1), "scheduler": scheduler}
         run, _ = resources.enter_context(
-            conducted(stream, named, limits, out=path, is_kept=bool(out), **settings)
+            running_comparison(stream, named, limits, out=path, is_kept=bool(out), **settings)
         )
         if not run.results:
             raise InputError(stream.fault or "there are no problems to compare")
@@ -195,7 +195,7 @@ def compare(
 
 
 @contextmanager
-def conducted(
+def running_comparison(
     problems: ProblemStream,
     named: Sequence[Entry],
     limits: Limits,

@@ -15,7 +15,7 @@ from ctmbench.referee.tree import greatest_efficiency, greatest_sum_rate
 
 
 def findings(batch: Batch, hints: Hints | None) -> dict[str, Any]:
-    """For a batch of one: the lower bound, and any other fields of its `Certificates`."""
+    """For a batch of one: the lower bound, and any other fields of its `Proofs`."""
     if others := unknown(batch.features - {batch.cost.kind}, rate_model.SUPPORTS):
         name = str(batch.cost).replace("-", " ")
         return {"lower_bound": 0.0, "obstacle": f"there is no bound on the {name} with {others}"}

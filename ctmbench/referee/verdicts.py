@@ -13,9 +13,9 @@ from ctmbench.model.columns import all_of, any_of
 from ctmbench.model.costs import Cost, CustomCost
 from ctmbench.model.values import Array, Mask
 from ctmbench.referee.answers import CLAIMS, Answers
-from ctmbench.referee.certificates import Certificates
 from ctmbench.referee.conflicts import excess_in_words, gap_in_words, silence_in_words, worst_limits
 from ctmbench.referee.evaluation import Evaluation
+from ctmbench.referee.proofs import Proofs
 from ctmbench.referee.stack import Wording, boxed, written
 
 Fields = dict[str, Any]
@@ -36,7 +36,7 @@ def reported(answers: Answers) -> Fields:
 
 
 def judge_powers(
-    point: Evaluation, proofs: Certificates, tolerance: float, late: Mask | None = None
+    point: Evaluation, proofs: Proofs, tolerance: float, late: Mask | None = None
 ) -> tuple[Fields, Mask | None]:
     """The verdicts on evaluated powers, and where the referee's own bound might change them.
 
@@ -68,7 +68,7 @@ def judge_powers(
 
 def _by_the_rules(
     point: Evaluation,
-    proofs: Certificates,
+    proofs: Proofs,
     gap: Array,
     violation: Array,
     tolerance: float,
@@ -139,7 +139,7 @@ def _by_the_rules(
     return {"status": status, "message": message}
 
 
-def judge_claims(batch: Batch, proofs: Certificates) -> Fields:
+def judge_claims(batch: Batch, proofs: Proofs) -> Fields:
     """The verdicts on claims of infeasibility."""
     is_proved, late = proofs.has("conflict"), proofs.has("late")
     claim = "the backend claims infeasibility, but "
@@ -203,7 +203,7 @@ def _gap(cost: Array, bound: Array) -> Array:
     return np.where(np.isnan(gap) & ~np.isnan(bound), bound != cost, gap)
 
 
-def _relaxation(proofs: Certificates) -> Array | None:
+def _relaxation(proofs: Proofs) -> Array | None:
     if proofs.relaxation is None:
         return None
     return np.where(proofs.has("conflict") & proofs.has("relaxation"), proofs.relaxation, math.nan)

@@ -27,7 +27,7 @@ def all_plots(standings: Standings) -> list[Plot]:
         "marks",
         [_cost(standing) for standing in ranked if standings.has_approximations],
     )
-    has_sizes = len({s.accepted[key].users for s in ranked for key in s.earned}) > 1
+    has_sizes = len({s.accepted[key].users for s in ranked for key in s.seconds}) > 1
     sizes = Plot(
         "sizes",
         "Time against size",
@@ -77,7 +77,7 @@ def _cost(standing: Standing) -> Series:
 
 def _sizes(standing: Standing) -> Series:
     times: dict[int, list[float]] = {}
-    for key in sorted(standing.earned, key=lambda key: standing.accepted[key].users):
+    for key in sorted(standing.seconds, key=lambda key: standing.accepted[key].users):
         times.setdefault(standing.accepted[key].users, []).append(standing.charged(key))
     return Series(standing.backend, list(times), list(map(median, times.values())))
 

@@ -39,7 +39,7 @@ def line_up(
             left_out[entry.label] = profile.unavailable
         elif not named and not profile.compared_by_default:
             left_out[entry.label] = f"runs only when named, with --backend {entry.label}"
-        elif not named and profile.specialist and (reason := _misfit(entry, problems)):
+        elif not named and profile.specialist and (reason := _why_left_out(entry, problems)):
             left_out[entry.label] = f"{reason}; --backend {entry.label} runs it"
         else:
             contenders.append(Contender(entry, profile, limits))
@@ -49,7 +49,7 @@ def line_up(
     return contenders, left_out
 
 
-def _misfit(entry: Entry, problems: ProblemStream) -> str | None:
+def _why_left_out(entry: Entry, problems: ProblemStream) -> str | None:
     """Why a specialist does not join by default, if it does not."""
     try:
         backend = create_backend(entry.backend)
@@ -63,8 +63,8 @@ def _misfit(entry: Entry, problems: ProblemStream) -> str | None:
     return None
 
 
-class _Reach:
-    """The sizes at which backends ran out of time or memory, so that larger ones can be spared."""
+class _SizeLimits:
+    """The sizes at which backends ran out of time or memory, so that larger ones are not tried."""
 
     def __init__(self) -> None:
         self._exhausted: dict[tuple[str, str], Result] = {}
@@ -96,11 +96,11 @@ def run_missing(
     every_size: bool = False,
 ) -> None:
     """Runs what the folder lacks. Announces each result once it is stored, resumed ones too."""
-    reach = _Reach()
+    sizes = _SizeLimits()
 
     def store(result: Result) -> None:
         folder.add(result)
-        reach.learn(result)
+        sizes.learn(result)
         announce(result)
 
     def tasks() -> Iterator[Task]:
@@ -110,8 +110,8 @@ def run_missing(
             for contender in contenders:
                 if result := folder.reuse((task.name, task.digest, contender.identity)):
                     store(replace(result, position=position, sweep=task.sweep))
-                elif not every_size and (obstacle := reach.obstacle(task, contender)):
-                    store(_spared(task, contender, obstacle))
+                elif not every_size and (obstacle := sizes.obstacle(task, contender)):
+                    store(_not_tried(task, contender, obstacle))
                 else:
                     waiting.append(contender)
             if waiting:
@@ -121,7 +121,7 @@ def run_missing(
         store(result)
 
 
-def _spared(task: Task, contender: Contender, obstacle: Result) -> Result:
+def _not_tried(task: Task, contender: Contender, obstacle: Result) -> Result:
     status, resource = ("error", "memory") if obstacle.status == "error" else ("timeout", "time")
     message = f"not tried, since it ran out of {resource} at {obstacle.users} users"
     return task.result(contender, obstacle.jobs, status=status, message=message, attempted=False)

@@ -18,8 +18,8 @@ from ctmbench.model.batch import Batch
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import Array, Indices
 from ctmbench.referee.answers import Answers
-from ctmbench.referee.certificates import Certificates
 from ctmbench.referee.hint import Hints
+from ctmbench.referee.proofs import Proofs
 from ctmbench.referee.solution import Solution
 from ctmbench.referee.stack import SolutionStack
 from ctmbench.runner.effort import Effort
@@ -103,7 +103,7 @@ class _Part:
 
     def __init__(self, problems: Samples, job: Job, most_nodes: int | None, chosen: slice) -> None:
         self.batch, self.chosen, self.job = problems.batch(chosen), chosen, job
-        self.proofs: dict[str, Certificates] = {}
+        self.proofs: dict[str, Proofs] = {}
         """For each batch that `where_valid` makes, by the name of its first sample."""
         self.hints: dict[str, Hints | None] = {}
         """Likewise, and only for certificates, since trees are large."""

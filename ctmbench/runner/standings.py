@@ -32,7 +32,7 @@ class Standing:
     """Those on which its times are compared."""
     score: Score
     """Its costs on those of them for which powers within the limits are known."""
-    earned: dict[ProblemKey, float]
+    seconds: dict[ProblemKey, float]
     """Its seconds on the problems where its answer counts. Others are charged the time limit."""
 
     @property
@@ -88,13 +88,13 @@ class Standing:
 
     def charged(self, key: ProblemKey) -> float:
         """The time that counts on a problem that it accepted."""
-        return self.earned.get(key) or self.accepted[key].time_limit
+        return self.seconds.get(key) or self.accepted[key].time_limit
 
     def slowdown(self, other: "Standing", timed_only: bool = False) -> Estimate | None:
         """Its time over the other's, on all the problems that both accepted or were timed on."""
         own, others = (each.timed if timed_only else each.accepted for each in (self, other))
         ratios = [self.charged(key) / other.charged(key) for key in own if key in others]
-        return ratio_estimate(ratios) if ratios and self.earned else None
+        return ratio_estimate(ratios) if ratios and self.seconds else None
 
     def is_tied_with(self, other: "Standing") -> bool:
         """Whether the interval of their time ratio holds 1."""
@@ -121,7 +121,8 @@ class Standings:
         self._hosts: dict[tuple[str, str], set[str]] = {}
         for result in results:
             hosts = self._hosts.setdefault((result.problem, result.digest), set())
-            if result.attempted and result.jobs:  # The others bear the name of a cluster's client.
+            # A result that was never run has the host name of a cluster's client.
+            if result.attempted and result.jobs:
                 hosts.add(result.host)
         self.is_split = any(len(hosts) > 1 for hosts in self._hosts.values())
         """Whether some problem was solved on several hosts, and so counts once for each."""
@@ -133,7 +134,7 @@ class Standings:
             grouped.setdefault(result.backend, []).append(result)
             if result.status != "unsupported":
                 best = self.best_seconds.get(key := self.key(result), math.inf)
-                self.best_seconds[key] = min(best, self._earned(result) or result.time_limit)
+                self.best_seconds[key] = min(best, self._seconds_of(result) or result.time_limit)
                 known = self.best_costs.get(result.digest), result.best_cost
                 costs = [math.inf, *(cost for cost in known if cost is not None)]
                 if result.best_cost is None or is_exact(result.violation or 0):
@@ -149,7 +150,7 @@ class Standings:
         self.cost_kind = kinds.pop() if len(kinds) == 1 and kinds <= OBJECTIVES.keys() else None
         """The kind of cost, if all the problems have one."""
         standings = [self._standing(name, grouped[name], own) for name, own in accepted.items()]
-        self._paces = {standing.backend: self._pace(standing) for standing in standings}
+        self._mean_ratios = {standing.backend: self._mean_ratio(standing) for standing in standings}
         self.ranked = sorted(standings, key=self._rank)
 
     def key(self, result: Result) -> ProblemKey:
@@ -160,13 +161,13 @@ class Standings:
 
     def ratio(self, standing: Standing) -> float | None:
         """Its time over the fastest backend's. None if it has no time that can be compared."""
-        pace = self._paces[standing.backend]
-        if pace == math.inf:
+        own = self._mean_ratios[standing.backend]
+        if own == math.inf:
             return None
         if self.is_split:
             ratio = self._against_fastest(standing)
             return ratio.value if ratio else None
-        return pace / min(self._paces.values())
+        return own / min(self._mean_ratios.values())
 
     def interval(self, standing: Standing) -> Estimate | None:
         """That ratio with its 95% interval, from the problems one by one."""
@@ -195,7 +196,7 @@ class Standings:
     def relative_times(self, standing: Standing) -> list[float]:
         """Its time over the best on each compared problem, and infinity where it failed."""
         return [
-            standing.charged(key) / self.best_seconds[key] if key in standing.earned else math.inf
+            standing.charged(key) / self.best_seconds[key] if key in standing.seconds else math.inf
             for key in standing.timed
         ]
 
@@ -207,10 +208,10 @@ class Standings:
             if self.common
             or any(each.timed.keys() & other.timed for other in self.ranked if other is not each)
         ]
-        fastest = min(met, key=lambda each: self._paces[each.backend], default=None)
+        fastest = min(met, key=lambda each: self._mean_ratios[each.backend], default=None)
         return standing.slowdown(fastest, timed_only=True) if fastest else None
 
-    def _earned(self, result: Result) -> float | None:
+    def _seconds_of(self, result: Result) -> float | None:
         is_enough = result.approximate and (self.is_heuristic or result.status == "feasible")
         return result.seconds if result.solved or is_enough else None
 
@@ -219,14 +220,14 @@ class Standings:
     ) -> Standing:
         timed = {key: r for key, r in accepted.items() if key in self.common or not self.common}
         scored = [r for r in timed.values() if self.best_costs[r.digest] < math.inf]
-        earned = {key: t for key, r in accepted.items() if (t := self._earned(r)) is not None}
+        seconds = {key: t for key, r in accepted.items() if (t := self._seconds_of(r)) is not None}
         score = Score(
             backend,
             np.array([r.feasible_cost for r in scored]),
             np.array([self.best_costs[r.digest] for r in scored]),
             np.array([r.status == "violated" for r in scored], dtype=bool),
         )
-        return Standing(backend, results, accepted, timed, score, earned)
+        return Standing(backend, results, accepted, timed, score, seconds)
 
     def _rank(self, standing: Standing) -> tuple[object, ...]:
         timed = max(len(standing.timed), 1)
@@ -234,12 +235,12 @@ class Standings:
         # Verified answers are equally good, however their last digits fall.
         is_exact = all(r.status not in ("suboptimal", "feasible") for r in standing.timed.values())
         cost = 1.0 if is_exact else round(standing.cost_ratio or math.inf, _RATIO_DECIMALS)
-        pace = self._paces[standing.backend], 0 if self.is_split else standing.median_seconds
+        speed = self._mean_ratios[standing.backend], 0 if self.is_split else standing.median_seconds
         quality = -verified, standing.missing / timed, cost
-        return not standing.timed, *quality, *pace, -standing.solved, standing.backend
+        return not standing.timed, *quality, *speed, -standing.solved, standing.backend
 
-    def _pace(self, standing: Standing) -> float:
-        if standing.earned.keys().isdisjoint(standing.timed):
+    def _mean_ratio(self, standing: Standing) -> float:
+        if standing.seconds.keys().isdisjoint(standing.timed):
             return math.inf
         ratios = [standing.charged(key) / self.best_seconds[key] for key in standing.timed]
         return ratio_estimate(ratios).value

@@ -29,8 +29,9 @@ _PARTS_PER_THREAD = 4
 
 def part_size(form: Keys, solver: Backend) -> int:
     """The most problems of this form that go through the backend and the referee together."""
-    most = _PART_SAMPLES if isinstance(solver, BatchBackend) else _PART_SAMPLES_IN_A_LOOP
-    is_searched = not form.cost.is_convex and getattr(solver, "proves", True) is not False
+    most, is_searched = _PART_SAMPLES_IN_A_LOOP, not form.cost.is_convex
+    if isinstance(solver, BatchBackend):
+        most, is_searched = _PART_SAMPLES, is_searched and solver.proves
     if form.needs_quadrature or is_searched or isinstance(form.cost, CustomCost):
         most = 1  # The referee takes long over each, and each has a time limit of its own.
     gains = form.users**2 * (form.shape[0] if len(form.shape) == 2 else 1)

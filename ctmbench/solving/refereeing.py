@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ctmbench.backends.base import Backend
-from ctmbench.backends.batching import answers_of, ask
+from ctmbench.backends.batching import BatchBackend, answers_of, ask
 from ctmbench.backends.native import Native
 from ctmbench.model import clock
 from ctmbench.model.batch import Batch
@@ -18,8 +18,8 @@ from ctmbench.model.problem import Problem
 from ctmbench.model.values import Indices, Mask
 from ctmbench.referee import evaluation, verdicts
 from ctmbench.referee.answers import INFEASIBLE, Answers, out_of_range, range_in_words
-from ctmbench.referee.certificates import Certificates, prove
 from ctmbench.referee.hint import Hints
+from ctmbench.referee.proofs import Proofs, prove
 from ctmbench.referee.solution import DEFAULT_TOLERANCE, Solution
 from ctmbench.referee.stack import SolutionStack, joined, stack_of
 
@@ -45,7 +45,7 @@ class Referee:
     @classmethod
     def of(cls, solver: Backend, proves: bool = True) -> "Referee":
         """For the answers of a `configured` backend, which is told if no proof is wanted."""
-        if not proves and isinstance(solver, Native):
+        if not proves and isinstance(solver, BatchBackend):
             solver.proves = False
         return cls(solver.tolerance, solver, proves=bool(proves))
 
@@ -55,7 +55,7 @@ class Referee:
         batch: Batch,
         answers: Answers,
         backend: str | None = None,
-        known: Certificates | None = None,
+        known: Proofs | None = None,
     ) -> SolutionStack:
         """The answers' own hints are tried first, and `certify` only where they leave a doubt.
 
@@ -82,7 +82,7 @@ class Referee:
     @np.errstate(all="ignore")
     def certify(
         self, batch: Batch, options: Mapping[str, Any] | None = None, with_multipliers: bool = False
-    ) -> tuple[Answers, Certificates]:
+    ) -> tuple[Answers, Proofs]:
         """The best bounds known, or proofs of infeasibility, and the answers that led to them.
 
         Those are native's, with these options, and are trusted no more than any others.
@@ -118,9 +118,7 @@ class Referee:
         fields = decide(batch, answers, known) | verdicts.reported(answers)
         return stack_of(batch, fields | {"backend": backend})
 
-    def _powers(
-        self, batch: Batch, answers: Answers, known: Certificates | None
-    ) -> verdicts.Fields:
+    def _powers(self, batch: Batch, answers: Answers, known: Proofs | None) -> verdicts.Fields:
         try:
             point = evaluation.evaluate(batch, answers.powers)
         except TimeoutError:
@@ -129,7 +127,7 @@ class Referee:
             return {"status": "timeout", "message": message, "powers": powers}
         hints = answers.hints
         if not self.proves:
-            proofs = known = Certificates(np.full(len(batch), np.nan))
+            proofs = known = Proofs(np.full(len(batch), np.nan))
         elif hints is None:
             proofs = known = known or self.certify(batch)[1]
         else:
@@ -144,15 +142,13 @@ class Referee:
                 fields = verdicts.judge_powers(point, proofs, self.tolerance, answers.late)[0]
         return fields | verdicts.quadrature(point) if batch.needs_quadrature else fields
 
-    def _claims(
-        self, batch: Batch, answers: Answers, known: Certificates | None
-    ) -> verdicts.Fields:
+    def _claims(self, batch: Batch, answers: Answers, known: Proofs | None) -> verdicts.Fields:
         proofs = known or prove(batch, answers.hints)
         if known is None and not all_of(is_proved := proofs.has("conflict")):
             proofs = self._with_own(batch, proofs, ~is_proved)
         return verdicts.judge_claims(batch, proofs)
 
-    def _with_own(self, batch: Batch, proofs: Certificates, doubtful: Mask) -> Certificates:
+    def _with_own(self, batch: Batch, proofs: Proofs, doubtful: Mask) -> Proofs:
         (chosen,) = doubtful.nonzero()
         best = proofs[chosen].best(self.certify(batch[chosen])[1])
         return proofs.updated(chosen, best, len(batch))
@@ -174,28 +170,28 @@ def verdict(
     answer: object,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
-    certificate: Certificates | None = None,
+    known: Proofs | None = None,
     proves: bool = True,
 ) -> Solution:
     """`Referee.judge`, for whatever a backend returned for one problem."""
     batch = Batch.of([problem])
     referee = Referee(tolerance, proves=proves)
-    return referee.judge(batch, answers_of(batch, answer), None, certificate)[0]
+    return referee.judge(batch, answers_of(batch, answer), None, known)[0]
 
 
-def certify(problem: Problem) -> Certificates:
+def certify(problem: Problem) -> Proofs:
     """What `Referee.certify` proves of one problem."""
     return Referee().certify(Batch.of([problem]))[1]
 
 
 @np.errstate(all="ignore")
-def prove_hint(problem: Problem, hint: object) -> Certificates:
+def prove_hint(problem: Problem, hint: object) -> Proofs:
     """What a hint proves of one problem."""
     batch = Batch.of([problem])
     return prove(batch, Hints.of(batch, hint))
 
 
-def _failures(batch: Batch, answers: Answers, known: Certificates | None) -> verdicts.Fields:
+def _failures(batch: Batch, answers: Answers, known: Proofs | None) -> verdicts.Fields:
     return {"status": answers.failure, "message": answers.fault}
 
 

@@ -29,7 +29,7 @@ RIVALS = [name for name in BACKENDS if name != "native"]
 TOLERANCES = {"cvxpy-scs": 1e-3}
 
 missing = cache(lambda name: create_backend(name).unavailable())
-certificate = cache(certify)
+proofs = cache(certify)
 
 
 def available(name):
@@ -63,7 +63,7 @@ def test_each_formulation_is_solved_in_silence_or_declined(name, keys, capfd):
     assert (refusal(backend, problem) is None) == accepts(name, *keys)
     if accepts(name, *keys):
         answer = backend.solve(backend.prepare(problem))
-        solution = verdict(problem, answer, tolerance=tolerance, certificate=certificate(problem))
+        solution = verdict(problem, answer, tolerance=tolerance, known=proofs(problem))
         assert solution.status == "optimal", solution
         assert answer.status
         assert capfd.readouterr() == ("", "")

@@ -11,9 +11,9 @@ from ctmbench.backends.native import Native
 from ctmbench.model.batch import Batch
 from ctmbench.model.costs import Cost
 from ctmbench.referee.answers import Answers
-from ctmbench.referee.certificates import Certificates
 from ctmbench.referee.hint import Hints
 from ctmbench.referee.minorants import minorant
+from ctmbench.referee.proofs import Proofs
 from ctmbench.scenarios.soak import soak_problem
 from ctmbench.solving.refereeing import Referee, verdict
 
@@ -158,7 +158,7 @@ def test_the_stacked_referee_proves_what_the_general_one_does(name):
     batch, answers = Batch.of([problem] * len(rows)), Answers(rows[:, None])
     answers.hints = Hints(answers.powers)
     # With nothing known beforehand, only the hints prove anything.
-    nothing = Certificates(np.zeros(len(rows)))
+    nothing = Proofs(np.zeros(len(rows)))
     stack = Referee(0.5).judge(batch, answers, known=nothing)
     alone = prove(problem, Hint(near)).lower_bound
     assert stack.lower_bound[0] == pytest.approx(alone, rel=1e-12, abs=0)
@@ -217,7 +217,7 @@ def test_a_sampled_problem_that_is_not_convex_says_so():
     problem = Problem(gains, fading="lognormal:0.01", cross_fading="lognormal:8", outage=0.1)
     solution = ctmbench.solve(problem)
     assert "may not be convex" in solution.warnings[-1]
-    too_high = Certificates(np.array([1.01 * solution.cost]))
-    refuted = verdict(problem, Answer(solution.powers), certificate=too_high)
+    too_high = Proofs(np.array([1.01 * solution.cost]))
+    refuted = verdict(problem, Answer(solution.powers), known=too_high)
     assert (refuted.status, refuted.lower_bound) == ("suboptimal", 0)
     assert "refute" in refuted.message

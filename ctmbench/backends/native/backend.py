@@ -32,8 +32,6 @@ class Native(BatchBackend):
     supports = (interior.SUPPORTS | sum_rate.SUPPORTS) - BASIC
     is_brief = False
     """Whether a search has the default effort at most, even under a time limit."""
-    proves = True
-    """False where no proof is wanted, so that a local search will do."""
     wants_multipliers = False
     """Whether hints have every multiplier, even where the proof needs none."""
 

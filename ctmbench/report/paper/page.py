@@ -74,7 +74,7 @@ def _render(reproduction: Reproduction, charts: list[Chart]) -> str:
         claims=claims(reproduction),
         reduction=reduction_in_words(reproduction),
         verdicts=summary.verdicts_in_words(reproduction),
-        cautions=summary.cautions(reproduction),
+        warnings=summary.warnings(reproduction),
         scheme_columns=summary.SCHEME_COLUMNS,
         scheme_rows=[summary.scheme_row(scheme) for scheme in reproduction.cellular.schemes],
         savings=list(zip(EDGE_SNRS_DB, savings, strict=True)),

@@ -64,7 +64,7 @@ def verdicts_in_words(reproduction: Reproduction) -> str:
     return f"{statuses.total():,} solves were refereed: {counts}. The worst gap is {worst:.1e}."
 
 
-def cautions(reproduction: Reproduction) -> list[str]:
+def warnings(reproduction: Reproduction) -> list[str]:
     """What a reader must know before trusting the numbers."""
     found = []
     if left_out := reproduction.cellular.left_out:

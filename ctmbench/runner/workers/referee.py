@@ -64,7 +64,7 @@ class Judge:
             self._problem,
             answer,
             tolerance=self._tolerance,
-            certificate=self._proofs,
+            known=self._proofs,
             proves=self._proves,
         )
 

@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctmbench.backends.base import Backend, refusal, start_recording
-from ctmbench.backends.batching import OutOfTimeError
+from ctmbench.backends.batching import BatchBackend, OutOfTimeError
 from ctmbench.backends.discovery import GROUP, create_backend, find
 from ctmbench.model.problem import Problem
 from ctmbench.model.values import brief
@@ -152,10 +152,8 @@ class Solver:
             backend.time_limit = self._settings["time_limit"]
         else:
             backend = create_backend(self._backend, **self._settings)
-        if not self._proves:
-            from ctmbench.solving.refereeing import Referee  # It would slow every worker's start.
-
-            Referee.of(backend, proves=False)
+        if isinstance(backend, BatchBackend):
+            backend.proves = self._proves
         return backend
 
     def _new_problem(self) -> Problem:

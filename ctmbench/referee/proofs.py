@@ -25,7 +25,7 @@ _MULTIPLIERS = ("cost", "time_budgets", "caps", "power_budgets", *(x.part for x 
 
 
 @dataclass(eq=False)
-class Certificates(Columns):
+class Proofs(Columns):
     """A lower bound on the cost and, for limits that conflict, the proof's findings."""
 
     lower_bound: Array
@@ -47,7 +47,7 @@ class Certificates(Columns):
         column = vars(self)[name]
         return np.zeros(len(self.lower_bound), bool) if column is None else column.astype(bool)
 
-    def best(self, other: "Certificates") -> "Certificates":
+    def best(self, other: "Proofs") -> "Proofs":
         """The stronger for each sample. A broken promise voids both, unless limits conflict."""
         ours, theirs = (0 if each.relaxation is None else each.relaxation for each in (self, other))
         is_tied = other.lower_bound == self.lower_bound
@@ -61,7 +61,7 @@ class Certificates(Columns):
 
 def prove(
     batch: Batch, hints: Hints | None, known: Evaluation | None = None, enough: float = 0.0
-) -> Certificates:
+) -> Proofs:
     """Whatever the hints prove. The caller silences NumPy's warnings.
 
     `known` is the evaluation of their powers, if there is one. A relative gap of `enough` will do.
@@ -81,24 +81,24 @@ def prove(
         proofs = replace(prove(batch, None), late=np.ones(len(batch), bool))
     if "min_power" in batch.features and (words := floor_conflicts(batch)) is not None:
         (chosen,) = words.nonzero()
-        conflicts = Certificates(np.full(len(chosen), math.inf), conflict=words[chosen])
+        conflicts = Proofs(np.full(len(chosen), math.inf), conflict=words[chosen])
         proofs = proofs.updated(chosen, conflicts, len(batch))
     return proofs
 
 
 def _for_named_cost(
     batch: Batch, hints: Hints | None, known: Evaluation | None, enough: float
-) -> Certificates:
+) -> Proofs:
     if hints is None or (hints.infeasible is not None and all_of(hints.infeasible)):
-        return Certificates(np.zeros(len(batch)))
+        return Proofs(np.zeros(len(batch)))
     point = _point(batch, hints, batch.needed, known)
     bounds = bound.cost_bound(point, _sanitised(hints), enough)
     if not (least_of(bounds) >= 0 and greatest_of(bounds) < math.inf):
         bounds = np.where((bounds > 0) & (bounds < math.inf), bounds, 0)
-    return Certificates(bounds)
+    return Proofs(bounds)
 
 
-def _conflicts(batch: Batch, hints: Hints, proofs: Certificates) -> Certificates:
+def _conflicts(batch: Batch, hints: Hints, proofs: Proofs) -> Proofs:
     """Whether the limits conflict does not depend on the cost."""
     limited = batch.limited | (batch.min_power > 0)
     point, hints = _point(batch, hints, limited, None), _sanitised(hints)
@@ -114,8 +114,8 @@ def _conflicts(batch: Batch, hints: Hints, proofs: Certificates) -> Certificates
 
 
 def _one_by_one(
-    prover: Callable[[Batch, Hints | None], Certificates], batch: Batch, hints: Hints | None
-) -> Certificates:
+    prover: Callable[[Batch, Hints | None], Proofs], batch: Batch, hints: Hints | None
+) -> Proofs:
     if len(batch) == 1:
         return prover(batch, hints)
     each = np.arange(len(batch))[:, None]
@@ -123,16 +123,16 @@ def _one_by_one(
     return joined(pieces, len(batch))
 
 
-def _one(lower_bound: float, late: bool = False, **texts: str) -> Certificates:
+def _one(lower_bound: float, late: bool = False, **texts: str) -> Proofs:
     columns = {name: np.array([text], object) for name, text in texts.items() if text}
-    return Certificates(np.array([lower_bound]), **columns, late=np.array([late]))
+    return Proofs(np.array([lower_bound]), **columns, late=np.array([late]))
 
 
-def _by_search(batch: Batch, hints: Hints | None) -> Certificates:
+def _by_search(batch: Batch, hints: Hints | None) -> Proofs:
     return _one(**searches.findings(batch, hints))
 
 
-def _for_custom_cost(batch: Batch, hints: Hints | None) -> Certificates:
+def _for_custom_cost(batch: Batch, hints: Hints | None) -> Proofs:
     """No cost is below its value where every time is 0. Any multipliers are found anew."""
     cost, weights = batch.cost, batch.weights.ravel()
     assert isinstance(cost, CustomCost)
