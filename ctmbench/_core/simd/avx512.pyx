@@ -1,4 +1,4 @@
-"""The AVX2 build, with eight small networks to a vector. Its other kernels gain nothing wider."""
+"""The AVX2 build, but with eight small networks to a vector."""
 
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 
