@@ -1,7 +1,6 @@
 """What an array's axes are: a matrix, a stack of them, cells of users, or another table."""
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -127,10 +126,9 @@ def check_table(
         return
     rows, columns = table.shape
     if options.pairs and layout.kind == "matrix":
-        named = {word.strip() for word in re.split("[:,]", options.pairs)}
         is_list = rows > columns and not contents.row_labels and _has_node_numbers(table)
-        if is_list and set(map(to_number, named)) <= set(table.flat):
-            if contents.column_labels and named.isdisjoint(headings):
+        if is_list and set(map(to_number, options.nodes)) <= set(np.unique(table[:, :8])):
+            if contents.column_labels and options.nodes.isdisjoint(headings):
                 raise InputError(f"the headings do not show the nodes of --pairs; {_LINKS}")
             remarks.warnings.append(f"{variable} is taken as a matrix between nodes; {_LINKS}")
         return
@@ -299,7 +297,8 @@ def _table_advice(contents: Contents, rows: int, columns: int, by_shape: list[st
 def _is_index(column: Array) -> bool:
     """Whether it rises in whole, even steps, for longer than gains would by chance."""
     steps = np.diff(column)
-    return len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all() and not any(column % 1)
+    is_even = len(steps) > 2 and steps[0] > 0 and (steps == steps[0]).all()
+    return bool(is_even and (column % 1 == 0).all())
 
 
 def _counts_rows(column: Array) -> bool:
@@ -311,7 +310,7 @@ def _counts_rows(column: Array) -> bool:
 
 def _has_node_numbers(table: Array) -> bool:
     """Whether two neighbouring columns look like the two ends of links, whose numbers recur."""
-    table = table[:, (table != table[0]).any(axis=0)][:, :4]
+    table = table[:, np.flatnonzero((table[:, :8] != table[0, :8]).any(axis=0))[:4]]
     is_end = ((table >= 0) & (table % 1 == 0)).all(axis=0)
     is_end &= np.array([len(np.unique(column)) < len(column) for column in table.T], bool)
     return bool((is_end[1:] & is_end[:-1]).any())

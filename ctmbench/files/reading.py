@@ -87,6 +87,11 @@ class ReadOptions:
         marker = [] if self.missing is None else [self.missing.strip()]
         return {*marker, *[""] * self.empty_as_zero}
 
+    @property
+    def nodes(self) -> set[str]:
+        """The labels that `pairs` names."""
+        return {word.strip() for word in (self.pairs or "").replace(":", ",").split(",")}
+
 
 READ_OPTIONS = tuple(option.name for option in fields(ReadOptions))
 

@@ -1,6 +1,5 @@
 """Reads the numbers of a table, one row at a time."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -138,8 +137,8 @@ def _are_gains(form: Form, options: ReadOptions) -> bool:
     labels = form.column_labels or []
     if not (options.pairs and labels and form.has_labels and form.corner in options.blanks):
         return False
-    named = {word.strip() for word in re.split("[:,]", options.pairs)}
-    return all(map(is_number, labels)) and not is_numbering(labels) and not named & set(labels)
+    are_numbers = all(map(is_number, labels)) and not is_numbering(labels)
+    return are_numbers and options.nodes.isdisjoint(labels)
 
 
 def _first_rows(sheet: Sheet, is_matrix: bool) -> Iterator[Row]:
