@@ -178,3 +178,11 @@ def test_only_the_powers_of_json_lines_are_kept(folder, start, between, end):
 def test_a_list_of_results_that_is_cut_short_is_refused(folder):
     Path("best.json").write_text('[\n{"powers": [1, 1, 1, 1]},\n')
     assert "never closed" in run_here("check", "g.npy", "--powers", "best.json").stderr
+
+
+def test_a_fault_without_a_file_is_told_in_words(monkeypatch):
+    def fail(**settings):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(sys.modules["ctmbench.cli.app"], "app", fail)
+    assert run_here("solve").stderr == "error: No space left on device\n"

@@ -351,3 +351,9 @@ def test_stations_need_pairs_and_a_repeated_column_a_budget(run, tmp_path):
     assert not doubts(path, power_budgets=[{"users": [1, 2], "limit": 1}])
     np.save(path, [[1, 0.5], [0.5, 1]])
     assert not doubts(path)
+
+
+@pytest.mark.parametrize("shape", [3, (1, 3), (3, 1)])
+def test_a_vector_in_python_is_shown_the_diagonal(shape):
+    with pytest.raises(ctmbench.InputError, match=r"np\.diag"):
+        ctmbench.Problem(np.ones(shape))
