@@ -13,6 +13,10 @@ from ctmbench.errors import InputError
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
+class _NotReplacedError(InputError):
+    """A file is finished, but has another name."""
+
+
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """The file that writing to `path` would replace. Raises if it cannot be written."""
     target = Path(os.path.realpath(path))
@@ -56,8 +60,12 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = check_writable(path)
     token, suffix = secrets.token_hex(6), Path(path).suffix
     temporary = target.with_name(f".partial-{token}{suffix}")
+    inner = None
     try:
-        yield temporary
+        try:
+            yield temporary
+        except _NotReplacedError as error:  # Of a file that was written beside this one.
+            inner = error
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         with suppress(OSError):  # There may be no older file, and some disks have no modes.
@@ -74,7 +82,11 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         with suppress(OSError):
             temporary = temporary.rename(target.with_name(f"{target.stem}-{token[:6]}{suffix}"))
-        raise InputError(
+        raise _NotReplacedError(
             f"cannot replace {path} ({error.strerror or 'permission denied'}), which another "
             f"program may have open; the new file is kept as {temporary}"
+            + f"; {inner}"
+            * bool(inner)
         ) from None
+    if inner:
+        raise inner

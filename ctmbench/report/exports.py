@@ -5,7 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -91,13 +91,29 @@ def staged(folder: Path, occasional: Iterable[str] = ()) -> Iterator[Path]:
     """
     try:
         with TemporaryDirectory(prefix=".partial-", dir=folder) as name:
-            yield Path(name)
-            moves = {file: check_writable(folder / file.name) for file in Path(name).iterdir()}
-            for stem, suffix in product(occasional, SUFFIXES):
-                (folder / f"{stem}{suffix}").unlink(missing_ok=True)
-            for file, target in moves.items():
-                file.replace(target)
+            (new := Path(name, "new")).mkdir()
+            yield new
+            moves = {file: (folder / file.name).resolve() for file in new.iterdir()}
+            stale = {folder / f"{stem}{suffix}" for stem, suffix in product(occasional, SUFFIXES)}
+            try:
+                old = [path for path in stale.union(moves.values()) if path.exists()]
+                _move_all({check_writable(path): Path(name, path.name) for path in old} | moves)
+            except (OSError, InputError) as error:
+                kept = new.rename(folder / f"report-{name[-6:]}")
+                raise InputError(
+                    f"cannot replace the report in {folder} "
+                    f"({getattr(error, 'strerror', None) or error}); the new one is kept as {kept}"
+                ) from None
     except OSError as error:
         raise InputError(
             f"cannot write the report to {folder}: {error.strerror or error}"
         ) from None
+
+
+def _move_all(moves: dict[Path, Path]) -> None:
+    """Or none, if one cannot be moved."""
+    with ExitStack() as undo:
+        for source, target in moves.items():
+            source.replace(target)
+            undo.callback(target.rename, source)
+        undo.pop_all()

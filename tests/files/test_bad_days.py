@@ -16,11 +16,13 @@ from files.program import run_here
 from files.writers import GAINS
 from support import run_cli
 
+import ctmbench
 from ctmbench.cli.endings import tidy_endings
 from ctmbench.files.capacity import free_memory
 from ctmbench.files.powers import read_powers
 from ctmbench.files.problems import read_problems
 from ctmbench.files.reading import ReadOptions
+from ctmbench.report.exports import staged
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal or limit")
 
@@ -50,6 +52,34 @@ def test_results_are_kept_if_the_old_file_cannot_be_replaced(folder, monkeypatch
     assert json.loads(kept.read_text())["status"] == "optimal"
     kept.unlink()
     assert_unchanged(folder)
+
+
+def test_the_certificate_is_kept_too(folder, monkeypatch):
+    monkeypatch.setattr(Path, "replace", refuse)
+    done = run_here("solve", "g.npy", "--out", "best.json", "--certificate", "proof.jsonl")
+    kept = [Path(part.split(";")[0].strip()) for part in done.stderr.split("kept as ")[1:]]
+    assert [json.loads(path.read_text())["status"] for path in kept] == ["optimal"] * 2
+
+
+def test_a_report_is_replaced_whole_or_kept_beside_the_old_one(tmp_path, monkeypatch):
+    def write(text, *names):
+        with staged(tmp_path, ["extra"]) as new:
+            for name in names:
+                (new / name).write_text(text)
+
+    def held(folder):
+        return {path.name: path.read_text() for path in folder.iterdir() if path.is_file()}
+
+    write("old", "a.csv", "b.csv", "extra.csv")
+    usual, old = Path.replace, held(tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(ctmbench.InputError) as caught:
+        patch.setattr(Path, "replace", lambda p, to: refuse() if p.name == "c" else usual(p, to))
+        write("new", "a.csv", "b.csv", "c")
+    assert held(tmp_path) == old
+    kept = Path(str(caught.value).split("kept as ")[1])
+    assert held(kept) == dict.fromkeys(["a.csv", "b.csv", "c"], "new")
+    write("new", "a.csv", "b.csv")
+    assert held(tmp_path) == dict.fromkeys(["a.csv", "b.csv"], "new")
 
 
 def test_a_file_that_is_held_open_is_refused_before_solving(folder, monkeypatch):
