@@ -89,7 +89,8 @@ def a_huge_multiplier_on_a_nakagami_target(rng):
     def log_reliability(target):
         return -target / 100 - shape * math.log1p(target * level / 100 / shape)
 
-    edge = brentq(lambda target: log_reliability(target) - math.log(0.9), 1e-3, 1e3, rtol=1e-15)
+    # To the last digits, since a target just above the edge makes any bound true.
+    edge = brentq(lambda t: log_reliability(t) - math.log(0.9), 1e-3, 1e3, xtol=1e-300, rtol=1e-15)
     problem = Problem(
         [[100, level, 0], [0, 1, 0], [0, 0, 1]],
         cost="power",
