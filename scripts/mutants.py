@@ -22,7 +22,8 @@ _FLIPS = {ast.Lt: ast.Gt, ast.LtE: ast.GtE, ast.Gt: ast.Lt, ast.GtE: ast.LtE}
 _TWINS = {"minimum": "maximum", "maximum": "minimum", "fmin": "fmax", "fmax": "fmin"}
 _CHARGES = {"rounding", "error", "_row_errors", "_MARGIN", "UNDERFLOW", "_CLEAR_CONFLICT"}
 _CHARGES |= {"TINY", "LEAST_MULTIPLIER", "relative_error"}
-_TESTS = ["rounding", "verdicts", "false_proofs", "tree"]
+# The quickest first.
+_TESTS = ["search_rounding", "rounding", "schedules", "verdicts", "tree", "outage", "false_proofs"]
 _SECONDS = 300
 
 

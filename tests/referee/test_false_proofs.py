@@ -7,6 +7,7 @@ from hostile_hints import false_proofs
 import ctmbench
 from ctmbench import Answer, CustomCost, Hint, Problem
 from ctmbench.backends.native import Native
+from ctmbench.referee.custom import broken_promise, ceilings
 from ctmbench.scenarios.soak import soak_problem
 from ctmbench.solving.refereeing import verdict
 
@@ -73,3 +74,15 @@ def test_a_geometric_means_bound_pays_for_the_size_of_its_logs(cost):
     gains = 10 ** np.random.default_rng(0).uniform(20, 40, (200, 3, 1)) * np.eye(3)
     checked = ctmbench.check_stack(gains, np.ones(3), cost=cost, bandwidth=1e30)
     assert (checked.lower_bound <= checked.cost).all()
+
+
+def test_the_ceiling_on_a_time_counts_a_negative_cost_in_the_other_states():
+    cost = CustomCost(lambda times: times.sum() - 100, np.ones_like)
+    (ceiling,) = ceilings(cost, np.ones(1), most=-10, chance=0.5)
+    assert 0.5 * (ceiling - 100) + 0.5 * -100 > -10
+
+
+def test_a_wrong_slope_is_found_even_where_it_is_small_beside_the_others():
+    weights = np.array([1, 1e-8])
+    cost = CustomCost(lambda times: weights @ times, lambda times: weights * [1, 2])
+    assert "does not match" in broken_promise(cost, np.ones(2))

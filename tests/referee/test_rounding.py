@@ -13,6 +13,7 @@ from support import prove
 
 from ctmbench import CustomCost, Hint, Problem
 from ctmbench.backends.native import Native
+from ctmbench.model import sampling
 from ctmbench.model.batch import Batch
 from ctmbench.referee import bound, boxes, evaluation, monotone, rounding
 from ctmbench.referee.hint import Hints
@@ -298,3 +299,13 @@ def test_a_geometric_means_box_reaches_beyond_what_rounding_could_move():
     point = point_of(Problem(np.eye(2), cost="product-sinr", weights=[1e-12, 1]), [1.0, 1])
     with np.errstate(all="ignore"):
         assert boxes.cost_box(point, point.cost)[0].min() < -1
+
+
+def test_the_sums_over_log_normal_samples_are_charged():
+    point = point_of(Problem([[90, 1], [2, 80]], fading="lognormal:4", outage=0.1), [1.0, 1])
+    assert point.rounding > rounding.UNIT * sampling.SAMPLES
+
+
+def test_a_tiny_cost_written_in_python_is_not_its_own_unit():
+    cost = CustomCost(lambda times: 1e-250 * times.sum(), lambda times: np.full(1, 1e-250))
+    assert bound.scale_of(point_of(Problem([[1]], cost=cost), [1.0])) == 1

@@ -221,3 +221,40 @@ def test_a_sampled_problem_that_is_not_convex_says_so():
     refuted = verdict(problem, Answer(solution.powers), known=too_high)
     assert (refuted.status, refuted.lower_bound) == ("suboptimal", 0)
     assert "refute" in refuted.message
+
+
+def test_floors_are_a_conflict_only_in_the_samples_where_they_exceed_a_cap():
+    floors = [[0.5, 0.5], [0.5, 1.5], [1, 1]]
+    stack = ctmbench.solve_stack([[[9, 1], [2, 8]]] * 3, min_power=floors)
+    assert stack.status.tolist() == ["optimal", "infeasible", "optimal"]
+    assert "power cap of user 1 by 50%" in stack[1].message
+
+
+def test_floors_whose_sum_only_rounds_above_a_budget_are_no_conflict():
+    """Each budget is at least the exact sum of its floors."""
+    rng, rounded_up = np.random.default_rng(0), 0
+    for floors in rng.random((200, 7)):
+        limit = math.fsum(floors)
+        limit = limit if math.fsum([limit, *-floors]) >= 0 else math.nextafter(limit, math.inf)
+        budget = {"users": range(7), "limit": limit}
+        problem = Problem(np.eye(7), min_power=floors, power_budgets=[budget])
+        rounded_up += np.matvec(Batch.of([problem]).budget_rows, floors).item() > 1
+        assert prove(problem, None).conflict is None
+    assert rounded_up
+
+
+def test_a_loose_hint_gets_the_referees_own_solve():
+    problem = case("cellular-sum")
+    answer = Answer(ctmbench.solve(problem).powers, hint=Hint(problem.max_power))
+    assert verdict(problem, answer).status == "optimal"
+
+
+def test_a_schedule_with_a_power_between_off_and_on_is_violated():
+    problem = Problem([[9, 1], [2, 8]], cost="sum-rate", on_off=True)
+    statuses = [ctmbench.check(problem, [1, p], prove=False).status for p in (0, 0.5, 1)]
+    assert statuses == ["feasible", "violated", "feasible"]
+
+
+def test_an_accurate_quadrature_brings_no_warning():
+    solution = ctmbench.solve(Problem([[90, 1], [2, 80]], fading="nakagami:2", outage=0.1))
+    assert solution.warnings == () and solution.quadrature_error < 1e-9
