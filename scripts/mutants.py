@@ -24,6 +24,7 @@ _CHARGES = {"rounding", "error", "_row_errors", "_MARGIN", "UNDERFLOW", "_CLEAR_
 _CHARGES |= {"TINY", "LEAST_MULTIPLIER", "relative_error"}
 # The quickest first.
 _TESTS = ["search_rounding", "rounding", "schedules", "verdicts", "tree", "outage", "false_proofs"]
+_TESTS += ["false_statements"]
 _SECONDS = 300
 
 

@@ -78,11 +78,11 @@ def test_a_geometric_means_bound_pays_for_the_size_of_its_logs(cost):
 
 def test_the_ceiling_on_a_time_counts_a_negative_cost_in_the_other_states():
     cost = CustomCost(lambda times: times.sum() - 100, np.ones_like)
-    (ceiling,) = ceilings(cost, np.ones(1), most=-10, chance=0.5)
-    assert 0.5 * (ceiling - 100) + 0.5 * -100 > -10
+    (ceiling,) = ceilings(cost, np.ones(1), most=-30, chance=0.5)
+    assert 0.5 * (ceiling - 100) + 0.5 * -100 > -30
 
 
-def test_a_wrong_slope_is_found_even_where_it_is_small_beside_the_others():
-    weights = np.array([1, 1e-8])
-    cost = CustomCost(lambda times: weights @ times, lambda times: weights * [1, 2])
-    assert "does not match" in broken_promise(cost, np.ones(2))
+@pytest.mark.parametrize("user", [0, 25, 49])
+def test_one_slightly_wrong_slope_among_many_is_found(user):
+    cost = CustomCost(np.sum, lambda times: 1 + 1e-4 * (np.arange(50) == user))
+    assert "does not match" in broken_promise(cost, np.ones(50))
