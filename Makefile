@@ -53,7 +53,7 @@ sanitize: setup
 	rm -rf build/sanitize && mkdir -p build/sanitize
 	cp -R setup.py pyproject.toml README.md LICENSE ctmbench plugins tests build/sanitize
 	cd build/sanitize && CTMBENCH_CHECKED=1 $(abspath $(BIN))/python setup.py -q build_ext -if
-	cd build/sanitize && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	cd build/sanitize && PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$$PWD" \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q tests/core tests/solving tests/referee
 
