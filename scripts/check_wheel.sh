@@ -24,6 +24,7 @@ printf '90,20,1\n40,60,1\n1,30,80\n' >gains.csv
 ctmbench solve gains.csv --cost sum-rate --out best.npy --certificate proof.jsonl
 ctmbench check gains.csv --cost sum-rate --powers best.npy --against wmmse --report scores
 test -f scores/table.tex
+python -c 'import ctmbench; print(ctmbench.scorecard([[[9, 1], [2, 8]]], {"full": [1, 1]}))'
 ctmbench reproduce --out reproduction
 test -f "$(ctmbench matlab)/private/ctmbench_call.m"
 ctmbench plugin new example

@@ -5,7 +5,6 @@ import re
 import runpy
 import shlex
 
-import numpy as np
 import pytest
 from support import ROOT, run_cli
 
@@ -30,22 +29,25 @@ def test_the_examples_on_a_page_run(page, tmp_path):
 
 
 def test_the_lines_in_the_readmes_table_run(tmp_path):
-    text, rng = PAGES[0].read_text(), np.random.default_rng(0)
-    # The other commands take long, and have tests of their own.
-    lines = re.findall(r"\| `ctmbench ((?:solve|check|plugin) [^`]*)` \|", text)
-    assert len(lines) > 5
+    text = PAGES[0].read_text()
+    # `reproduce` takes long, and has tests of its own.
+    lines = re.findall(r"\| `ctmbench ((?:solve|check|plugin|verify) [^`]*)` \|", text)
+    assert len(lines) == 4
     with contextlib.chdir(tmp_path):
         exec(next(code for language, code in BLOCK.findall(text) if language == "python"), {})
-        np.savez("uplink.npz", signal=1 + rng.random(4), interference=rng.random((4, 4)), noise=1)
         for line in lines:
             result = run_cli(*shlex.split(line))
             assert result.returncode == 0, (line, result.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#\s]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
 @pytest.mark.parametrize(
