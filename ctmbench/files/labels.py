@@ -2,7 +2,6 @@
 
 import re
 
-from ctmbench.errors import InputError
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents
 from ctmbench.model.labels import column_order, is_numbering
@@ -20,11 +19,12 @@ def user_names(
     if rows is None or columns is None:
         return rows or columns, None
     if is_numbering(columns) and not contents.heading:
-        doubt = "the first row and column look like labels; if they are gains, fill in the corner"
-        if any(map(_FRACTION.fullmatch, rows)):
-            raise InputError(f"{doubt}, and if not, remove them")
-        if columns[0] == "1" and "".join(rows).isdecimal() and set(rows) != set(columns):
-            remarks.warnings.append(doubt)
+        are_others = columns[0] == "1" and "".join(rows).isdecimal() and set(rows) != set(columns)
+        if are_others or any(map(_FRACTION.fullmatch, rows)):
+            remarks.warnings.append(
+                "the first row and column are taken as labels; if they are gains, fill in the "
+                "corner"
+            )
     order = column_order(rows, columns, remarks.warnings.append)
     if order is not None and order != sorted(order):
         remarks.notes.append("the columns are put in the order of the rows")
