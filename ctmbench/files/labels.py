@@ -2,6 +2,8 @@
 
 import re
 
+from ctmbench.errors import InputError
+from ctmbench.files.readers.cells import to_number
 from ctmbench.files.reading import ReadOptions, Remarks
 from ctmbench.files.variables import Contents
 from ctmbench.model.labels import column_order, is_numbering
@@ -19,18 +21,27 @@ def user_names(
     if rows is None or columns is None:
         return rows or columns, None
     if is_numbering(columns) and not contents.heading:
-        are_others = columns[0] == "1" and "".join(rows).isdecimal() and set(rows) != set(columns)
-        if are_others or any(map(_FRACTION.fullmatch, rows)):
-            remarks.warnings.append(
-                "the first row and column are taken as labels; if they are gains, fill in the "
-                "corner"
-            )
+        _check_corner(rows, columns, remarks)
     order = column_order(rows, columns, remarks.warnings.append)
     if order is not None and order != sorted(order):
         remarks.notes.append("the columns are put in the order of the rows")
         return rows, order
     is_by_column = is_numbering(rows) or (options.transpose and not is_numbering(columns))
     return columns if is_by_column else rows, None
+
+
+def _check_corner(rows: list[str], columns: list[str], remarks: Remarks) -> None:
+    """An empty corner before numbered columns may be a missing gain. Labels such as 1.1 rise."""
+    doubt = "the first row and column look like labels; if they are gains, fill in the corner"
+    has_fractions = any(map(_FRACTION.fullmatch, rows))
+    numbers = [number for number in map(to_number, rows) if isinstance(number, float)]
+    if columns[0] == "1" and len(numbers) == len(rows):
+        if has_fractions and numbers != sorted(numbers):
+            raise InputError(f"{doubt}, and if not, remove them")
+        if set(rows) != set(columns):
+            remarks.warnings.append(doubt)
+    elif has_fractions:
+        remarks.warnings.append(doubt)
 
 
 def check_orientation(contents: Contents, options: ReadOptions, remarks: Remarks) -> None:

@@ -161,13 +161,14 @@ def test_headings_in_another_order_bring_a_warning(tmp_path, options):
 
 def test_a_missing_first_gain_does_not_pass_for_a_corner_in_silence(tmp_path):
     (tmp_path / "g.csv").write_text(",1,2\n7,15,0.3\n0.5,4,30")
-    assert "fill in the corner" in doubts(tmp_path / "g.csv")
+    assert "fill in the corner" in refusal(tmp_path / "g.csv")
     (tmp_path / "g.csv").write_text(",1,2\n7,15,3\n5,4,30")
     assert "fill in the corner" in doubts(tmp_path / "g.csv")
 
 
-def test_users_may_have_labels_such_as_cell_point_user(tmp_path):
-    (tmp_path / "g.csv").write_text(",0,1\n1.1,4,1\n1.2,2,5\n")
+@pytest.mark.parametrize("header", [",0,1", ",1,2"])
+def test_users_may_have_labels_such_as_cell_point_user(header, tmp_path):
+    (tmp_path / "g.csv").write_text(f"{header}\n1.1,4,1\n1.2,2,5\n")
     problem = read_problems(tmp_path / "g.csv", {})[0]
     assert (problem.names, problem.gains.tolist()) == (("1.1", "1.2"), [[4, 1], [2, 5]])
 
