@@ -117,7 +117,8 @@ cdef vec lane_costs(const SmallNetworks* batch, Lanes* s) noexcept nogil:
         return value if batch.per_nat else s.prices[0]
     for i in range(s.users):
         value = s.direct[i] * s.powers[i] * s.inverse[i]
-        value = s.factors[i] * (shannon(value, &slope, &bend) if batch.per_nat else splat(1) / value)
+        value = shannon(value, &slope, &bend) if batch.per_nat else splat(1) / value
+        value *= s.factors[i]
         total += value if batch.order else s.weights[i] * vec_log(value / s.weights[i])
         weight += s.weights[i]
     return total if batch.order else vec_exp(total / weight)
