@@ -21,7 +21,8 @@ napoleon_use_rtype = False
 def add_contents(app: Any, name: str, source: list[str]) -> None:
     """The site's contents are the README's table of pages."""
     if name == root_doc:
-        pages = re.findall(r"^\| \[[^]]+\]\((docs/[\w-]+)\.md\)", source[0], re.MULTILINE)
+        manual = source[0].partition("## Manual")[2]
+        pages = re.findall(r"^\| \[[^]]+\]\((docs/[\w-]+)\.md\)", manual, re.MULTILINE)
         source[0] += "\n".join(["\n```{toctree}\n:hidden:", *pages, "docs/api", "```\n"])
 
 
