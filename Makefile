@@ -14,7 +14,9 @@ setup: $(BUILT) $(VENV)/.cyipopt
 compare: setup
 	$(BIN)/ctmbench compare
 
+# The tests start hundreds of processes, which would each compile the source if Python may not cache.
 test: setup
+	$(BIN)/python -m compileall -q ctmbench plugins
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: setup
