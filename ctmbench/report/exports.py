@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -93,11 +94,13 @@ def staged(folder: Path, occasional: Iterable[str] = ()) -> Iterator[Path]:
         with TemporaryDirectory(prefix=".partial-", dir=folder) as name:
             (new := Path(name, "new")).mkdir()
             yield new
-            moves = {file: (folder / file.name).resolve() for file in new.iterdir()}
-            stale = {folder / f"{stem}{suffix}" for stem, suffix in product(occasional, SUFFIXES)}
+            others = (f"{stem}{suffix}" for stem, suffix in product(occasional, SUFFIXES))
+            stale = [folder / each for each in others if not (new / each).exists()]
             try:
-                old = [path for path in stale.union(moves.values()) if path.exists()]
-                _move_all({check_writable(path): Path(name, path.name) for path in old} | moves)
+                moves = {file: check_writable(folder / file.name) for file in new.iterdir()}
+                # Of a stale link, only the link goes.
+                old = filter(os.path.lexists, [*moves.values(), *stale])
+                _move_all({path: Path(name, str(k)) for k, path in enumerate(old)} | moves)
             except (OSError, InputError) as error:
                 kept = new.rename(folder / f"report-{name[-6:]}")
                 raise InputError(

@@ -82,6 +82,16 @@ def test_a_report_is_replaced_whole_or_kept_beside_the_old_one(tmp_path, monkeyp
     assert held(tmp_path) == dict.fromkeys(["a.csv", "b.csv"], "new")
 
 
+def test_a_stale_link_in_a_report_goes_without_the_file_that_it_names(tmp_path):
+    (report := tmp_path / "report").mkdir()
+    (paper := tmp_path / "paper.csv").write_text("mine")
+    (report / "extra.csv").symlink_to(paper)
+    with staged(report, ["extra"]) as new:
+        (new / "a.csv").write_text("new")
+    assert [path.name for path in report.iterdir()] == ["a.csv"]
+    assert paper.read_text() == "mine"
+
+
 def test_a_file_that_is_held_open_is_refused_before_solving(folder, monkeypatch):
     usual = Path.open
     monkeypatch.setattr(
