@@ -32,8 +32,7 @@ class ScaledProblem:
     Attributes
     ----------
     problem
-        The problem that was scaled. Read `on_off`, `circuit_power`, `amplifier_efficiency` and the
-        fading laws from it.
+        The problem that was scaled. Read `on_off` and the fading laws from it.
     users
         The numbers, in `problem`, of the users that transmit.
     states
