@@ -82,11 +82,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         with suppress(OSError):
             temporary = temporary.rename(target.with_name(f"{target.stem}-{token[:6]}{suffix}"))
+        also = f"; {inner}" if inner else ""
         raise _NotReplacedError(
             f"cannot replace {path} ({error.strerror or 'permission denied'}), which another "
-            f"program may have open; the new file is kept as {temporary}"
-            + f"; {inner}"
-            * bool(inner)
+            f"program may have open; the new file is kept as {temporary}{also}"
         ) from None
     if inner:
         raise inner

@@ -26,7 +26,8 @@ from ctmbench.model.parsers import Shape, with_noise_power
 from ctmbench.model.values import Array, brief, frozen, known_keys
 
 FORMAT = 1
-KEYS = ("format", "gains", *TABLE, "total_power")
+PROBLEM_KEYS = (*TABLE, "total_power")
+KEYS = ("format", "gains", *PROBLEM_KEYS)
 
 
 @takes_keys

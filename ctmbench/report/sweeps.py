@@ -59,8 +59,8 @@ def sweep_plots(standings: Standings) -> list[Plot]:
         names = [standing.backend for standing in standings.ranked]
         return [line(n, (summary(_own(n, group)) for group in groups.values())) for n in names]
 
-    heading, mean = _achievement(standings)
     best = {digest: cost for digest, cost in standings.best_costs.items() if cost < math.inf}
+    heading, mean = _achievement(standings.cost_kind, best)
     achieved = lines(lambda own: mean({r.digest: r.feasible_cost for r in own if r.digest in best}))
     if standings.is_heuristic:
         bests = ({r.digest: best[r.digest] for r in g if r.digest in best} for g in groups.values())
@@ -115,13 +115,13 @@ def _axis(key: str, values: list[str]) -> tuple[Dimension, list[float]]:
     return Dimension(title, "log" if is_wide else "linear", ticks=ticks), places
 
 
-def _achievement(standings: Standings) -> tuple[str, Callable[[dict[str, float]], Estimate | None]]:
+def _achievement(
+    kind: str | None, best: dict[str, float]
+) -> tuple[str, Callable[[dict[str, float]], Estimate | None]]:
     """A heading, and what makes its figure from costs by the problems' digests.
 
     It is the cost or the utility or, where the problems differ in kind, the ratio to the best.
     """
-    best = {digest: cost for digest, cost in standings.best_costs.items() if cost < math.inf}
-    kind = standings.cost_kind
     measure = measure_of(kind, np.array(list(best.values()))) if kind and best else None
 
     @np.errstate(all="ignore")

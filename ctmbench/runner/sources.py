@@ -16,17 +16,9 @@ from ctmbench.files.keys import with_keys
 from ctmbench.files.problem_file import ProblemFile
 from ctmbench.files.problems import load_problems
 from ctmbench.model.costs import CustomCost
-from ctmbench.model.problem import Problem
+from ctmbench.model.problem import PROBLEM_KEYS, Problem
 from ctmbench.model.values import brief
-from ctmbench.runner.suites import (
-    GROUP,
-    PROBLEM_KEYS,
-    Suite,
-    Sweep,
-    is_suite,
-    plugin_call,
-    suite_name,
-)
+from ctmbench.runner.suites import GROUP, Suite, Sweep, is_suite, plugin_call, suite_name
 
 DEFAULT_SUITE = "quick"
 IN_PYTHON = "Python"

@@ -12,12 +12,11 @@ import numpy as np
 
 from ctmbench.backends.discovery import describe, find, gives_way, registered
 from ctmbench.errors import InputError, suggest
-from ctmbench.model.keys import TABLE
 from ctmbench.model.options import option_value, parse_options
+from ctmbench.model.problem import PROBLEM_KEYS
 from ctmbench.model.values import brief
 
 GROUP = "ctmbench.suites"
-PROBLEM_KEYS = (*TABLE, "total_power")
 
 
 def suite_name(source: str) -> str:
